@@ -1,0 +1,125 @@
+"""Proven bounds on Eve's four problems, each with the dual point that proves it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._blocks import Blocks
+from ._interior_point import iterates
+from ._mismatch import Mismatch
+from ._objectives import Objective, conditional_entropy, filtered_entropy, linear
+from ._observed import Observed
+
+_TARGET_GAP = 2e-10
+_FEASIBLE = 1e-9
+# Conjugating by Y x Y swaps both bits in both bases, and so the two detectors.
+_SWAP = np.fliplr(np.diag([-1.0, 1.0, 1.0, -1.0]))
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A dual point: W - sum_g y_g (G_g / share_g - T_g) - bound N >= 0. `verify` checks it.
+
+    G_g counts the detections in group g of the observed statistics and T_g those in its basis.
+    ``problem`` selects W and N, as listed in docs/key-rate-theory.md.
+
+    Attributes
+    ----------
+    problem : "p_succ" (P1), "phase_error" (P2, negated), "joint" or "tight".
+    bound : a lower bound on the minimum of that problem.
+    gap : how far above ``bound`` the best attack found lies; infinite if none was found.
+    multipliers : y, one per group.
+    tangent : where the objective was linearised: a phase error for "joint", and for "tight" one
+        4 x 4 state for each of the two ratios in ``ends``.
+    """
+
+    problem: str
+    bound: float
+    gap: float
+    multipliers: np.ndarray
+    tangent: np.ndarray | None = None
+    ends: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A certificate, and the best attack X that was found in the coordinates of ``blocks``."""
+
+    certificate: Certificate
+    blocks: Blocks
+    state: np.ndarray | None
+
+
+def solve(problem: str, mismatch: Mismatch, observed: Observed) -> Solution:
+    """Bound one problem over every attack on these detectors that gives the observed statistics."""
+    blocks = Blocks(_deciding_ratios(problem, mismatch, observed), observed)
+    if problem == "p_succ":
+        return _minimise(problem, blocks, linear(blocks.filtered), blocks.z_detections)
+    if problem == "phase_error":
+        return _minimise(problem, blocks, linear(-blocks.phase_errors), blocks.filtered)
+    if problem == "joint":
+        objective = filtered_entropy(blocks.filtered, blocks.phase_errors)
+        return _minimise(problem, blocks, objective, blocks.z_detections)
+    return _minimise(problem, blocks, conditional_entropy(blocks.z_filter()), blocks.z_detections)
+
+
+def is_attainable(mismatch: Mismatch, observed: Observed) -> bool:
+    """Whether an attack was found that gives the observed statistics.
+
+    Error rates always have one. For a table without one, any bound at all could be "proven".
+    """
+    if not observed.per_bit:
+        return True
+    blocks = Blocks(_deciding_ratios("tight", mismatch, observed), observed)
+    if not blocks.size:
+        return False
+    operators = np.concatenate([blocks.z_detections[None], blocks.constraints])
+    search = iterates(linear(np.zeros_like(blocks.z_detections)), operators)
+    return any(point.infeasibility < _FEASIBLE for point in search)
+
+
+def _deciding_ratios(problem: str, mismatch: Mismatch, observed: Observed) -> list[float]:
+    corners = mismatch._corners()
+    ends_only = problem in ("p_succ", "tight")
+    if observed.per_bit:
+        return [corners[0], corners[-1]] if ends_only else corners
+    # Average error rates cannot tell D from 1/D.
+    by_distance = sorted(corners, key=lambda ratio: max(ratio, 1 / ratio))
+    nearest, farthest = by_distance[0], by_distance[-1]
+    return [farthest] if ends_only or nearest == farthest else [nearest, farthest]
+
+
+def _minimise(problem: str, blocks: Blocks, objective: Objective, norm: np.ndarray) -> Solution:
+    operators = np.concatenate([norm[None], blocks.constraints])
+    flat = operators.reshape(len(operators), -1)
+    # Lowering every multiplier by 1 and the bound by this much adds at least the identity to the slack.
+    price = np.count_nonzero(blocks.seen) * blocks.max_ratio
+    best, attack, value = None, None, np.inf
+    for point in iterates(objective, operators):
+        witness = point.tangent.witness
+        if point.infeasibility < _FEASIBLE and (found := np.vdot(point.state, witness)) < value:
+            attack, value = point.state, float(found)
+        if best is not None and point.complementarity > 1e-3:
+            continue
+        slack = witness - (point.multipliers @ flat).reshape(witness.shape)
+        rounding = 4e-15 * (np.abs(witness).max() + np.abs(point.multipliers).sum())
+        shortfall = max(rounding - np.linalg.eigvalsh(slack).min(), 0.0)
+        bound = float(point.multipliers[0] - shortfall * price)
+        if best is None or bound > best[0]:
+            best = bound, point, shortfall
+        if value - best[0] < _TARGET_GAP:
+            break
+    assert best is not None
+    bound, point, shortfall = best
+    multipliers = -shortfall * blocks.seen
+    multipliers[blocks.active] += point.multipliers[1:]
+    tangent, ends = point.tangent.point, None
+    if problem == "tight" and tangent is not None:
+        ratios = list(blocks.ratios)
+        if len(ratios) == 1:
+            ratios, tangent = [ratios[0], 1 / ratios[0]], np.array([tangent[0], _SWAP @ tangent[0] @ _SWAP])
+        order = np.argsort(ratios)
+        tangent, ends = tangent[order], (float(min(ratios)), float(max(ratios)))
+    return Solution(
+        Certificate(problem, bound, max(value - bound, 0.0), multipliers, tangent, ends), blocks, attack
+    )

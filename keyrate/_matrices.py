@@ -1,0 +1,153 @@
+"""Checks on a pair of efficiency matrices, and the ratios between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from ._errors import KeyRateError
+
+_EPS = float(np.finfo(float).eps)
+# Relative slack for matrices that were computed, and so are Hermitian or bounded only to rounding.
+_ROUNDING = 1e-12
+# After equilibration an eigenvalue below this fraction of the largest cannot be told from zero.
+_NULL = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Pencil:
+    """Two invertible matrices E_i = L_i L_i†, on the modes that ``basis`` spans (None: all).
+
+    ``second`` is the whole of E1, and ``rounding`` the relative error of the computed ``ratios``.
+    """
+
+    second: np.ndarray
+    factors: tuple[np.ndarray, np.ndarray]
+    basis: np.ndarray | None
+    ratios: np.ndarray
+    rounding: float
+
+    def eigenmodes(self) -> np.ndarray:
+        """Columns v_k, in the order of ``ratios``, with v† E1 v = 1 and v† E0 v = D_k."""
+        first, second = self.factors
+        left = linalg.svd(linalg.solve_triangular(second, first, lower=True))[0][:, ::-1]
+        modes = linalg.solve_triangular(second, left, lower=True, trans="C")
+        return modes if self.basis is None else self.basis @ modes
+
+
+@dataclass(frozen=True, eq=False)
+class BlindMode:
+    """A unit vector that ``detector`` cannot see."""
+
+    detector: int
+    mode: np.ndarray
+    other_sees_it: bool
+
+
+def checked_matrix(name: str, value: ArrayLike) -> np.ndarray:
+    """A finite, square, Hermitian copy of ``value`` that is at most the identity."""
+    try:
+        matrix = np.asarray(value)
+    except ValueError:
+        raise KeyRateError(f"{name} must be a square matrix, found rows of unequal length") from None
+    if matrix.dtype.kind not in "iufc":
+        raise KeyRateError(f"{name} must hold numbers, found {matrix.dtype}")
+    if matrix.size == 1:
+        matrix = matrix.reshape(1, 1)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise KeyRateError(f"{name} must be a square matrix, found shape {matrix.shape}")
+    matrix = matrix.astype(complex if matrix.dtype.kind == "c" else float)
+    if not np.isfinite(matrix).all():
+        row, column = np.argwhere(~np.isfinite(matrix))[0]
+        raise KeyRateError(f"{name} is not finite: entry ({row}, {column}) is {matrix[row, column]}")
+    adjoint = np.ascontiguousarray(matrix.conj().T)
+    asymmetry = np.abs(matrix - adjoint)
+    if asymmetry.max() > _ROUNDING * np.abs(matrix).max():
+        row, column = np.unravel_index(asymmetry.argmax(), matrix.shape)
+        raise KeyRateError(
+            f"{name} is not Hermitian: entry ({row}, {column}) is {matrix[row, column]:.12g} "
+            f"but entry ({column}, {row}) is {matrix[column, row]:.12g}"
+        )
+    matrix = (matrix + adjoint) / 2
+    if _cholesky((1 + _ROUNDING) * np.eye(len(matrix)) - matrix) is None:
+        raise KeyRateError(
+            f"{name} exceeds the identity: its largest eigenvalue is {linalg.eigvalsh(matrix)[-1]:.12g}, "
+            "and an efficiency is at most 1"
+        )
+    return matrix
+
+
+def decompose(matrices: tuple[np.ndarray, np.ndarray], names: tuple[str, str]) -> Pencil | BlindMode:
+    """The ratios of two checked matrices, or a mode that proves the rate zero."""
+    if matrices[0].shape != matrices[1].shape:
+        raise KeyRateError(
+            f"the matrices differ in size: {names[0]} is {len(matrices[0])} x {len(matrices[0])} "
+            f"and {names[1]} is {len(matrices[1])} x {len(matrices[1])}"
+        )
+    pencil = _pencil(matrices, None)
+    if pencil is not None:
+        return pencil
+    for name, matrix in zip(names, matrices, strict=True):
+        values = linalg.eigvalsh(matrix)
+        if values[0] < -_ROUNDING * max(values[-1], 0):
+            raise KeyRateError(f"{name} is not positive: its smallest eigenvalue is {values[0]:.6g}")
+    basis = _joint_support(matrices)
+    if not basis.size:
+        return BlindMode(0, np.eye(len(basis))[0], other_sees_it=False)
+    pencil = _pencil(matrices, basis)
+    if pencil is not None:
+        return pencil
+    spectra = [linalg.eigh(basis.conj().T @ matrix @ basis) for matrix in matrices]
+    blind = int(np.argmin([values[0] / max(values[-1], 1e-300) for values, _ in spectra]))
+    mode = basis @ spectra[blind][1][:, 0]
+    return BlindMode(blind, mode / np.linalg.norm(mode), other_sees_it=True)
+
+
+def _cholesky(matrix: np.ndarray) -> np.ndarray | None:
+    try:
+        return linalg.cholesky(matrix, lower=True, check_finite=False)
+    except linalg.LinAlgError:
+        return None
+
+
+def _pencil(matrices: tuple[np.ndarray, np.ndarray], basis: np.ndarray | None) -> Pencil | None:
+    """None when either matrix is singular to rounding."""
+    factors, condition = [], 0.0
+    for matrix in matrices:
+        if basis is not None:
+            matrix = basis.conj().T @ matrix @ basis
+        factor = _cholesky(matrix)
+        if factor is None:
+            return None
+        if basis is None:
+            # Cholesky's error follows the condition number after scaling the diagonal to 1, so a
+            # mode that is merely dim costs no accuracy.
+            scale = 1 / np.sqrt(matrix.diagonal().real)
+            norm = float((np.abs(matrix) @ scale * scale).max())
+            estimate = linalg.get_lapack_funcs("pocon", (factor,))
+            reciprocal = float(estimate(factor * scale[:, None], norm, uplo="L")[0])
+        else:
+            # Projecting on the support leaves errors relative to the largest entry.
+            values = linalg.eigvalsh(matrix)
+            reciprocal = float(values[0] / values[-1])
+        if not reciprocal > _NULL:
+            return None
+        factors.append(factor)
+        condition += 1 / reciprocal
+    # Singular values of L1^-1 L0 keep the small ratios accurate where a generalised eigensolver does not.
+    quotient = linalg.solve_triangular(factors[1], factors[0], lower=True, check_finite=False)
+    roots = linalg.svdvals(quotient, overwrite_a=True, check_finite=False)[::-1]
+    if not 1e-150 < roots[0] <= roots[-1] < 1e150:
+        return None
+    rounding = 2 * _EPS * (condition + roots[-1] / roots[0] + 4)
+    return Pencil(matrices[1], (factors[0], factors[1]), basis, roots**2, float(rounding))
+
+
+def _joint_support(matrices: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """Columns that span the modes which at least one detector sees."""
+    total = sum(matrix / max(np.abs(matrix).max(), 1e-300) for matrix in matrices)
+    diagonal = np.diagonal(total).real
+    scale = np.where(diagonal > 0, 1 / np.sqrt(np.abs(diagonal) + 1e-300), 0.0)
+    values, vectors = linalg.eigh(scale[:, None] * total * scale)
+    return scale[:, None] * vectors[:, values > _NULL * max(values[-1], 1.0)]

@@ -1,0 +1,139 @@
+"""What is known about the ratios between two detectors. Every rate depends on nothing else."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._errors import KeyRateError, ZeroRate, require_range
+from ._matrices import BlindMode, Pencil, checked_matrix, decompose
+
+
+@dataclass(frozen=True, eq=False)
+class Mismatch:
+    """The efficiency ratios D of detector 0 over detector 1. Build it with a ``from_`` method.
+
+    Attributes
+    ----------
+    ratios : ascending generalised eigenvalues of (E0, E1); None unless matrices were given.
+    interval : (low, high), which holds every ratio; None when the rate is zero whatever is observed.
+    zero_rate : in that case, why.
+    notes : what a user should know about the matrices.
+    """
+
+    ratios: np.ndarray | None = None
+    interval: tuple[float, float] | None = None
+    zero_rate: ZeroRate | None = None
+    notes: tuple[str, ...] = ()
+    _source: Pencil | BlindMode | None = field(default=None, repr=False)
+
+    @classmethod
+    def from_matrices(
+        cls,
+        efficiency0: ArrayLike,
+        efficiency1: ArrayLike,
+        *,
+        names: tuple[str, str] = ("E0", "E1"),
+        labels: Sequence[str] | None = None,
+    ) -> "Mismatch":
+        """From exact d x d efficiency matrices E_i = F_i† F_i in one orthonormal basis.
+
+        A null space that both share is left out. One that they do not share gives a zero rate (the
+        paper's special case 1). ``names`` and the d mode ``labels`` serve the messages.
+        """
+        matrices = checked_matrix(names[0], efficiency0), checked_matrix(names[1], efficiency1)
+        found = decompose(matrices, names)
+        if isinstance(found, BlindMode):
+            return cls(zero_rate=_singular(found, names, labels), _source=found)
+        notes: tuple[str, ...] = ()
+        if dropped := len(matrices[0]) - len(found.ratios):
+            notes = (
+                f"Both detectors are blind to the same {dropped} of {len(matrices[0])} modes, which are "
+                "left out. That holds only if both efficiencies there are exactly zero.",
+            )
+        low, high = found.ratios[0] / (1 + found.rounding), found.ratios[-1] * (1 + found.rounding)
+        return cls(found.ratios, (float(low), float(high)), None, notes, found)
+
+    @classmethod
+    def from_interval(cls, low: float, high: float) -> "Mismatch":
+        """For any pair whose ratios all lie in [low, high]. Rates are the worst case over them."""
+        low = require_range("the lowest ratio", low, 0, np.inf)
+        if high != np.inf:
+            high = require_range("the highest ratio", high, low, np.inf)
+        if low < 1e-300 or high > 1e300:
+            message = "The ratio interval admits a mode that one detector cannot see. Bound both its ends."
+            return cls(zero_rate=ZeroRate("singular", message))
+        return cls(interval=(low, high))
+
+    @classmethod
+    def from_missing(cls, missing: str, *, diagonal_only: bool) -> "Mismatch":
+        """For matrices with unmeasured entries, which ``missing`` describes (special case 2)."""
+        if diagonal_only:
+            message = (
+                "Only the diagonals were measured, and unknown coherences could hide a mode that one "
+                f"detector cannot see. Measure superpositions: {missing}."
+            )
+            return cls(zero_rate=ZeroRate("diagonal_only", message))
+        message = f"The scan does not determine the whole matrix. Measure what is missing: {missing}."
+        return cls(zero_rate=ZeroRate("incomplete", message))
+
+    @property
+    def max_ratio(self) -> float:
+        """r = max(D_max, 1/D_min); infinite where the rate is zero whatever is observed."""
+        return np.inf if self.interval is None else max(self.interval[1], 1 / self.interval[0])
+
+    def best_mode(self) -> np.ndarray:
+        """The unit vector with the ratio farthest from 1, which Eve would send."""
+        if isinstance(self._source, BlindMode):
+            return _real_peak(self._source.mode)
+        pencil = self._pencil()
+        mode = pencil.eigenmodes()[:, np.abs(np.log(pencil.ratios)).argmax()]
+        return _real_peak(mode / np.linalg.norm(mode))
+
+    def virtual_filter(self) -> np.ndarray:
+        """The paper's C = diag(sqrt(min(1/D, 1))) U† F0, one row per ratio, largest ratio first.
+
+        Only C† C is unique: each row has a free phase.
+        """
+        pencil = self._pencil()
+        dual = pencil.eigenmodes().conj().T @ pencil.second
+        return (np.sqrt(np.minimum(pencil.ratios, 1))[:, None] * dual)[::-1]
+
+    def _pencil(self) -> Pencil:
+        if not isinstance(self._source, Pencil):
+            raise KeyRateError("this needs a pair of invertible matrices: use Mismatch.from_matrices")
+        return self._source
+
+    def _corners(self) -> list[float]:
+        """The ends of the ratios' range on each side of 1. Any other ratio is a mixture of these."""
+        assert self.interval is not None
+        low, high = self.interval
+        if self.ratios is None:
+            return sorted({low, high, min(max(1.0, low), high)})
+        slack = 1 + self._pencil().rounding
+        inner = [min(ratio * slack, 1.0) for ratio in self.ratios[self.ratios <= 1][-1:]]
+        inner += [max(ratio / slack, 1.0) for ratio in self.ratios[self.ratios > 1][:1]]
+        return sorted({low, high, *map(float, inner)})
+
+
+def _real_peak(mode: np.ndarray) -> np.ndarray:
+    peak = mode[np.abs(mode).argmax()]
+    return mode * abs(peak) / peak
+
+
+def _singular(blind: BlindMode, names: tuple[str, str], labels: Sequence[str] | None) -> ZeroRate:
+    if not blind.other_sees_it:
+        return ZeroRate("singular", "Both matrices are zero, so nothing is ever detected. Check the input.")
+    mode = _real_peak(blind.mode)
+    largest = [int(k) for k in np.argsort(-np.abs(mode), kind="stable")[:4] if abs(mode[k]) > 0.01]
+    terms = [
+        f"({np.real_if_close(mode[k], tol=1e9).item():.3g}) |{labels[k] if labels else f'mode {k}'}>"
+        for k in sorted(largest)
+    ]
+    rest = " + ..." if np.count_nonzero(np.abs(mode) > 0.01) > len(terms) else ""
+    return ZeroRate(
+        "singular",
+        f"{names[blind.detector]} is blind to a mode that {names[1 - blind.detector]} sees. Eve would send "
+        f"{' + '.join(terms)}{rest} and know every bit. Block that mode, or use four phase settings.",
+    )

@@ -1,0 +1,3 @@
+"""The distribution's version. It lives here because calibration files record it."""
+
+VERSION = "1.0.0"
