@@ -1,0 +1,189 @@
+"""Does a fit explain its counts? If not, does a wandering source, or is something wrong?"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import optimize, special
+
+from ._counts import Counts
+from ._linear_fit import LinearFit, LinearModel, S, fit_counts
+
+# Below this p-value a fit is flagged for excess scatter.
+FLAG_LEVEL = 0.01
+# The largest relative wander of the light between settings that counts as an explanation.
+MAX_WANDER = 0.03
+# Bounds use the wander's upper limit at this one-sided confidence.
+WANDER_CONFIDENCE = 0.95
+# With fewer degrees of freedom, that limit is itself too uncertain to lean on.
+ENOUGH_DOF = 10
+# How often each of the three misfit rules may fire on sound data.
+MISFIT_LEVEL = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Goodness:
+    """The test of an unconstrained fit.
+
+    Attributes
+    ----------
+    deviance, dof, p_value : against counting noise alone. ``p_value`` is None without redundancy.
+    residuals : signed root of each row's deviance.
+    freedom : each row's share of the degrees of freedom.
+    scores : each row's residual in standard deviations of that residual, from counting alone.
+    wander : relative wander of the light that explains the scatter; 0 unless the fit is flagged.
+    row_wander, row_wander_limit : per row, the estimate and the upper limit. Rows that repeat a
+        setting get more, as their wander need not average out.
+    misfit : what no wander explains, or None.
+    """
+
+    deviance: float
+    dof: float
+    p_value: float | None
+    residuals: np.ndarray
+    freedom: np.ndarray
+    scores: np.ndarray
+    wander: float
+    row_wander: np.ndarray
+    row_wander_limit: np.ndarray
+    misfit: str | None
+    _moments: np.ndarray
+
+    @property
+    def flagged(self) -> bool:
+        """Whether counting noise alone fails to explain the scatter."""
+        return self.p_value is not None and self.p_value < FLAG_LEVEL
+
+    def part(self, rows: np.ndarray) -> tuple[float, float, float | None]:
+        """Deviance, degrees of freedom and p-value of some of the rows."""
+        return _test(self.residuals[rows], self.freedom[rows], self._moments[:, rows])
+
+
+def assess(
+    model: LinearModel[S], counts: Counts, fit: LinearFit[S], settings: np.ndarray, *, smoothed: bool = False
+) -> tuple[Goodness, LinearFit[S]]:
+    """Test a maximum-likelihood ``fit``, and return it refitted with any excess scatter.
+
+    Rows with equal ``settings`` used the same probe. A ``smoothed`` fit is held by a prior, so its
+    residuals are no projection and Student's test does not apply.
+    """
+    predicted = fit.solution.predicted
+    residuals = counts.deviance_residuals(predicted)
+    freedom = np.clip(1 - fit.solution.leverage, 0, 1)
+    freedom[freedom < 1e-6] = 0
+    moments = _null_moments(counts, predicted)
+    deviance, dof, p_value = _test(residuals, freedom, moments)
+    scores = residuals / np.sqrt(np.where(freedom > 0.01, freedom, np.inf))
+    scatter = _Scatter(counts, fit, settings, dof)
+    wander, row_wander, misfit = 0.0, np.zeros(len(counts)), None
+    converged = fit.converged
+    if p_value is not None and p_value < FLAG_LEVEL:
+        for _ in range(2):
+            wander = scatter.wander(0.5)
+            fit = fit_counts(model, counts, start=fit.solution.predicted, wander=wander)
+            scatter = _Scatter(counts, fit, settings, dof)
+        row_wander = scatter.per_row(0.5)
+        if scatter.wander(1 - MISFIT_LEVEL) > MAX_WANDER:
+            misfit = f"the scatter would need the light to wander by {wander:.1%}, over the {MAX_WANDER:.0%} allowed"
+    if _has_outlier(scores, scatter.scores(), dof, smoothed):
+        misfit = "some rows lie far outside the scatter of the others"
+    if counts.model.source == "coherent" and ((counts.clicks >= counts.live) & (freedom < 0.5)).any():
+        misfit = "a row that the result depends on clicked in every live gate"
+    elif not converged and misfit is None:
+        misfit = "the fit did not converge"
+    limit = np.maximum(scatter.per_row(1 - WANDER_CONFIDENCE, cap=MAX_WANDER), row_wander)
+    goodness = Goodness(
+        deviance, dof, p_value, residuals, freedom, scores, wander, row_wander, limit, misfit, moments
+    )
+    return goodness, fit
+
+
+class _Scatter:
+    """Residuals in efficiency, row by row and setting by setting, for Paule and Mandel's estimate."""
+
+    def __init__(self, counts: Counts, fit: LinearFit[S], settings: np.ndarray, dof: float) -> None:
+        self._fit, self._dof = fit, dof
+        level = fit.solution.predicted
+        mean = _null_moments(counts, level)[0]
+        self._residuals = counts.deviance_residuals(level) * np.sqrt(fit.counting / np.maximum(mean, 1))
+        self._rows = self._residuals, fit.counting, level
+        _, self._group, self._repeats = np.unique(settings, return_inverse=True, return_counts=True)
+        share = 1 / fit.variance / np.bincount(self._group, 1 / fit.variance)[self._group]
+        parts = share * self._residuals, share**2 * fit.counting, share * level
+        self._settings = tuple(np.bincount(self._group, part) for part in parts)
+        self._setting_dof = dof - (len(counts) - len(self._repeats))
+
+    def wander(self, quantile: float) -> float:
+        """The wander at which the rows' chi-square sits at this quantile of its distribution."""
+        return _solve_wander(self._rows, self._dof, quantile)
+
+    def per_row(self, quantile: float, cap: float = np.inf) -> np.ndarray:
+        shared = min(_solve_wander(self._settings, self._setting_dof, quantile), cap)
+        return np.maximum(min(self.wander(quantile), cap), shared * np.sqrt(self._repeats[self._group]))
+
+    def scores(self) -> np.ndarray:
+        """Residuals over their standard deviation, wander included. Rows that the fit pins are left out."""
+        freedom = 1 - self._fit.solution.leverage
+        return self._residuals / np.sqrt(self._fit.variance * np.where(freedom > 0.01, freedom, np.nan))
+
+
+def _solve_wander(columns: tuple[np.ndarray, ...], dof: float, quantile: float) -> float:
+    if dof < 0.5:
+        return 0.0
+    residuals, counting, level = columns
+    target = 2 * special.gammaincinv(dof / 2, quantile)
+
+    def excess(wander: float) -> float:
+        return float(np.sum(residuals**2 / (counting + (wander * level) ** 2)) - target)
+
+    if excess(0.0) <= 0:
+        return 0.0
+    return 10.0 if excess(10.0) > 0 else float(optimize.brentq(excess, 0, 10, xtol=1e-12, rtol=1e-4))
+
+
+def _has_outlier(counting_scores: np.ndarray, scores: np.ndarray, dof: float, smoothed: bool) -> bool:
+    """Whether a row is too far out for counting noise, and also for the scatter of the other rows."""
+    usable = np.isfinite(scores)
+    if dof < 1.5 or not usable.any():
+        return False
+    tail = MISFIT_LEVEL / (2 * np.count_nonzero(usable))
+    size = np.abs(scores[usable])
+    beyond_counting = np.abs(counting_scores[usable]) > -special.ndtri(tail)
+    # Student's test against the rest finds one bad row. Several hide each other, but not from the median.
+    rest = np.sqrt(np.maximum(dof * np.mean(size**2) - size**2, 0) / (dof - 1))
+    alone = (size > -special.stdtrit(dof - 1, tail) * rest) & (not smoothed)
+    among = size > -special.stdtrit(0.3 * dof, tail) * np.median(size) / 0.6745
+    return bool(np.any(beyond_counting & (alone | among)))
+
+
+def _test(
+    residuals: np.ndarray, freedom: np.ndarray, moments: np.ndarray
+) -> tuple[float, float, float | None]:
+    """The deviance against a chi-square with the mean and variance that it has at these counts."""
+    deviance, dof = float(residuals @ residuals), float(freedom.sum())
+    mean, variance = moments @ freedom
+    if dof < 0.5 or mean <= 0:
+        return deviance, dof, None
+    return deviance, dof, float(special.gammaincc(mean**2 / variance, deviance * mean / variance))
+
+
+def _null_moments(counts: Counts, efficiency: np.ndarray) -> np.ndarray:
+    """Mean and variance of each row's deviance under the model: 1 and 2, except at few counts."""
+    expected = counts.predict(efficiency).clicks
+    if counts.model.gated:
+        expected = np.minimum(expected, counts.live - expected)
+    grid, table = _poisson_moments()
+    position = np.log(np.maximum(expected, 1e-3))
+    return np.array(
+        [np.interp(position, grid, row, right=limit) for row, limit in zip(table, (1, 2), strict=True)]
+    )
+
+
+@cache
+def _poisson_moments() -> tuple[np.ndarray, np.ndarray]:
+    grid = np.linspace(np.log(1e-3), np.log(300), 120)
+    mean, clicks = np.exp(grid)[:, None], np.arange(500)
+    chance = np.exp(special.xlogy(clicks, mean) - mean - special.gammaln(clicks + 1))
+    deviance = 2 * special.kl_div(clicks, mean)
+    first = (chance * deviance).sum(axis=1)
+    return grid, np.array([first, (chance * deviance**2).sum(axis=1) - first**2])

@@ -1,0 +1,86 @@
+"""Maximum likelihood on raw counts for any model that is linear in the efficiency."""
+
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from ._counts import Counts
+
+_MAX_STEPS = 60
+# In standard errors of a row.
+_TOLERANCE = 2e-3
+
+
+class Solution(Protocol):
+    """A weighted least-squares solution."""
+
+    @property
+    def predicted(self) -> np.ndarray:
+        """The fitted efficiency of each row."""
+
+    @property
+    def leverage(self) -> np.ndarray:
+        """The share of each row's variance that the fit takes up."""
+
+
+S = TypeVar("S", bound=Solution)
+S_co = TypeVar("S_co", bound=Solution, covariant=True)
+
+
+class LinearModel(Protocol[S_co]):
+    def solve(self, values: np.ndarray, weights: np.ndarray) -> S_co: ...
+
+
+@dataclass(frozen=True, eq=False)
+class LinearFit(Generic[S]):
+    """``counting`` is each row's variance from counting alone, and ``variance`` what weighted it."""
+
+    solution: S
+    counting: np.ndarray
+    variance: np.ndarray
+    converged: bool
+
+
+def working_values(
+    counts: Counts, efficiency: np.ndarray, min_counts: float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The count model linearised at ``efficiency``: each row's estimate, and its variance."""
+    # Beyond these ends the model is continued along its tangent.
+    if counts.model.source == "coherent":
+        efficiency = np.clip(efficiency, 0, np.log(2 * counts.live + 1) / counts.light)
+    elif counts.model.source == "single_photon":
+        efficiency = np.clip(efficiency, 0, 1 / counts.light)
+    prediction = counts.predict(efficiency)
+    values = efficiency + (counts.clicks - prediction.clicks) / prediction.slope
+    return values, np.maximum(prediction.variance, min_counts) / prediction.slope**2
+
+
+def fit_counts(
+    model: LinearModel[S],
+    counts: Counts,
+    *,
+    start: np.ndarray | None = None,
+    wander: np.ndarray | float = 0.0,
+    min_counts: float = 0.0,
+) -> LinearFit[S]:
+    """Fisher scoring, which without the two options below is maximum likelihood.
+
+    ``wander`` is a relative standard deviation of each row's light, and ``min_counts`` a floor on
+    the variance of its clicks. ``start`` is a first guess of the rows' efficiencies.
+    """
+    efficiency = counts.efficiency() if start is None else start
+    for step in range(_MAX_STEPS):
+        # A row that saw no click by chance must not start with an enormous weight.
+        floor = max(min_counts, 1.0) if start is None and step == 0 else min_counts
+        values, counting = working_values(counts, efficiency, floor)
+        variance = counting + (wander * efficiency) ** 2
+        solution = model.solve(values, 1 / variance)
+        change = solution.predicted - efficiency
+        if converged := bool(
+            np.all(np.abs(change) <= _TOLERANCE * np.sqrt(variance) + 1e-12 * np.abs(efficiency))
+        ):
+            break
+        # Rows with almost no expected counts make full steps oscillate.
+        efficiency = efficiency + change * (1.0 if step < 4 else 0.5 if step < 20 else 0.2)
+    return LinearFit(solution, counting, variance, converged)
