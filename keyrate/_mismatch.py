@@ -34,14 +34,18 @@ class Mismatch:
         efficiency0: ArrayLike,
         efficiency1: ArrayLike,
         *,
+        measured: ArrayLike | None = None,
         names: tuple[str, str] = ("E0", "E1"),
         labels: Sequence[str] | None = None,
     ) -> "Mismatch":
         """From exact d x d efficiency matrices E_i = F_i† F_i in one orthonormal basis.
 
         A null space that both share is left out. One that they do not share gives a zero rate (the
-        paper's special case 1). ``names`` and the d mode ``labels`` serve the messages.
+        paper's special case 1). So does any False in ``measured``, a d x d mask of the entries that are
+        known (special case 2). ``names`` and the d mode ``labels`` serve the messages.
         """
+        if measured is not None and not np.all(measured):
+            return cls(zero_rate=_unmeasured(np.asarray(measured, dtype=bool), np.shape(efficiency0)))
         matrices = checked_matrix(names[0], efficiency0), checked_matrix(names[1], efficiency1)
         found = decompose(matrices, names)
         if isinstance(found, BlindMode):
@@ -65,18 +69,6 @@ class Mismatch:
             message = "The ratio interval admits a mode that one detector cannot see. Bound both its ends."
             return cls(zero_rate=ZeroRate("singular", message))
         return cls(interval=(low, high))
-
-    @classmethod
-    def from_missing(cls, missing: str, *, diagonal_only: bool) -> "Mismatch":
-        """For matrices with unmeasured entries, which ``missing`` describes (special case 2)."""
-        if diagonal_only:
-            message = (
-                "Only the diagonals were measured, and unknown coherences could hide a mode that one "
-                f"detector cannot see. Measure superpositions: {missing}."
-            )
-            return cls(zero_rate=ZeroRate("diagonal_only", message))
-        message = f"The scan does not determine the whole matrix. Measure what is missing: {missing}."
-        return cls(zero_rate=ZeroRate("incomplete", message))
 
     @property
     def max_ratio(self) -> float:
@@ -115,6 +107,23 @@ class Mismatch:
         inner = [min(ratio * slack, 1.0) for ratio in self.ratios[self.ratios <= 1][-1:]]
         inner += [max(ratio / slack, 1.0) for ratio in self.ratios[self.ratios > 1][:1]]
         return sorted({low, high, *map(float, inner)})
+
+
+def _unmeasured(measured: np.ndarray, shape: tuple[int, ...]) -> ZeroRate:
+    if measured.shape != shape or measured.ndim != 2 or shape[0] != shape[1]:
+        raise KeyRateError(f"measured must be square like the matrices, {shape}; found {measured.shape}")
+    known = measured & measured.T
+    missing = np.argwhere(np.triu(~known))
+    entries = ", ".join(f"({row}, {column})" for row, column in missing[:6]) + (
+        ", ..." if len(missing) > 6 else ""
+    )
+    if np.array_equal(known, np.eye(len(known))):
+        return ZeroRate(
+            "diagonal_only",
+            "Only the diagonals were measured, and unknown coherences could hide a mode that one detector "
+            f"cannot see. Measure superpositions for the entries {entries}.",
+        )
+    return ZeroRate("incomplete", f"The matrices are only partly known. Measure the entries {entries}.")
 
 
 def _real_peak(mode: np.ndarray) -> np.ndarray:

@@ -87,3 +87,12 @@ def test_intervals_are_checked():
     assert Mismatch.from_interval(1, np.inf).zero_rate.code == "singular"
     with pytest.raises(KeyRateError, match="highest ratio"):
         Mismatch.from_interval(2, 1)
+
+
+@pytest.mark.parametrize(
+    ("measured", "code"), [(np.eye(3), "diagonal_only"), ([[1, 1, 0], [1, 1, 1], [0, 1, 1]], "incomplete")]
+)
+def test_unmeasured_coherences_give_zero(measured, code):
+    result = key_rates(Mismatch.from_matrices(np.eye(3) / 2, np.eye(3) / 2, measured=measured), 0)
+    assert result.rates["tight"] == 0
+    assert result.zero_rate().code == code and "(0, 2)" in result.zero_rate().message

@@ -1,0 +1,157 @@
+"""One calibrated detector."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from characterize import Fits, Modes, Scan
+
+from . import _verdicts
+from ._completeness import Missing, missing_entries
+from ._enclosure import Enclosure, enclose
+from ._estimate import Estimate
+from ._fit_test import FitTest, fit_test
+from ._hermitian import inverse_root, orthonormal
+from ._memoryless import Coherence, compare_with_memoryless
+from ._uncertainty import Noise
+from ._verdicts import Verdict
+
+DEFAULT_EPSILON = 1e-10
+# Of a detector's failure probability, the share kept for its `scale_uncertainty`.
+SCALE_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class DetectorCalibration:
+    """A detector's matrices, their errors and the verdicts on them. Made by `calibrate`.
+
+    Matrices are complex, d x d, and hold NaN where the scan does not determine them. In an error
+    matrix the real part is the standard error of the real part, and likewise the imaginary. Errors
+    are those of the unconstrained fit, and leave out `scale_uncertainty`.
+
+    Attributes
+    ----------
+    response : M_jk = <g_j|E|g_k> in the pulse basis, by maximum likelihood under 0 <= E <= I.
+    converged : whether that fit converged.
+    scale : the factor from the scan's light units to efficiencies; 1 for an absolute scan.
+    """
+
+    name: str
+    response: np.ndarray = field(repr=False)
+    converged: bool
+    scale: float
+    _scan: Scan = field(repr=False)
+    _estimate: Estimate = field(repr=False)
+    _enclosures: dict[tuple[object, ...], Enclosure] = field(default_factory=dict, repr=False)
+
+    @property
+    def modes(self) -> Modes:
+        return self._scan.modes
+
+    @property
+    def fits(self) -> Fits:
+        """The dark rate, and the fits of the timing scan and the fringes, in the scan's light units."""
+        return self._estimate.fits
+
+    @cached_property
+    def efficiency(self) -> np.ndarray:
+        """E = S^(-1/2) M S^(-1/2), in the orthonormal basis nearest to the pulses."""
+        return orthonormal(self.response, self.modes.overlap)
+
+    @cached_property
+    def response_error(self) -> np.ndarray:
+        return scaled(self._noise.response_errors(), self.scale)
+
+    @cached_property
+    def efficiency_error(self) -> np.ndarray:
+        return scaled(self._noise.efficiency_errors(), self.scale)
+
+    @cached_property
+    def unconstrained_response(self) -> np.ndarray:
+        """M by maximum likelihood, with no constraint but that it is Hermitian."""
+        return self._estimate.matrix(self.scale * self._estimate.fit.solution.parameters)
+
+    @cached_property
+    def linear_response(self) -> np.ndarray:
+        """M by linear inversion of the rows' efficiencies."""
+        return self._estimate.matrix(self.scale * self._estimate.linear_inversion())
+
+    @cached_property
+    def missing(self) -> tuple[Missing, ...]:
+        """What the scan does not determine."""
+        return missing_entries(self._estimate, ~self._estimate.known)
+
+    @cached_property
+    def eigenvalues(self) -> np.ndarray | None:
+        """Of E, ascending; None unless the matrix is complete."""
+        return None if self.missing else np.maximum(np.linalg.eigvalsh(self.efficiency), 0)
+
+    @cached_property
+    def eigenmodes(self) -> np.ndarray | None:
+        """Their amplitudes on the pulses, one column each."""
+        return None if self.missing else inverse_root(self.modes.overlap) @ np.linalg.eigh(self.efficiency)[1]
+
+    @cached_property
+    def eigenvalue_errors(self) -> np.ndarray | None:
+        """To first order, so too small where eigenvalues lie within their errors of each other."""
+        if self.eigenmodes is None:
+            return None
+        shape = self._estimate.model.tomography.layout
+        return self.scale * np.sqrt([self._noise.variance_of(shape.functional(c)) for c in self.eigenmodes.T])
+
+    @cached_property
+    def fit_test(self) -> FitTest:
+        return fit_test(self._estimate)
+
+    @cached_property
+    def coherence(self) -> Coherence | None:
+        """The test against a memoryless detector; None where no coherence was measured."""
+        return compare_with_memoryless(self._estimate, scaled(self.response_error, 1 / self.scale))
+
+    @cached_property
+    def verdicts(self) -> dict[str, Verdict]:
+        """By name: complete, hermitian, positive, at_most_identity, invertible, well_conditioned."""
+        whole = (
+            None
+            if self.missing
+            else self._enclose(np.arange(len(self.modes)), DEFAULT_EPSILON / 2, 0.0, None)
+        )
+        found = (
+            _verdicts.complete(self._estimate),
+            *self._consistency,
+            _verdicts.invertible(whole, DEFAULT_EPSILON),
+            _verdicts.well_conditioned(self.eigenvalues),
+        )
+        return {verdict.name: verdict for verdict in found}
+
+    @cached_property
+    def _consistency(self) -> tuple[Verdict, ...]:
+        """The verdicts that only a wrong scan fails."""
+        absolute = self._scan.scale == "absolute"
+        return _verdicts.hermitian(self._estimate), *_verdicts.physical(self._estimate, absolute)
+
+    @cached_property
+    def _noise(self) -> Noise:
+        return Noise(self._estimate)
+
+    def _enclose(
+        self, modes: np.ndarray, epsilon: float, departure: float, max_dark: float | None
+    ) -> Enclosure:
+        key = modes.tobytes(), epsilon, departure, max_dark
+        if key not in self._enclosures:
+            self._enclosures[key] = enclose(
+                self._estimate, modes, (1 - SCALE_SHARE) * epsilon, departure, max_dark
+            )
+        return self._enclosures[key]
+
+    def _repr_markdown_(self) -> str:
+        rows = [
+            f"| {verdict.name} | {verdict.status} | {verdict.found} |" for verdict in self.verdicts.values()
+        ]
+        return "\n".join(["| check | verdict | found |", "|---|---|---|", *rows])
+
+
+def scaled(matrix: np.ndarray, factor: float) -> np.ndarray:
+    """Part by part: a complex product would spread a NaN from one quadrature to the other."""
+    return (np.ascontiguousarray(matrix, dtype=complex).view(float) * factor).view(complex)

@@ -1,0 +1,216 @@
+"""A confidence bound on one matrix: (1 - δ) C <= M <= (1 + δ) C, except with a stated probability.
+
+docs/certified-rates.md derives each term of δ and says which steps are approximations.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from characterize._dark import rate_interval
+from characterize._linear_fit import fit_counts, working_values
+
+from ._estimate import Estimate
+from ._hermitian import apply, inverse_root, norm, sandwich
+from ._memoryless import memoryless
+from ._normal import MatrixSolution
+from ._uncertainty import bernstein, matrix_variance
+
+# Shares of the failure probability: the dark run and the pulse train get this much each.
+_MINOR_SHARE = 0.1
+# "Resolved" in the advice on how long to count: a δ of one half.
+_RESOLVED = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Enclosure:
+    """``center`` is C on the modes in use, and δ the sum of ``budget``.
+
+    Where C is not positive, ``positive`` is False and the budget is only indicative.
+    ``more_counts`` is about how many times more counting would give δ = 1/2; infinite if none would.
+    """
+
+    center: np.ndarray
+    budget: dict[str, float]
+    positive: bool
+    more_counts: float
+
+    @property
+    def delta(self) -> float:
+        return sum(self.budget.values()) if self.positive else math.inf
+
+
+class Deviation:
+    """Limits on W (C - M) W† for any whitener W, except with probability ``epsilon``.
+
+    Unmeasured coherences among ``modes`` take the memoryless model's values, give or take ``departure``.
+    With ``diagonal_only``, C and M stand for their diagonals.
+    """
+
+    def __init__(
+        self,
+        estimate: Estimate,
+        modes: np.ndarray,
+        epsilon: float,
+        departure: float,
+        max_dark: float | None,
+        diagonal_only: bool = False,
+    ) -> None:
+        self._estimate, self._modes, self._departure = estimate, modes, departure
+        self._layout = shape = estimate.model.tomography.layout
+        self._exponent = math.log(2 * len(modes) / ((1 - 2 * _MINOR_SHARE) * epsilon))
+        self._wanted = shape.within(modes) & ((shape.row == shape.column) | (not diagonal_only))
+        self._measured, self._assumed = self._wanted & estimate.known, self._wanted & ~estimate.known
+
+        model, self._supplied = estimate.model, None
+        train, center = estimate.fits.pulse_train, estimate.modes.center
+        if train is not None and center is not None and estimate.interpolated.size:
+            wander = np.maximum(train.goodness.row_wander_limit, estimate.goodness.wander)
+            self._supplied = curve = train.interpolate(center[estimate.interpolated], wander, self._exponent)
+            model = model.supplying(estimate.interpolated, curve.value, np.hypot(curve.error, curve.hidden))
+        # The floor on each row's variance keeps a single click from dominating Bernstein's linear term.
+        self._fit, self._quiet = (
+            fit_counts(model, estimate.counts, start=estimate.fit.solution.predicted, wander=wander,
+                       min_counts=self._exponent).solution
+            for wander in (estimate.goodness.row_wander_limit, 0.0)
+        )  # fmt: skip
+        parameters, self._dark_direction = (
+            self._fit.parameters.copy(),
+            estimate.dark_direction(self._fit.normal),
+        )
+        self._model = (
+            memoryless(estimate, cautious=True, min_counts=self._exponent) if self._assumed.any() else None
+        )
+        if self._model is not None:
+            for target, source in ((parameters, "value"), (self._dark_direction, "dark_slope")):
+                target[self._assumed] = self._from_curve(getattr(self._model.curve, source))[self._assumed]
+        self.center = self._block(parameters)
+        points = len(estimate.interpolated) + (len(self._model.curve.value) if self._model else 0)
+        self._curve_sigmas = bernstein(
+            1, self._exponent**-0.5, math.log(2 * max(points, 1) / (_MINOR_SHARE * epsilon))
+        )
+        self._dark_width = _dark_width(estimate, _MINOR_SHARE * epsilon, max_dark)
+
+    def _block(self, parameters: np.ndarray) -> np.ndarray:
+        return self._layout.matrix(parameters * self._wanted)[np.ix_(self._modes, self._modes)]
+
+    def _from_curve(self, values: np.ndarray) -> np.ndarray:
+        assert self._model is not None
+        parameters = np.zeros(len(self._assumed))
+        parameters[self._layout.real] = self._model.per_pair(values)
+        return parameters * self._assumed
+
+    def deviation(self, whitener: np.ndarray, solution: MatrixSolution | None = None) -> float:
+        """The standard deviation of the whitened error, in the sense of the matrix Bernstein inequality."""
+        wide = np.zeros((len(whitener), self._layout.dimension), complex)
+        wide[:, self._modes] = whitener
+        return math.sqrt(matrix_variance((solution or self._fit).normal, self._measured, wide))
+
+    def terms(self, whitener: np.ndarray) -> dict[str, float]:
+        """The limit, source by source, with variances as they would be if M were C."""
+        fewest = np.min(self._estimate.counts.predict(self._fit.predicted).variance, initial=np.inf)
+        sigmas = bernstein(1, max(float(fewest), self._exponent) ** -0.5, self._exponent)
+        noisy, quiet = (sigmas * self.deviation(whitener, solution) for solution in (self._fit, self._quiet))
+        unknown = self._block(self._assumed.astype(float)) != 0
+        # |x† D x| <= sum |x_j| |x_k| c sqrt(M_jj M_kk) <= c sum n_j M_jj |x_j|², with n_j unknowns in row j.
+        room = np.diag(self._departure * unknown.sum(axis=1) * np.abs(self.center.diagonal()))
+        terms = {
+            "counting": min(quiet, noisy),
+            "scatter": max(noisy - quiet, 0.0),
+            "dark": self._dark_width * norm(sandwich(whitener, self._block(self._dark_direction))),
+            "interpolation": self._interpolation(whitener),
+            "coherence": norm(sandwich(whitener, room)),
+        }
+        return {name: float(size) for name, size in terms.items()}
+
+    def _interpolation(self, whitener: np.ndarray) -> float:
+        """Values read off the pulse train are correlated, so their intervals add in the worst case."""
+        total = np.zeros((len(whitener),) * 2, complex)
+
+        def add(direction: np.ndarray) -> None:
+            if direction.any():
+                total[:] += apply(sandwich(whitener, self._block(direction)), np.abs)
+
+        if self._supplied is not None:
+            widths = self._curve_sigmas * self._supplied.error + self._supplied.hidden
+            for mode, width in zip(self._estimate.interpolated, widths, strict=True):
+                push = np.zeros(len(self._measured))
+                push[mode] = self._fit.normal.ridge[mode] * width
+                add(self._fit.normal.solve(push) * self._measured)
+        if self._model is not None:
+            widths = self._curve_sigmas * self._model.curve.error + self._model.curve.hidden
+            for point in range(len(widths)):
+                add(self._from_curve(widths * (np.arange(len(widths)) == point)))
+        return norm(total)
+
+    def growth(self, delta: float) -> float:
+        """By how much a row's standard deviation could exceed its fitted one, if M is within δ of C."""
+        leverage = self._fit.leverage
+        rows = np.flatnonzero(leverage > 0.01 * leverage.sum() / max(len(leverage), 1))
+        counts, wander = self._estimate.counts[rows], self._estimate.goodness.row_wander_limit[rows]
+        here, above, below = (
+            working_values(counts, level, self._exponent)[1] + (wander * level) ** 2
+            for level in np.outer([1, 1 + delta, 1 - delta], self._fit.predicted[rows])
+        )
+        return math.sqrt(np.max(np.maximum(above, below) / here, initial=1.0))
+
+
+def enclose(
+    estimate: Estimate, modes: np.ndarray, epsilon: float, departure: float, max_dark: float | None
+) -> Enclosure:
+    limits = Deviation(estimate, modes, epsilon, departure, max_dark)
+    root = inverse_root(estimate.modes.overlap[np.ix_(modes, modes)])
+    efficiencies, vectors = np.linalg.eigh(sandwich(root, limits.center))
+    positive = bool(efficiencies[0] > 1e-13 * abs(efficiencies[-1]))
+
+    def whitener(floor: float) -> np.ndarray:
+        return (vectors / np.sqrt(np.maximum(efficiencies, floor))).conj().T @ root
+
+    if positive:
+        budget = limits.terms(whitener(0.0))
+        budget["nonlinearity"] = _feedback(limits, budget)
+        if sum(budget.values()) < 1:
+            return Enclosure(limits.center, budget, True, 1.0)
+    # Noise pushes small eigenvalues down, so for the advice they count as no smaller than the noise.
+    rough = limits.terms(whitener(max(limits.deviation(root), 1e-13 * abs(efficiencies[-1]), 1e-100)))
+    fixed = 1.5 * rough["coherence"] + rough["scatter"] * estimate.goodness.flagged
+    fixed += rough["dark"] * (estimate.fits.dark is None)
+    shrinking = 1.25 * (sum(rough.values()) - min(fixed, sum(rough.values())))
+    more = max((shrinking / (_RESOLVED - fixed)) ** 2, 4.0) if fixed < _RESOLVED else math.inf
+    return Enclosure(limits.center, budget if positive else rough, positive, more)
+
+
+def _feedback(limits: Deviation, budget: dict[str, float]) -> float:
+    """What δ gains because the terms were sized for C, and the true matrix may be δ away from it."""
+    base = delta = sum(budget.values())
+    noise = budget["counting"] + budget["scatter"]
+    for _ in range(200):
+        if delta >= 1:
+            break
+        wider = math.sqrt(1 + delta) - 1
+        updated = (
+            base
+            + noise * (limits.growth(delta) - 1)
+            + wider * budget["interpolation"]
+            + delta * budget["coherence"]
+        )
+        if updated - delta <= 1e-6 * delta:
+            return updated * (1 + 1e-4) - base
+        delta = updated
+    return max(max(delta, 1.0) - base, 0.0)
+
+
+def _dark_width(estimate: Estimate, epsilon: float, max_dark: float | None) -> float:
+    """How far the true dark rate can be from the one that the fit subtracted."""
+    model, dark = estimate.fits._model, estimate.fits.dark
+    if dark is not None:
+        low, high = rate_interval(model, dark.clicks, dark.live, dark.dispersion, epsilon)
+        return float(max(high - dark.value, dark.value - low))
+    # Dark counts hide mismatch. Unmeasured, they may be anything up to the dimmest row.
+    tables = list(estimate.detector.tables.values())
+    clicks, live = np.concatenate([[table.clicks, model.live(table)] for table in tables], axis=1)
+    dimmest = np.argsort((clicks + 30) / live)[:20]
+    clustering = (1 + model.afterpulse) / (1 - model.afterpulse)
+    ceiling = rate_interval(model, clicks[dimmest], live[dimmest], clustering, epsilon / len(clicks))[1].min()
+    return float(ceiling if max_dark is None else min(ceiling, max_dark))

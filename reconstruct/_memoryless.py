@@ -1,0 +1,105 @@
+"""The memoryless detector, M_jk = S_jk y((t_j + t_k)/2), and the test of measured coherences against it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from characterize._goodness import FLAG_LEVEL
+from characterize._modes import spacing
+from characterize._pulse_train import Interpolation
+
+from ._estimate import Estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Memoryless:
+    """The model's coherences: for each pair, Re M_jk = ``overlap`` x ``curve`` at ``midpoint``.
+
+    Pairs that do not overlap have midpoint -1. ``available`` marks the pairs that the scan covers.
+    """
+
+    overlap: np.ndarray
+    midpoint: np.ndarray
+    available: np.ndarray
+    curve: Interpolation
+
+    def per_pair(self, values: np.ndarray) -> np.ndarray:
+        return self.overlap * np.append(values, 0.0)[self.midpoint]
+
+
+def memoryless(estimate: Estimate, *, cautious: bool, min_counts: float = 0.0) -> Memoryless:
+    """``cautious`` takes the upper limit of the timing scan's wander in place of its estimate."""
+    modes, shape, train = estimate.modes, estimate.model.tomography.layout, estimate.fits.pulse_train
+    overlap = modes.overlap[shape.first, shape.second]
+    midpoint, overlapping = np.full(shape.pairs, -1), overlap > 0
+    if train is None or modes.center is None or not overlapping.any():
+        return Memoryless(overlap, midpoint, ~overlapping, Interpolation(*np.zeros((4, 0))))
+    middle = (modes.center[shape.first] + modes.center[shape.second]) / 2
+    keys = np.rint((middle[overlapping] - middle.min()) / (1e-7 * spacing(modes)))
+    _, index, midpoint[overlapping] = np.unique(keys, return_index=True, return_inverse=True)
+    wander = train.goodness.row_wander_limit if cautious else train.goodness.row_wander
+    curve = train.interpolate(
+        middle[overlapping][index], np.maximum(wander, estimate.goodness.wander), min_counts
+    )
+    return Memoryless(overlap, midpoint, ~overlapping | train.covers(middle), curve)
+
+
+@dataclass(frozen=True, eq=False)
+class Coherence:
+    """Do the measured coherences depart from a memoryless detector?
+
+    Attributes
+    ----------
+    first, second, delay : the pairs tested, and their distance (NaN for named modes).
+    departure, error : |M_jk - model| / sqrt(M_jj M_kk), and its standard error.
+    scores : the larger of the two quadratures' departures, in standard errors.
+    p_value : that noise alone gives the largest score, allowing for the number of entries.
+    strongest : the pair with the largest departure that is significant, or else the largest score.
+    """
+
+    first: np.ndarray
+    second: np.ndarray
+    delay: np.ndarray
+    departure: np.ndarray
+    error: np.ndarray
+    scores: np.ndarray
+    p_value: float
+    strongest: int
+
+    @property
+    def departs(self) -> bool:
+        return self.p_value < FLAG_LEVEL
+
+
+def compare_with_memoryless(estimate: Estimate, errors: np.ndarray) -> Coherence | None:
+    """None if no coherence was measured that the model predicts. ``errors`` are those of the response."""
+    shape, model = estimate.model.tomography.layout, memoryless(estimate, cautious=True)
+    parameters = np.where(estimate.known, estimate.fit.solution.parameters, np.nan)
+    sigma = shape.parameters(errors)
+    diagonal = np.maximum(parameters[: shape.dimension], sigma[: shape.dimension])
+    real = np.where(model.available, parameters[shape.real] - model.per_pair(model.curve.value), np.nan)
+    gaps = np.array([real, parameters[shape.imaginary]]) / np.sqrt(
+        diagonal[shape.first] * diagonal[shape.second]
+    )
+    tested = np.isfinite(gaps).any(axis=0)
+    if not tested.any():
+        return None
+    real_error = np.hypot(sigma[shape.real], model.per_pair(model.curve.error + model.curve.hidden))
+    spread = np.array([real_error, sigma[shape.imaginary]]) / np.sqrt(
+        diagonal[shape.first] * diagonal[shape.second]
+    )
+    gaps, spread = gaps[:, tested], np.where(np.isfinite(gaps), spread, np.nan)[:, tested]
+    scores = np.nanmax(np.abs(gaps) / spread, axis=0)
+    # Bonferroni's correction holds however the entries are correlated.
+    chances = np.minimum(2 * special.ndtr(-scores) * np.isfinite(gaps).sum(), 1.0)
+    departure = np.sqrt(np.nansum(gaps**2, axis=0))
+    strongest = (
+        np.where(chances < FLAG_LEVEL, departure, 0).argmax()
+        if chances.min() < FLAG_LEVEL
+        else scores.argmax()
+    )
+    first, second, center = shape.first[tested], shape.second[tested], estimate.modes.center
+    delay = np.full(len(first), np.nan) if center is None else np.abs(center[first] - center[second])
+    error = np.nanmax(spread, axis=0)
+    return Coherence(first, second, delay, departure, error, scores, float(chances.min()), int(strongest))
