@@ -70,9 +70,7 @@ class Counts:
 
     @classmethod
     def of(cls, model: CountModel, *tables: Table) -> "Counts":
-        columns = [(table.clicks, model.live(table), table["light"]) for table in tables] or [
-            np.zeros((3, 0))
-        ]
+        columns = [(table.clicks, model.live(table), table["light"]) for table in tables] or [np.zeros((3, 0))]
         return cls(model, *np.concatenate(columns, axis=1))
 
     def __len__(self) -> int:

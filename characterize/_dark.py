@@ -55,6 +55,4 @@ def rate_interval(
     low = np.where(events > 0, special.gammaincinv(np.maximum(events, 1e-9), epsilon / 2), 0.0)
     high = special.gammainccinv(events + 1, epsilon / 2)
     ceiling = 1.0 if model.gated else np.inf
-    return model.primary(low * dispersion / live), model.primary(
-        np.minimum(high * dispersion / live, ceiling)
-    )
+    return model.primary(low * dispersion / live), model.primary(np.minimum(high * dispersion / live, ceiling))

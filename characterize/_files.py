@@ -47,9 +47,7 @@ def protect_inputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> N
     existing = [Path(path) for path in inputs if os.path.exists(path)]
     for output in outputs:
         if os.path.exists(output) and any(path.samefile(output) for path in existing):
-            raise InputError(
-                f"{output}: this is an input, and inputs are never overwritten. Choose another name"
-            )
+            raise InputError(f"{output}: this is an input, and inputs are never overwritten. Choose another name")
 
 
 @contextmanager
@@ -69,6 +67,4 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written: {os.strerror(error.errno) if error.errno else error}"
-        ) from None
+        raise InputError(f"{path}: cannot be written: {os.strerror(error.errno) if error.errno else error}") from None

@@ -48,9 +48,7 @@ class _Sinusoids:
     def solve(self, values: np.ndarray, weights: np.ndarray) -> "_Solution":
         covariance = np.linalg.pinv(self.information(weights), 1e-13, hermitian=True)
         parameters = np.einsum("fij,fj->fi", covariance, self.sums((weights * values)[:, None] * self.design))
-        return _Solution(
-            self, weights, parameters, covariance, np.sum(parameters[self.fringe] * self.design, 1)
-        )
+        return _Solution(self, weights, parameters, covariance, np.sum(parameters[self.fringe] * self.design, 1))
 
 
 @dataclass(frozen=True, eq=False)

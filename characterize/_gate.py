@@ -58,9 +58,7 @@ class GateFit:
         return _scan_curve(self.shape, np.asarray(positions, dtype=float), self._parameters)
 
 
-def gate_profile(
-    shape: str, offset: np.ndarray, sigma: float, extent: float, blur: float = 0.0
-) -> np.ndarray:
+def gate_profile(shape: str, offset: np.ndarray, sigma: float, extent: float, blur: float = 0.0) -> np.ndarray:
     """A Gaussian of ``sigma`` convolved with nothing, a box or an exponential of size ``extent``.
 
     ``blur`` is the pulse's standard deviation. A negative ``extent`` puts the tail first.
@@ -91,8 +89,7 @@ def profile_summary(shape: str, sigma: float, extent: float) -> tuple[float, flo
         top = optimize.minimize_scalar(lambda x: -height(x), bounds=around, options={"xatol": 1e-5 * sigma}).x
     peak = height(top)
     left, right = (
-        optimize.brentq(lambda x: height(x) - peak / 2, top, end, xtol=1e-12 * reach)
-        for end in (-reach, reach)
+        optimize.brentq(lambda x: height(x) - peak / 2, top, end, xtol=1e-12 * reach) for end in (-reach, reach)
     )
     return (left + right) / 2, right - left, peak
 
@@ -162,9 +159,7 @@ def _fit(shape: str, delays: np.ndarray, counts: Counts, blur: float, background
     try:
         with np.errstate(all="ignore"):
             # The residuals are already in standard deviations, so lmfit must not rescale the covariance.
-            result = lmfit.minimize(
-                residuals, parameters, scale_covar=False, max_nfev=400, xtol=1e-6, ftol=1e-7
-            )
+            result = lmfit.minimize(residuals, parameters, scale_covar=False, max_nfev=400, xtol=1e-6, ftol=1e-7)
             return _summarise(shape, result, fixed, (delays[0], delays[-1]))
     except (ValueError, FloatingPointError, OverflowError) as error:
         return GateFit(shape, problem=f"the fit failed: {str(error).splitlines()[0]}")
@@ -181,9 +176,7 @@ def _summarise(shape: str, result: Any, fixed: dict[str, float], scanned: tuple[
         return np.array([center, at["length"] * width, at["level"] * at["height"] * height])
 
     best = derived(values)
-    limits = [
-        (p.value, limit) for p in result.params.values() for limit in (p.min, p.max) if math.isfinite(limit)
-    ]
+    limits = [(p.value, limit) for p in result.params.values() for limit in (p.min, p.max) if math.isfinite(limit)]
     at_bound = any(abs(value - limit) <= 0.02 * limit + 1e-9 for value, limit in limits)
     covariance = getattr(result, "covar", None)
     errors: list[float | None] = [None] * 3
@@ -192,15 +185,11 @@ def _summarise(shape: str, result: Any, fixed: dict[str, float], scanned: tuple[
         jacobian = np.array(
             [(derived(values | {name: values[name] + 1e-5}) - best) / 1e-5 for name in result.var_names]
         )
-        variances = np.diag(jacobian.T @ covariance @ jacobian) * max(
-            result.chisqr / max(result.nfree, 1), 1.0
-        )
+        variances = np.diag(jacobian.T @ covariance @ jacobian) * max(result.chisqr / max(result.nfree, 1), 1.0)
         if np.all(variances > 0) and np.sqrt(variances[1]) < best[1]:
             errors, problem = list(map(float, np.sqrt(variances))), ""
     problem = problem and f"{problem}, so it gives no uncertainties"
     if best[0] - best[1] / 2 < scanned[0] or best[0] + best[1] / 2 > scanned[1]:
         problem = problem or "an edge of the gate lies outside the scan, so it rests on the assumed shape"
     center, width, peak = (Measured(float(value), error) for value, error in zip(best, errors, strict=True))
-    return GateFit(
-        shape, center, width, peak, result.chisqr, result.nfree, True, at_bound, problem or None, values
-    )
+    return GateFit(shape, center, width, peak, result.chisqr, result.nfree, True, at_bound, problem or None, values)

@@ -92,9 +92,7 @@ def assess(
     elif not converged and misfit is None:
         misfit = "the fit did not converge"
     limit = np.maximum(scatter.per_row(1 - WANDER_CONFIDENCE, cap=MAX_WANDER), row_wander)
-    goodness = Goodness(
-        deviance, dof, p_value, residuals, freedom, scores, wander, row_wander, limit, misfit, moments
-    )
+    goodness = Goodness(deviance, dof, p_value, residuals, freedom, scores, wander, row_wander, limit, misfit, moments)
     return goodness, fit
 
 
@@ -156,9 +154,7 @@ def _has_outlier(counting_scores: np.ndarray, scores: np.ndarray, dof: float, sm
     return bool(np.any(beyond_counting & (alone | among)))
 
 
-def _test(
-    residuals: np.ndarray, freedom: np.ndarray, moments: np.ndarray
-) -> tuple[float, float, float | None]:
+def _test(residuals: np.ndarray, freedom: np.ndarray, moments: np.ndarray) -> tuple[float, float, float | None]:
     """The deviance against a chi-square with the mean and variance that it has at these counts."""
     deviance, dof = float(residuals @ residuals), float(freedom.sum())
     mean, variance = moments @ freedom
@@ -174,9 +170,7 @@ def _null_moments(counts: Counts, efficiency: np.ndarray) -> np.ndarray:
         expected = np.minimum(expected, counts.live - expected)
     grid, table = _poisson_moments()
     position = np.log(np.maximum(expected, 1e-3))
-    return np.array(
-        [np.interp(position, grid, row, right=limit) for row, limit in zip(table, (1, 2), strict=True)]
-    )
+    return np.array([np.interp(position, grid, row, right=limit) for row, limit in zip(table, (1, 2), strict=True)])
 
 
 @cache

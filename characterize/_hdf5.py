@@ -60,9 +60,7 @@ class Node:
             elif isinstance(link, h5py.HardLink):
                 item = node._item[part]
             else:
-                raise InputError(
-                    f"{self.file}: {path}: links to other files, or in a circle, are not followed"
-                )
+                raise InputError(f"{self.file}: {path}: links to other files, or in a circle, are not followed")
             node = Node(item, self.file, path, self._budget)
         return node
 
@@ -105,9 +103,7 @@ class Node:
         values = self.array()
         if values.dtype.kind not in kinds:
             found = "complex numbers" if values.dtype.kind == "c" else "text or another type"
-            raise InputError(
-                f"{self.where}: must hold {'' if 'c' in kinds else 'real '}numbers, found {found}"
-            )
+            raise InputError(f"{self.where}: must hold {'' if 'c' in kinds else 'real '}numbers, found {found}")
         return values
 
 
@@ -145,9 +141,7 @@ def open_hdf5(path: PathLike) -> Iterator[Node]:
     path = require_file(path)
     with _refusing_damage(str(path)):
         if not h5py.is_hdf5(path):
-            raise InputError(
-                f"{path}: not an HDF5 file. `detcal import` converts tables and instrument files"
-            )
+            raise InputError(f"{path}: not an HDF5 file. `detcal import` converts tables and instrument files")
         with h5py.File(path, "r") as file:
             yield Node(file, plain(str(path)))
 

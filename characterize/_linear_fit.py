@@ -42,9 +42,7 @@ class LinearFit(Generic[S]):
     converged: bool
 
 
-def working_values(
-    counts: Counts, efficiency: np.ndarray, min_counts: float = 0.0
-) -> tuple[np.ndarray, np.ndarray]:
+def working_values(counts: Counts, efficiency: np.ndarray, min_counts: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
     """The count model linearised at ``efficiency``: each row's estimate, and its variance."""
     # Beyond these ends the model is continued along its tangent.
     if counts.model.source == "coherent":
@@ -77,9 +75,7 @@ def fit_counts(
         variance = counting + (wander * efficiency) ** 2
         solution = model.solve(values, 1 / variance)
         change = solution.predicted - efficiency
-        if converged := bool(
-            np.all(np.abs(change) <= _TOLERANCE * np.sqrt(variance) + 1e-12 * np.abs(efficiency))
-        ):
+        if converged := bool(np.all(np.abs(change) <= _TOLERANCE * np.sqrt(variance) + 1e-12 * np.abs(efficiency))):
             break
         # Rows with almost no expected counts make full steps oscillate.
         efficiency = efficiency + change * (1.0 if step < 4 else 0.5 if step < 20 else 0.2)

@@ -58,9 +58,7 @@ class _Train:
         # The second term only matters past 1e12 counts a row, where rounding would swamp the prior.
         prior = self.precision + 1e-13 * information.diagonal()
         factor = linalg.cho_factor(information + np.diag(prior), check_finite=False)
-        amplitudes = self.peak / 2 + linalg.cho_solve(
-            factor, self.design.T @ (weights * (values - self.peak / 2))
-        )
+        amplitudes = self.peak / 2 + linalg.cho_solve(factor, self.design.T @ (weights * (values - self.peak / 2)))
         return _TrainSolution(self, weights, prior, factor, amplitudes, self.design @ amplitudes)
 
 
@@ -79,9 +77,7 @@ class _TrainSolution:
         for start in range(0, pulses.shape[0], _CHUNK):
             whitened = pulses[start : start + _CHUNK] @ self._root
             response = whitened @ self._root.T
-            found.append(
-                [np.sum(whitened**2, axis=1), response**2 @ self.prior, np.abs(response) @ self.prior]
-            )
+            found.append([np.sum(whitened**2, axis=1), response**2 @ self.prior, np.abs(response) @ self.prior])
         total, from_prior, pull = np.concatenate(found, axis=1)
         return total, from_prior, pull
 
@@ -116,9 +112,7 @@ class PulseTrain:
         slack = 1e-3 * self._fit.solution.train.step
         return (positions >= self.delays.min() - slack) & (positions <= self.delays.max() + slack)
 
-    def interpolate(
-        self, positions: np.ndarray, wander: np.ndarray | float, min_counts: float = 0.0
-    ) -> Interpolation:
+    def interpolate(self, positions: np.ndarray, wander: np.ndarray | float, min_counts: float = 0.0) -> Interpolation:
         """The curve with its uncertainties, if each row's light wanders by ``wander``."""
         train, start = self._fit.solution.train, self._fit.solution.predicted
         solution = fit_counts(train, self._counts, start=start, wander=wander, min_counts=min_counts).solution
@@ -134,9 +128,7 @@ class PulseTrain:
         )
 
 
-def fit_pulse_train(
-    delays: np.ndarray, counts: Counts, width: float, around: np.ndarray
-) -> PulseTrain | None:
+def fit_pulse_train(delays: np.ndarray, counts: Counts, width: float, around: np.ndarray) -> PulseTrain | None:
     """Fit a timing scan taken with pulses of FWHM ``width``. None if it has under two positions.
 
     Of a very long scan, the part centred on the positions ``around`` is fitted.

@@ -117,11 +117,7 @@ class Scan:
 
 def file_columns(source: str) -> dict[str, str]:
     """What files call the two columns whose meaning depends on the source."""
-    return (
-        {"exposure": "seconds", "light": "flux"}
-        if source == "continuous"
-        else {"exposure": "gates", "light": "mu"}
-    )
+    return {"exposure": "seconds", "light": "flux"} if source == "continuous" else {"exposure": "gates", "light": "mu"}
 
 
 def place(detector: Detector, kind: str, row: int | None = None) -> str:

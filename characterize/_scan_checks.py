@@ -117,14 +117,8 @@ def _table_problems(scan: Scan, detector: Detector, kind: str, dead: float) -> I
         yield from values("exposure", exposure < _TINY, "positive")
         if scan.source != "continuous":
             yield from values("exposure", exposure < 1, "at least 1")
-            yield from rows(
-                clicks > exposure, lambda row: f"{clicks[row]:.0f} clicks in {exposure[row]:.0f} gates"
-            )
-        blind = (
-            dead * clicks >= exposure
-            if scan.source == "continuous"
-            else (dead + 1) * clicks > exposure + dead
-        )
+            yield from rows(clicks > exposure, lambda row: f"{clicks[row]:.0f} clicks in {exposure[row]:.0f} gates")
+        blind = dead * clicks >= exposure if scan.source == "continuous" else (dead + 1) * clicks > exposure + dead
         yield from rows(
             blind,
             lambda row: (

@@ -41,9 +41,7 @@ def read_scan(paths: PathLike | Iterable[PathLike]) -> Scan:
         with reader.collecting():
             digest = sha256(path)
             if digest in inputs:
-                raise InputError(
-                    f"{path}: the same data as {inputs[digest]}, which would count every click twice"
-                )
+                raise InputError(f"{path}: the same data as {inputs[digest]}, which would count every click twice")
             inputs[digest] = str(path)
     with ExitStack() as stack:
         roots = []
@@ -75,9 +73,7 @@ class ScanReader:
                 require_format(root, FORMAT, VERSION)
                 header = {"scale": "absolute"} | root.attributes
                 self.problems += header_problems(root.where, *(header.get(name) for name in HEADER))
-                headers.append(
-                    (root.where, {k: v for k, v in header.items() if k not in ("format", "version")})
-                )
+                headers.append((root.where, {k: v for k, v in header.items() if k not in ("format", "version")}))
         metadata = self._merged(headers, HEADER) if not self.problems else {}
         if self.problems:
             raise InputError(*self.problems)
@@ -149,9 +145,7 @@ class ScanReader:
             del names["light"]
             columns["light"] = None if kind == "dark" else 1.0
         if missing := [name for name in names.values() if name not in present]:
-            raise InputError(
-                *(f"{node.where}: dataset {name} is missing (the source is {source})" for name in missing)
-            )
+            raise InputError(*(f"{node.where}: dataset {name} is missing (the source is {source})" for name in missing))
         if extra := sorted(set(present) - set(names.values())):
             self.notes.append(f"{node.path}: datasets not used: {', '.join(extra)}.")
         read = {key: _column(node[name], name, modes) for key, name in names.items()}
@@ -169,9 +163,7 @@ def _column(node: Node, name: str, modes: Modes) -> np.ndarray:
     if name == "amplitudes":
         values = np.atleast_2d(node.numbers("iufc"))
         if values.shape[1:] != (len(modes),):
-            raise InputError(
-                f"{node.where}: must be n x {len(modes)}, one column per mode; found {values.shape}"
-            )
+            raise InputError(f"{node.where}: must be n x {len(modes)}, one column per mode; found {values.shape}")
         return values
     values = np.squeeze(node.numbers()).astype(float)
     if values.ndim > 1:
@@ -184,16 +176,12 @@ def _column(node: Node, name: str, modes: Modes) -> np.ndarray:
     if name == "delay" and unit is None:
         raise InputError(f"{node.where}: needs a units attribute, such as 'ps'")
     if name == "phase" and unit is None and looks_like_degrees(values):
-        raise InputError(
-            f"{node.where}: the phases look like degrees; set its units attribute to 'deg' or 'rad'"
-        )
+        raise InputError(f"{node.where}: the phases look like degrees; set its units attribute to 'deg' or 'rad'")
     return values if unit is None or target is None else values * factor(str(unit), target, node.where)
 
 
 def looks_like_degrees(phases: np.ndarray) -> bool:
-    return bool(
-        np.isfinite(phases).all() and np.abs(phases).max(initial=0) >= 45 and not (phases % 2.5).any()
-    )
+    return bool(np.isfinite(phases).all() and np.abs(phases).max(initial=0) >= 45 and not (phases % 2.5).any())
 
 
 def _shared_modes(roots: list[Node], domain: str) -> Modes:

@@ -126,9 +126,7 @@ def simulate(
             matrix = model.response(modes)
             bright = (matrix[first, first] + matrix[second, second] + 2 * turn * matrix[first, second]).real
             efficiency = bright / (2 + 2 * turn.real * modes.overlap[first, second])
-            tables["superposition"] = measure(
-                model, efficiency, first=first, second=second, phase=settings.phase
-            )
+            tables["superposition"] = measure(model, efficiency, first=first, second=second, phase=settings.phase)
         simulated[name] = Detector(
             name,
             tables,

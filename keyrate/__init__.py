@@ -7,8 +7,11 @@
 
 from ._attack import Attack, optimal_attack
 from ._bounds import Certificate
+from ._decoy import Gain, multi_photon_share
 from ._errors import KeyRateError, ZeroRate
 from ._formulas import scalar_rate
+from ._link import Link
+from ._link_rates import LinkRate, link_rate, max_distance, optimal_intensity
 from ._mismatch import Mismatch
 from ._rates import METHODS, KeyRates, key_rates
 from ._sweeps import Sweep, sweep_qber, sweep_ratio, threshold
@@ -18,13 +21,20 @@ __all__ = [
     "METHODS",
     "Attack",
     "Certificate",
+    "Gain",
     "KeyRateError",
     "KeyRates",
+    "Link",
+    "LinkRate",
     "Mismatch",
     "Sweep",
     "ZeroRate",
     "key_rates",
+    "link_rate",
+    "max_distance",
+    "multi_photon_share",
     "optimal_attack",
+    "optimal_intensity",
     "scalar_rate",
     "sweep_qber",
     "sweep_ratio",

@@ -27,9 +27,7 @@ class Attack:
     state: np.ndarray
 
 
-def optimal_attack(
-    mismatch: Mismatch, qber: float, qber_x: float | None = None, *, problem: str = "p_succ"
-) -> Attack:
+def optimal_attack(mismatch: Mismatch, qber: float, qber_x: float | None = None, *, problem: str = "p_succ") -> Attack:
     """The state that minimises the filtering probability, or maximises the phase error."""
     if problem not in ("p_succ", "phase_error"):
         raise KeyRateError(f"problem must be p_succ or phase_error, found {problem!r}")
@@ -38,9 +36,7 @@ def optimal_attack(
     exact = replace(mismatch, interval=tuple(pencil.ratios[[0, -1]]), _source=replace(pencil, rounding=0.0))
     solution = solve(problem, exact, from_error_rates(qber, qber_x))
     if solution.state is None:
-        raise KeyRateError(
-            f"the search for an attack did not converge at a max ratio of {mismatch.max_ratio:g}"
-        )
+        raise KeyRateError(f"the search for an attack did not converge at a max ratio of {mismatch.max_ratio:g}")
     blocks = solution.blocks
     target, norm = blocks.filtered, blocks.z_detections
     if problem == "phase_error":
@@ -67,9 +63,7 @@ def _rank_one(state: np.ndarray, kept: list[np.ndarray], cost: np.ndarray) -> np
     vector = columns[0]
     for column in columns[1:]:
         pair = np.stack([vector, column], axis=1)
-        effects = np.array(
-            [np.einsum("pij,ji->p", paulis, pair.conj().T @ a @ pair).real for a in (*kept, cost)]
-        )
+        effects = np.array([np.einsum("pij,ji->p", paulis, pair.conj().T @ a @ pair).real for a in (*kept, cost)])
         direction = np.linalg.svd(effects[:-1])[2][-1]
         candidates = []
         for sign in (1, -1):

@@ -120,6 +120,4 @@ def _minimise(problem: str, blocks: Blocks, objective: Objective, norm: np.ndarr
             ratios, tangent = [ratios[0], 1 / ratios[0]], np.array([tangent[0], _SWAP @ tangent[0] @ _SWAP])
         order = np.argsort(ratios)
         tangent, ends = tangent[order], (float(min(ratios)), float(max(ratios)))
-    return Solution(
-        Certificate(problem, bound, max(value - bound, 0.0), multipliers, tangent, ends), blocks, attack
-    )
+    return Solution(Certificate(problem, bound, max(value - bound, 0.0), multipliers, tangent, ends), blocks, attack)

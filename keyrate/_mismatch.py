@@ -114,9 +114,7 @@ def _unmeasured(measured: np.ndarray, shape: tuple[int, ...]) -> ZeroRate:
         raise KeyRateError(f"measured must be square like the matrices, {shape}; found {measured.shape}")
     known = measured & measured.T
     missing = np.argwhere(np.triu(~known))
-    entries = ", ".join(f"({row}, {column})" for row, column in missing[:6]) + (
-        ", ..." if len(missing) > 6 else ""
-    )
+    entries = ", ".join(f"({row}, {column})" for row, column in missing[:6]) + (", ..." if len(missing) > 6 else "")
     if np.array_equal(known, np.eye(len(known))):
         return ZeroRate(
             "diagonal_only",

@@ -39,9 +39,7 @@ def filtered_entropy(filtered: np.ndarray, phase_errors: np.ndarray) -> Objectiv
         error = float(np.clip((np.vdot(state, phase_errors) / total + _INSIDE), _INSIDE, 1 - _INSIDE))
         witness = (1 + np.log2(1 - error)) * filtered + np.log2(error / (1 - error)) * phase_errors
         slope = (scaling.transpose(0, 2, 1) @ (phase_errors - error * filtered) @ scaling).ravel()
-        return Tangent(
-            witness, np.array(error), np.outer(slope, slope / (total * error * (1 - error) * _LN2))
-        )
+        return Tangent(witness, np.array(error), np.outer(slope, slope / (total * error * (1 - error) * _LN2)))
 
     return tangent
 
@@ -66,15 +64,11 @@ def conditional_entropy(z_filter: np.ndarray) -> Objective:
         gaps = values[..., :, None] - values[..., None, :]
         means = (values[..., :, None] + values[..., None, :]) / 2
         close = np.abs(gaps) < 1e-6 * means
-        slopes = np.where(close, 1 / _LN2, logs[..., :, None] - logs[..., None, :]) / np.where(
-            close, means, gaps
-        )
+        slopes = np.where(close, 1 / _LN2, logs[..., :, None] - logs[..., None, :]) / np.where(close, means, gaps)
         lifted = z_filter @ scaling
         whole = vectors[0].transpose(0, 2, 1) @ lifted
         parts = vectors[1].transpose(0, 2, 1) @ (halves * lifted)
-        maps = np.stack(
-            [np.einsum("kai,kbj->kabij", whole, whole), np.einsum("hkai,hkbj->kabij", parts, parts)]
-        )
+        maps = np.stack([np.einsum("kai,kbj->kabij", whole, whole), np.einsum("hkai,hkbj->kabij", parts, parts)])
         maps = maps.reshape(2, count, 16, size**2)
         terms = maps.swapaxes(-1, -2) @ (slopes.reshape(2, count, 16, 1) * maps)
         hessian = np.zeros((count, size**2, count, size**2))

@@ -23,8 +23,7 @@ MODEL_ASSUMPTIONS = (
     "Bob chooses the basis actively and has two detectors, whose response depends on neither the basis "
     "nor the qubit, and is the same in use as when it was measured.",
     "All light that reaches the detectors lies in the characterised modes.",
-    "Dark counts are equal in both detectors and count as errors. Dead-time and blinding attacks are "
-    "not covered.",
+    "Dark counts are equal in both detectors and count as errors. Dead-time and blinding attacks are not covered.",
 )
 METHOD_ASSUMPTIONS = {
     "noiseless": "noiseless: holds only when no errors occur in either basis.",

@@ -37,9 +37,7 @@ def verify(result: KeyRates, efficiency0: ArrayLike, efficiency1: ArrayLike) -> 
         for problem, certificate in result.certificates.items():
             eigenvalues[problem] = _smallest_slack(certificate, result._observed, ratio)
             if not eigenvalues[problem] >= -_TOLERANCE:
-                raise KeyRateError(
-                    f"not verified: the {problem} slack has eigenvalue {eigenvalues[problem]:.3g}"
-                )
+                raise KeyRateError(f"not verified: the {problem} slack has eigenvalue {eigenvalues[problem]:.3g}")
             bounds[certificate.problem] = certificate.bound
     secrecy = combine(max_ratio, result._observed.qber_x, bounds)[0]
     leak = result.ec_efficiency * binary_entropy(result._observed.qber)
@@ -111,9 +109,7 @@ def _entropy_witness(certificate: Certificate, ratio: np.ndarray) -> np.ndarray:
         raise KeyRateError("not verified: a ratio lies outside the certificate's range")
     upper = _function(ratio, lambda ratios: np.clip((ratios - low) / max(high - low, 1e-300), 0, 1))
     witness = np.zeros((4 * len(ratio),) * 2, complex)
-    for end, state, part in zip(
-        (low, high), certificate.tangent, (np.eye(len(ratio)) - upper, upper), strict=True
-    ):
+    for end, state, part in zip((low, high), certificate.tangent, (np.eye(len(ratio)) - upper, upper), strict=True):
         pinched = state * np.kron(np.eye(2), np.ones((2, 2))) + PINCH_GUARD * np.trace(state) * np.eye(4)
         gradient = _function(state, np.log2) - _function(pinched, np.log2)
         z_filter = np.diag(np.sqrt([end, 1, end, 1]))

@@ -35,9 +35,7 @@ class Assumptions:
             require_between("max_dark", self.max_dark, 0, 1e12)
         if self.window is not None:
             if len(self.window) != 2 or not -1e100 < self.window[0] <= self.window[1] < 1e100:
-                raise InputError(
-                    f"the window must be two finite positions, the lower first; found {self.window}"
-                )
+                raise InputError(f"the window must be two finite positions, the lower first; found {self.window}")
             object.__setattr__(self, "window", (float(self.window[0]), float(self.window[1])))
 
 

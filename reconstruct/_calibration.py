@@ -44,9 +44,7 @@ def calibrate(scan: Scan, *, progress: Callable[[str], None] | None = None) -> C
             fitted[name] = estimate.matrix(estimate.fit.solution.parameters), estimate.fit.converged
     scales = _scales(scan, {name: response for name, (response, _) in fitted.items()})
     detectors = {
-        name: DetectorCalibration(
-            name, scaled(response, scales[name]), converged, scales[name], scan, estimates[name]
-        )
+        name: DetectorCalibration(name, scaled(response, scales[name]), converged, scales[name], scan, estimates[name])
         for name, (response, converged) in fitted.items()
     }
     return Calibration(scan, detectors)
@@ -80,11 +78,7 @@ def _scales(scan: Scan, responses: Mapping[str, np.ndarray]) -> dict[str, float]
     peaks = {}
     for name, response in responses.items():
         complete = np.isfinite(response).all()
-        values = (
-            np.linalg.eigvalsh(orthonormal(response, scan.modes.overlap))
-            if complete
-            else response.real.diagonal()
-        )
+        values = np.linalg.eigvalsh(orthonormal(response, scan.modes.overlap)) if complete else response.real.diagonal()
         peaks[name] = float(np.nanmax([0.0, *values]))
     fixed = {
         name: stated / peak

@@ -38,9 +38,7 @@ def describe_missing(missing: tuple[Missing, ...], names: tuple[str, ...], limit
         "both": "real and imaginary quadratures",
     }
     listed = [
-        f"mode {j} ({names[j]}) alone"
-        if j == k
-        else f"modes {j} and {k} ({names[j]}, {names[k]}), {advice[part]}"
+        f"mode {j} ({names[j]}) alone" if j == k else f"modes {j} and {k} ({names[j]}, {names[k]}), {advice[part]}"
         for (j, k), part in list(entries.items())[:limit]
     ]
     return "; ".join(listed) + (f"; and {len(entries) - limit:,} more" if len(entries) > limit else "")

@@ -30,9 +30,7 @@ def constrain(estimate: Estimate, bounded: bool) -> tuple[np.ndarray, bool]:
         return response, estimate.fit.converged
     # The upper constraint doubles the work, so it is dropped when it cannot be near.
     response, converged = _admm(estimate, bounded and np.ptp([*spectrum[[0, -1]], 0]) > 0.9)
-    efficiency = apply(
-        orthonormal(response, overlap), lambda values: np.clip(values, 0, 1 if bounded else None)
-    )
+    efficiency = apply(orthonormal(response, overlap), lambda values: np.clip(values, 0, 1 if bounded else None))
     return sandwich(apply(overlap, np.sqrt), efficiency), converged
 
 

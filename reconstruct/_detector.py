@@ -112,11 +112,7 @@ class DetectorCalibration:
     @cached_property
     def verdicts(self) -> dict[str, Verdict]:
         """By name: complete, hermitian, positive, at_most_identity, invertible, well_conditioned."""
-        whole = (
-            None
-            if self.missing
-            else self._enclose(np.arange(len(self.modes)), DEFAULT_EPSILON / 2, 0.0, None)
-        )
+        whole = None if self.missing else self._enclose(np.arange(len(self.modes)), DEFAULT_EPSILON / 2, 0.0, None)
         found = (
             _verdicts.complete(self._estimate),
             *self._consistency,
@@ -135,20 +131,14 @@ class DetectorCalibration:
     def _noise(self) -> Noise:
         return Noise(self._estimate)
 
-    def _enclose(
-        self, modes: np.ndarray, epsilon: float, departure: float, max_dark: float | None
-    ) -> Enclosure:
+    def _enclose(self, modes: np.ndarray, epsilon: float, departure: float, max_dark: float | None) -> Enclosure:
         key = modes.tobytes(), epsilon, departure, max_dark
         if key not in self._enclosures:
-            self._enclosures[key] = enclose(
-                self._estimate, modes, (1 - SCALE_SHARE) * epsilon, departure, max_dark
-            )
+            self._enclosures[key] = enclose(self._estimate, modes, (1 - SCALE_SHARE) * epsilon, departure, max_dark)
         return self._enclosures[key]
 
     def _repr_markdown_(self) -> str:
-        rows = [
-            f"| {verdict.name} | {verdict.status} | {verdict.found} |" for verdict in self.verdicts.values()
-        ]
+        rows = [f"| {verdict.name} | {verdict.status} | {verdict.found} |" for verdict in self.verdicts.values()]
         return "\n".join(["| check | verdict | found |", "|---|---|---|", *rows])
 
 

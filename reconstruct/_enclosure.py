@@ -79,17 +79,13 @@ class Deviation:
             self._fit.parameters.copy(),
             estimate.dark_direction(self._fit.normal),
         )
-        self._model = (
-            memoryless(estimate, cautious=True, min_counts=self._exponent) if self._assumed.any() else None
-        )
+        self._model = memoryless(estimate, cautious=True, min_counts=self._exponent) if self._assumed.any() else None
         if self._model is not None:
             for target, source in ((parameters, "value"), (self._dark_direction, "dark_slope")):
                 target[self._assumed] = self._from_curve(getattr(self._model.curve, source))[self._assumed]
         self.center = self._block(parameters)
         points = len(estimate.interpolated) + (len(self._model.curve.value) if self._model else 0)
-        self._curve_sigmas = bernstein(
-            1, self._exponent**-0.5, math.log(2 * max(points, 1) / (_MINOR_SHARE * epsilon))
-        )
+        self._curve_sigmas = bernstein(1, self._exponent**-0.5, math.log(2 * max(points, 1) / (_MINOR_SHARE * epsilon)))
         self._dark_width = _dark_width(estimate, _MINOR_SHARE * epsilon, max_dark)
 
     def _block(self, parameters: np.ndarray) -> np.ndarray:
@@ -190,10 +186,7 @@ def _feedback(limits: Deviation, budget: dict[str, float]) -> float:
             break
         wider = math.sqrt(1 + delta) - 1
         updated = (
-            base
-            + noise * (limits.growth(delta) - 1)
-            + wider * budget["interpolation"]
-            + delta * budget["coherence"]
+            base + noise * (limits.growth(delta) - 1) + wider * budget["interpolation"] + delta * budget["coherence"]
         )
         if updated - delta <= 1e-6 * delta:
             return updated * (1 + 1e-4) - base

@@ -67,14 +67,10 @@ def estimate_matrix(modes: Modes, detector: Detector, fits: Fits) -> Estimate:
     if train is not None and modes.center is not None and interpolated.size:
         curve = train.interpolate(modes.center[interpolated], train.goodness.row_wander)
         model = model.supplying(interpolated, curve.value, np.hypot(curve.error, curve.hidden))
-    goodness, fit = assess(
-        model, counts, fit_counts(model, counts), probes.setting, smoothed=bool(supplied.any())
-    )
+    goodness, fit = assess(model, counts, fit_counts(model, counts), probes.setting, smoothed=bool(supplied.any()))
     if train is not None:
         # The same source lit the timing scan, whose other rows may show a wander that these cannot.
         seen = train.goodness.row_wander_limit.min() if goodness.p_value is None else train.goodness.wander
-        share = (
-            np.arange(len(counts)) < len(probes.rows["timing_scan"]) if goodness.dof >= ENOUGH_DOF else 1.0
-        )
+        share = np.arange(len(counts)) < len(probes.rows["timing_scan"]) if goodness.dof >= ENOUGH_DOF else 1.0
         goodness = replace(goodness, row_wander_limit=np.maximum(goodness.row_wander_limit, seen * share))
     return Estimate(modes, detector, fits, probes, counts, model, interpolated, fit, goodness)

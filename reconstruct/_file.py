@@ -48,9 +48,7 @@ def write_calibration(calibration: Calibration, path: PathLike) -> None:
                 group[matrix] = getattr(detector, matrix)
             summary = {key: getattr(test, key) for key in ("deviance", "dof", "p_value", "wander")}
             set_attributes(group, summary | {"scale": detector.scale, "converged": int(detector.converged)})
-            set_attributes(
-                group.create_group("verdicts"), {k: v.status for k, v in detector.verdicts.items()}
-            )
+            set_attributes(group.create_group("verdicts"), {k: v.status for k, v in detector.verdicts.items()})
 
 
 def read_calibration(path: PathLike) -> Calibration:
@@ -76,9 +74,7 @@ def read_calibration(path: PathLike) -> Calibration:
             raise InputError(f"{where}: attribute scale must be a positive number, found {scale!r}")
         _check_response(f"{where}/response", response, estimate)
         converged = attributes.get("converged") == 1
-        detectors[name] = DetectorCalibration(
-            name, response.astype(complex), converged, scale, scan, estimate
-        )
+        detectors[name] = DetectorCalibration(name, response.astype(complex), converged, scale, scan, estimate)
     return Calibration(scan, detectors, options, version)
 
 
@@ -95,9 +91,7 @@ def _json(root: Node, name: str, kind: type) -> Any:
 def _check_response(where: str, response: np.ndarray, estimate: Estimate) -> None:
     shape = estimate.model.tomography.layout
     if response.shape != (shape.dimension,) * 2:
-        raise InputError(
-            f"{where}: must be {shape.dimension} x {shape.dimension}, found shape {response.shape}"
-        )
+        raise InputError(f"{where}: must be {shape.dimension} x {shape.dimension}, found shape {response.shape}")
     if not np.array_equal(np.abs(shape.parameters(response)) < 1e100, estimate.known):
         raise InputError(f"{where}: must be finite exactly where the stored scan determines it")
     known = np.nan_to_num(response)

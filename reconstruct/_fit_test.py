@@ -106,11 +106,7 @@ def _worst_rows(
 def _misfit_sentence(goodness: Goodness, worst: tuple[tuple[str, float], ...]) -> str | None:
     if goodness.misfit is None:
         return None
-    where = (
-        f" The worst row is {worst[0][0]}, off by {abs(worst[0][1]):.3g} standard deviations."
-        if worst
-        else ""
-    )
+    where = f" The worst row is {worst[0][0]}, off by {abs(worst[0][1]):.3g} standard deviations." if worst else ""
     return f"The counts do not fit the model: {goodness.misfit}.{where}"
 
 

@@ -72,26 +72,20 @@ def bound_matrix(
         whole = detector._enclose(everything, share, departure or 0.0, assumptions.max_dark)
         stated = detector._estimate.detector.peak_efficiency
         assert stated is not None
-        peaks = [
-            np.linalg.eigvalsh(orthonormal(m, detector.modes.overlap))[-1] for m in (filled, whole.center)
-        ]
+        peaks = [np.linalg.eigvalsh(orthonormal(m, detector.modes.overlap))[-1] for m in (filled, whole.center)]
         estimate, center = (
             m * stated / peak if peak > 0 else m for m, peak in zip((estimate, center), peaks, strict=True)
         )
         spread = whole.delta
 
-    drift = -float(special.ndtri(SCALE_SHARE * epsilon / 2)) * (
-        detector._estimate.detector.scale_uncertainty or 0
-    )
+    drift = -float(special.ndtri(SCALE_SHARE * epsilon / 2)) * (detector._estimate.detector.scale_uncertainty or 0)
     budget = {**enclosure.budget, "scale": drift + (spread if spread < 1 else 0.0)}
     obstacle = _misfit(detector, needed if assumed and departure == 0 else None)
     for candidate, used in ((enclosure, modes), (whole, needed)):
         if obstacle is None and candidate.delta >= 1:
             obstacle = _unresolved(detector, candidate, used)
     if obstacle is None and drift >= 1:
-        message = (
-            f"The scale_uncertainty of {detector.name} is too large to exclude zero efficiency. Reduce it."
-        )
+        message = f"The scale_uncertainty of {detector.name} is too large to exclude zero efficiency. Reduce it."
         obstacle = Obstacle("unresolved", message)
     if obstacle is not None:
         return MatrixBound(estimate, None, budget=budget, obstacle=obstacle, assumed=assumed)
@@ -100,9 +94,7 @@ def bound_matrix(
     return MatrixBound(estimate, center, lower, upper, budget, None, assumed)
 
 
-def _filled(
-    detector: DetectorCalibration, modes: np.ndarray, departure: float | None
-) -> np.ndarray | Obstacle:
+def _filled(detector: DetectorCalibration, modes: np.ndarray, departure: float | None) -> np.ndarray | Obstacle:
     """The response in the scan's light units, with the model's values where they may be assumed."""
     estimate, shape = detector._estimate, detector._estimate.model.tomography.layout
     parameters = shape.parameters(detector.response) / detector.scale
@@ -111,13 +103,9 @@ def _filled(
     remedy = "Without that, --assume-diagonal or --max-coherence states an assumption in its place"
     if departure is not None and unknown.any():
         model = memoryless(estimate, cautious=False)
-        values = np.concatenate(
-            [np.zeros(shape.dimension), model.per_pair(model.curve.value), np.zeros(shape.pairs)]
-        )
+        values = np.concatenate([np.zeros(shape.dimension), model.per_pair(model.curve.value), np.zeros(shape.pairs)])
         parameters = np.where(estimate.known, parameters, values)
-        unknown &= np.concatenate(
-            [np.ones(shape.dimension, bool), ~model.available, np.zeros(shape.pairs, bool)]
-        )
+        unknown &= np.concatenate([np.ones(shape.dimension, bool), ~model.available, np.zeros(shape.pairs, bool)])
         remedy = "The memoryless model needs a timing scan that covers the modes"
     if not unknown.any():
         return shape.matrix(np.where(shape.within(modes), parameters, 0))
@@ -130,9 +118,7 @@ def _filled(
         )
     if departure is None and (unknown & diagonal).any():
         remedy = "A --window can leave such modes out"
-    return Obstacle(
-        "incomplete", f"The scan does not determine all of {detector.name}. Measure {missing}. {remedy}."
-    )
+    return Obstacle("incomplete", f"The scan does not determine all of {detector.name}. Measure {missing}. {remedy}.")
 
 
 def _misfit(detector: DetectorCalibration, memoryless_on: np.ndarray | None) -> Obstacle | None:
@@ -143,9 +129,7 @@ def _misfit(detector: DetectorCalibration, memoryless_on: np.ndarray | None) -> 
     for verdict in detector._consistency:
         if verdict.status == FAIL:
             advice = "Check the light level, the dark run, the phases and the pulse width."
-            return Obstacle(
-                "misfit", f"{withheld} It fails the check '{verdict.name}': {verdict.found}. {advice}"
-            )
+            return Obstacle("misfit", f"{withheld} It fails the check '{verdict.name}': {verdict.found}. {advice}")
     if memoryless_on is not None and detector.coherence and detector.coherence.departs:
         size = detector.coherence.departure[detector.coherence.strongest]
         return Obstacle(
@@ -165,9 +149,7 @@ def _unresolved(detector: DetectorCalibration, enclosure: Enclosure, modes: np.n
         for k in np.argsort(-weights)[:3]
         if weights[k] >= 0.2 * weights.max()
     ]
-    message = (
-        f"The data cannot exclude that {detector.name} is blind to its weakest mode: {', '.join(parts)}."
-    )
+    message = f"The data cannot exclude that {detector.name} is blind to its weakest mode: {', '.join(parts)}."
     if math.isinf(enclosure.more_counts):
         open_items = {name: size for name, size in enclosure.budget.items() if name in _REMEDIES}
         if estimate.fits.dark is not None:
@@ -177,9 +159,7 @@ def _unresolved(detector: DetectorCalibration, enclosure: Enclosure, modes: np.n
             "unresolved", f"{message} Counting for longer will not help, as {cause}. A narrower --window may."
         )
     now = float(
-        np.median(
-            np.concatenate([t.exposure for kind, t in estimate.detector.tables.items() if kind != "dark"])
-        )
+        np.median(np.concatenate([t.exposure for kind, t in estimate.detector.tables.items() if kind != "dark"]))
     )
     needed = float(f"{now * enclosure.more_counts:.1e}")
     unit = "gates" if estimate.counts.model.gated else "seconds"

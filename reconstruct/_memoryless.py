@@ -39,9 +39,7 @@ def memoryless(estimate: Estimate, *, cautious: bool, min_counts: float = 0.0) -
     keys = np.rint((middle[overlapping] - middle.min()) / (1e-7 * spacing(modes)))
     _, index, midpoint[overlapping] = np.unique(keys, return_index=True, return_inverse=True)
     wander = train.goodness.row_wander_limit if cautious else train.goodness.row_wander
-    curve = train.interpolate(
-        middle[overlapping][index], np.maximum(wander, estimate.goodness.wander), min_counts
-    )
+    curve = train.interpolate(middle[overlapping][index], np.maximum(wander, estimate.goodness.wander), min_counts)
     return Memoryless(overlap, midpoint, ~overlapping | train.covers(middle), curve)
 
 
@@ -79,26 +77,18 @@ def compare_with_memoryless(estimate: Estimate, errors: np.ndarray) -> Coherence
     sigma = shape.parameters(errors)
     diagonal = np.maximum(parameters[: shape.dimension], sigma[: shape.dimension])
     real = np.where(model.available, parameters[shape.real] - model.per_pair(model.curve.value), np.nan)
-    gaps = np.array([real, parameters[shape.imaginary]]) / np.sqrt(
-        diagonal[shape.first] * diagonal[shape.second]
-    )
+    gaps = np.array([real, parameters[shape.imaginary]]) / np.sqrt(diagonal[shape.first] * diagonal[shape.second])
     tested = np.isfinite(gaps).any(axis=0)
     if not tested.any():
         return None
     real_error = np.hypot(sigma[shape.real], model.per_pair(model.curve.error + model.curve.hidden))
-    spread = np.array([real_error, sigma[shape.imaginary]]) / np.sqrt(
-        diagonal[shape.first] * diagonal[shape.second]
-    )
+    spread = np.array([real_error, sigma[shape.imaginary]]) / np.sqrt(diagonal[shape.first] * diagonal[shape.second])
     gaps, spread = gaps[:, tested], np.where(np.isfinite(gaps), spread, np.nan)[:, tested]
     scores = np.nanmax(np.abs(gaps) / spread, axis=0)
     # Bonferroni's correction holds however the entries are correlated.
     chances = np.minimum(2 * special.ndtr(-scores) * np.isfinite(gaps).sum(), 1.0)
     departure = np.sqrt(np.nansum(gaps**2, axis=0))
-    strongest = (
-        np.where(chances < FLAG_LEVEL, departure, 0).argmax()
-        if chances.min() < FLAG_LEVEL
-        else scores.argmax()
-    )
+    strongest = np.where(chances < FLAG_LEVEL, departure, 0).argmax() if chances.min() < FLAG_LEVEL else scores.argmax()
     first, second, center = shape.first[tested], shape.second[tested], estimate.modes.center
     delay = np.full(len(first), np.nan) if center is None else np.abs(center[first] - center[second])
     error = np.nanmax(spread, axis=0)

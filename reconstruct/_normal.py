@@ -34,9 +34,7 @@ class Tomography:
         self.core_design, self.free_design = self.design[:, self.core], self.design[:, self.free]
         self.free_transposed = sparse.csr_array(self.free_design.T)
         real, imaginary = self.free_transposed[: len(free)], self.free_transposed[len(free) :]
-        self.block_terms = sparse.csr_array(
-            sparse.vstack([real * real, real * imaginary, imaginary * imaginary])
-        )
+        self.block_terms = sparse.csr_array(sparse.vstack([real * real, real * imaginary, imaginary * imaginary]))
         # Dense products are far quicker for wide probes, and for problems too small to gain from sparsity.
         self.dense = probes.coupled.any() or self.design.shape[0] * dimension**2 < 200_000
         self.core_rows = self.core_design.toarray() if self.dense else self.core_design
@@ -53,14 +51,10 @@ class Tomography:
 
         unknown = np.zeros(dimension**2)
         unknown[self.core] = np.sum(self.core_null**2, axis=1)
-        unknown[self.free] = (
-            np.sum((coupling @ self.core_null) ** 2, axis=1) + self.block_null[[0, 2]].ravel()
-        )
+        unknown[self.free] = np.sum((coupling @ self.core_null) ** 2, axis=1) + self.block_null[[0, 2]].ravel()
         self.known = unknown < 1e-9
 
-    def eliminate(
-        self, weights: np.ndarray, ridge: np.ndarray
-    ) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    def eliminate(self, weights: np.ndarray, ridge: np.ndarray) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
         """The inverse of the pair blocks, their response to the core, and the core's Schur complement."""
         blocks = (self.block_terms @ weights).reshape(3, -1)
         blocks[[0, 2]] += ridge[self.free].reshape(2, -1)

@@ -44,7 +44,9 @@ def outside_warning(pair: tuple[DetectorCalibration, DetectorCalibration], used:
         # A value within its error of zero counts as that error, so the ratio is one that the data support.
         seen = np.maximum(values, errors)[:, usable]
         ratios = seen.max(axis=0) / seen.min(axis=0)
-        sentence += f" The ratio there reaches {ratios.max():.3g}, at {delays[usable][ratios.argmax()]:.5g} {modes.units}."
+        sentence += (
+            f" The ratio there reaches {ratios.max():.3g}, at {delays[usable][ratios.argmax()]:.5g} {modes.units}."
+        )
     return f"{sentence} The rate holds only if Bob blocks that light."
 
 

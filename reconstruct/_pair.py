@@ -61,13 +61,9 @@ def bound_ratios(
         for detector, fixed in zip(pair, anchored, strict=True)
     )
     if one.estimate is not None and two.estimate is not None and one.estimate.shape != two.estimate.shape:
-        raise InputError(
-            "an end of the window falls between the two calibrations' positions of one mode; move it"
-        )
+        raise InputError("an end of the window falls between the two calibrations' positions of one mode; move it")
     obstacles = [bound.obstacle for bound in (one, two) if bound.obstacle]
-    obstacle = min(
-        obstacles, key=lambda o: (_PRIORITY.index(o.code), -(o.exposure_needed or np.inf)), default=None
-    )
+    obstacle = min(obstacles, key=lambda o: (_PRIORITY.index(o.code), -(o.exposure_needed or np.inf)), default=None)
     interval = None
     if obstacle is None:
         ratios = linalg.eigvalsh(one.center, two.center)
@@ -82,13 +78,9 @@ def bound_ratios(
 def _anchoring(first: DetectorCalibration, second: DetectorCalibration) -> list[bool]:
     """Which of the two take their scale from `peak_efficiency`. Refuses a pair without a common scale."""
     pair = first, second
-    where = " and ".join(
-        f"{d.name} ({', '.join(name for name, _ in d._scan.inputs) or 'in memory'})" for d in pair
-    )
+    where = " and ".join(f"{d.name} ({', '.join(name for name, _ in d._scan.inputs) or 'in memory'})" for d in pair)
     if first._scan.domain != second._scan.domain:
-        raise InputError(
-            f"{where} cannot be compared: the domains are {first._scan.domain} and {second._scan.domain}"
-        )
+        raise InputError(f"{where} cannot be compared: the domains are {first._scan.domain} and {second._scan.domain}")
     if difference := mode_difference(first.modes, second.modes):
         raise InputError(f"{where} cannot be compared: their modes differ in {difference}")
     relative = [detector._scan.scale == "relative" for detector in pair]
@@ -108,9 +100,7 @@ def same_scan(first: DetectorCalibration, second: DetectorCalibration) -> bool:
     return first._scan is second._scan or bool(digests[0] and digests[0] == digests[1])
 
 
-def _in_units_of(
-    detector: DetectorCalibration, first: DetectorCalibration, assumptions: Assumptions
-) -> Assumptions:
+def _in_units_of(detector: DetectorCalibration, first: DetectorCalibration, assumptions: Assumptions) -> Assumptions:
     if assumptions.window is None or first.modes.units is None or detector.modes.units is None:
         return assumptions
     scale = factor(first.modes.units, detector.modes.units, "the window")
@@ -128,9 +118,7 @@ def _statements(
         "probes, and scatter that is independent from setting to setting."
     ]
     if unstated := [d.name for d in pair if d._estimate.detector.scale_uncertainty is None]:
-        found.append(
-            f"The light level at {' and '.join(unstated)} is taken as exact: no scale_uncertainty was given."
-        )
+        found.append(f"The light level at {' and '.join(unstated)} is taken as exact: no scale_uncertainty was given.")
     records = [d._estimate.detector for d in pair]
     if unstated := [r.name for r in records if r.dead_gates is None and r.dead_time is None]:
         found.append(f"No dead time was recorded for {' and '.join(unstated)}, so it is taken as zero.")
@@ -150,9 +138,7 @@ def _statements(
             f"window: Bob physically blocks all light outside the modes from {low:g} to {high:g} {pair[0].modes.units}."
         )
     if assumptions.max_dark is not None and (unstated := [d.name for d in pair if d.fits.dark is None]):
-        found.append(
-            f"max-dark: the dark rate of {' and '.join(unstated)} is at most {assumptions.max_dark:g}."
-        )
+        found.append(f"max-dark: the dark rate of {' and '.join(unstated)} is at most {assumptions.max_dark:g}.")
     for scan in {id(d._scan): d._scan for d in pair}.values():
         if "assumption" in scan.metadata:
             found.append(f"Stated with the scan: {scan.metadata['assumption']}")

@@ -46,9 +46,7 @@ def collect_probes(detector: Detector, modes: Modes) -> Probes:
     if (table := detector.tables.get("superposition")) is not None:
         rows["superposition"] = np.arange(len(table))
         first, second = table["first"].astype(int), table["second"].astype(int)
-        parts.append(
-            _two_mode(shape, overlap, first, second, np.ones(len(table)), np.exp(1j * table["phase"]))
-        )
+        parts.append(_two_mode(shape, overlap, first, second, np.ones(len(table)), np.exp(1j * table["phase"])))
     if (table := detector.tables.get("probes")) is not None:
         amplitudes = table["amplitudes"] / np.abs(table["amplitudes"]).max(axis=1, keepdims=True)
         present = np.abs(amplitudes) > 1e-14

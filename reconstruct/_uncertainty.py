@@ -20,9 +20,7 @@ class Noise:
         self._normal = estimate.fit.solution.normal
         if estimate.goodness.flagged:
             start, wander = estimate.fit.solution.predicted, estimate.goodness.row_wander
-            self._normal = fit_counts(
-                estimate.model, estimate.counts, start=start, wander=wander
-            ).solution.normal
+            self._normal = fit_counts(estimate.model, estimate.counts, start=start, wander=wander).solution.normal
         dark = estimate.fits.dark
         self._dark = estimate.dark_direction(self._normal) * (dark.error if dark else 0.0)
 
@@ -47,18 +45,14 @@ class Noise:
         if not self._estimate.known.all():
             return np.full((len(modes),) * 2, complex(np.nan, np.nan))
         root = inverse_root(modes.overlap)
-        private = shape.matrix(
-            np.concatenate([np.zeros(len(modes)), *self._normal.pair_noise()[[0, 2]]]), sign=1
-        )
+        private = shape.matrix(np.concatenate([np.zeros(len(modes)), *self._normal.pair_noise()[[0, 2]]]), sign=1)
         errors = []
         for part, sign in ((np.real, 1), (np.imag, -1)):
             pairs = np.ascontiguousarray(part(private))
             crossed = np.array([np.sum((root * row) @ pairs * (root * row), axis=1) for row in root])
             variance = root**2 @ pairs @ root**2 + sign * crossed
             for directions in self._directions():
-                variance += np.sum(
-                    (root @ np.ascontiguousarray(part(shape.matrix(directions))) @ root) ** 2, axis=0
-                )
+                variance += np.sum((root @ np.ascontiguousarray(part(shape.matrix(directions))) @ root) ** 2, axis=0)
             errors.append(np.sqrt(np.maximum(variance, 0)))
         np.fill_diagonal(errors[1], 0)
         return errors[0] + 1j * errors[1]

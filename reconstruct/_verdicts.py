@@ -32,9 +32,7 @@ def _verdict(name: str, passed: bool | None, found: str, rule: str) -> Verdict:
 
 def complete(estimate: Estimate) -> Verdict:
     found = f"{np.count_nonzero(estimate.known):,} of {len(estimate.known):,} real parameters are determined"
-    return _verdict(
-        "complete", estimate.known.all(), found, "The settings determine every entry of the matrix."
-    )
+    return _verdict("complete", estimate.known.all(), found, "The settings determine every entry of the matrix.")
 
 
 def hermitian(estimate: Estimate) -> Verdict:
@@ -58,9 +56,7 @@ def hermitian(estimate: Estimate) -> Verdict:
             ]
             scores.append(abs(gap) / math.hypot(*errors))
     if not scores:
-        return _verdict(
-            "hermitian", None, "Hermitian by construction; no pair was measured in both orders", rule
-        )
+        return _verdict("hermitian", None, "Hermitian by construction; no pair was measured in both orders", rule)
     limit = math.sqrt(2 * math.log(len(scores) / MISFIT_LEVEL))
     found = f"{len(scores)} pairs in both orders differ by at most {max(scores):.1f} errors, of {limit:.1f} allowed"
     return _verdict("hermitian", max(scores) <= limit, found, rule)
@@ -87,9 +83,7 @@ def physical(estimate: Estimate, absolute: bool) -> tuple[Verdict, Verdict]:
     found = f"the smallest {subject} is {lowest:.4g}, and noise can move it by {noise:.2g}"
     positive = _verdict("positive", lowest >= -noise, found, rules[0])
     if not absolute:
-        return positive, _verdict(
-            "at_most_identity", None, "the light level is known only up to a factor", rules[1]
-        )
+        return positive, _verdict("at_most_identity", None, "the light level is known only up to a factor", rules[1])
     noise -= special.ndtri(MISFIT_LEVEL) * (estimate.detector.scale_uncertainty or 0)
     found = f"the largest {subject} is {highest:.4g}, and noise can move it by {noise:.2g}"
     return positive, _verdict("at_most_identity", highest <= 1 + noise, found, rules[1])
@@ -99,9 +93,7 @@ def invertible(enclosure: Enclosure | None, epsilon: float) -> Verdict:
     rule = f"The confidence bound, at epsilon {epsilon:g} for a pair, excludes every singular matrix."
     if enclosure is None:
         return _verdict("invertible", None, "the matrix is not complete", rule)
-    found = (
-        f"the matrix is known within {enclosure.delta:.2%}" if enclosure.delta < 1 else "a mode may be blind"
-    )
+    found = f"the matrix is known within {enclosure.delta:.2%}" if enclosure.delta < 1 else "a mode may be blind"
     return _verdict("invertible", enclosure.delta < 1, found, rule)
 
 

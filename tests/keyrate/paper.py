@@ -75,9 +75,7 @@ def solve_with_cvxpy(e0, e1, problem, *statistics, **tables):
     goal = {
         "p_succ": cp.Minimize(passed),
         "phase_error": cp.Maximize(wrong),
-        "joint": cp.Minimize(
-            (cp.rel_entr(wrong, passed / 2) + cp.rel_entr(passed - wrong, passed / 2)) / np.log(2)
-        ),
+        "joint": cp.Minimize((cp.rel_entr(wrong, passed / 2) + cp.rel_entr(passed - wrong, passed / 2)) / np.log(2)),
     }[problem]
     return cp.Problem(goal, rules).solve(solver="CLARABEL")
 
@@ -105,9 +103,7 @@ def secrecy_of(state, e0, e1):
 
 def statistics_of(state, e0, e1):
     ops = operators(e0, e1)
-    return np.array(
-        [[[np.trace(state @ ops[f"{b}_cells"][a, c]).real for c in (0, 1)] for a in (0, 1)] for b in "zx"]
-    )
+    return np.array([[[np.trace(state @ ops[f"{b}_cells"][a, c]).real for c in (0, 1)] for a in (0, 1)] for b in "zx"])
 
 
 def h(p):

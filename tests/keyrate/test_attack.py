@@ -25,6 +25,4 @@ def test_one_pure_state_reaches_each_bound(seed, dimension, qber, qber_x, matche
         mean = {name: np.vdot(vector, op @ vector).real for name, op in ops.items() if "cells" not in name}
         assert mean["z_errors"] / mean["z_total"] == pytest.approx(qber, abs=1e-7)
         assert mean["x_errors"] / mean["x_total"] == pytest.approx(qber_x, abs=1e-7)
-        assert [mean[top] / mean[bottom], attack.value] == pytest.approx(
-            [getattr(result, problem)] * 2, abs=1e-7
-        )
+        assert [mean[top] / mean[bottom], attack.value] == pytest.approx([getattr(result, problem)] * 2, abs=1e-7)

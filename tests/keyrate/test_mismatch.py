@@ -41,9 +41,7 @@ def test_a_shared_null_space_is_left_out(seed, dimension):
 @given(st.integers(0, 2**31), st.booleans(), st.booleans())
 def test_different_null_spaces_give_zero_and_eves_mode(seed, swap, both):
     unitary = unitary_group.rvs(3, random_state=seed)
-    matrices = [
-        embedded(np.diag(values), unitary) for values in ([0.5, 0, 0.4], [0.5, 0.3, 0 if both else 0.1])
-    ]
+    matrices = [embedded(np.diag(values), unitary) for values in ([0.5, 0, 0.4], [0.5, 0.3, 0 if both else 0.1])]
     pair = Mismatch.from_matrices(*(matrices[::-1] if swap else matrices))
     seen = sorted(np.vdot(pair.best_mode(), matrix @ pair.best_mode()).real for matrix in matrices)
     assert seen[0] < 1e-12 and seen[1] > 0.05

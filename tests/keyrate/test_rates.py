@@ -62,9 +62,7 @@ def test_every_reference_case(shared):
         result = rates_of(*pair, case["qber"], case["qber_x"])
         assert result.rates == pytest.approx({k: max(v, 0) for k, v in case["rates"].items()}, abs=2e-6)
         assert result.mismatch.ratios == pytest.approx(case["ratios"], abs=2e-6)
-        assert (result.p_succ, result.phase_error) == pytest.approx(
-            (case["p_succ"], case["phase_error"]), abs=2e-6
-        )
+        assert (result.p_succ, result.phase_error) == pytest.approx((case["p_succ"], case["phase_error"]), abs=2e-6)
         verify(result, *pair)
     for case in reference["count_tables"]:
         result = rates_of(case["E0"], case["E1"], counts=[case["z"], case["x"]])
