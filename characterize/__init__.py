@@ -2,6 +2,7 @@
 
 from ._errors import InputError
 from ._fits import Fits, fit_detector
+from ._import._importer import import_scan
 from ._modes import Modes
 from ._scan import Detector, Scan, Table
 from ._scan_reader import read_scan
@@ -17,6 +18,7 @@ __all__ = [
     "Scan",
     "Table",
     "fit_detector",
+    "import_scan",
     "read_scan",
     "simulate",
     "write_scan",

@@ -3,13 +3,15 @@
 import hashlib
 import os
 import secrets
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from ._errors import InputError
 
 PathLike = str | os.PathLike[str]
+TEMPORARY = ".detcal-{}.tmp"
 
 
 def as_paths(paths: PathLike | Iterable[PathLike]) -> list[Path]:
@@ -50,21 +52,37 @@ def protect_inputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> N
             raise InputError(f"{output}: this is an input, and inputs are never overwritten. Choose another name")
 
 
-@contextmanager
-def atomic_path(path: PathLike) -> Iterator[Path]:
-    """A temporary path that replaces ``path`` only if the block completes."""
+def write_atomically(path: PathLike, data: bytes) -> None:
+    """``path`` holds either what it held before or all of ``data``, even if the process is killed."""
     path = Path(path)
-    if not path.name or path.is_dir():
-        raise InputError(f"{path}: cannot be written: it is a folder")
-    temporary = path.with_name(f".detcal-{secrets.token_hex(6)}.tmp")
+    temporary = path.parent / TEMPORARY.format(secrets.token_hex(6))
     try:
+        if not path.name or path.is_dir():
+            raise InputError(f"{path}: cannot be written: it is a folder")
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            yield temporary
-            with temporary.open("r+b") as file:
-                os.fsync(file.fileno())
+            if not _write_unseen(temporary, data):
+                with temporary.open("xb") as file:
+                    _flush(file, data)
             temporary.replace(path)
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {os.strerror(error.errno) if error.errno else error}") from None
+        cause = "a file is in the way of its folder" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"{path}: cannot be written: {cause}") from None
+
+
+def _write_unseen(path: Path, data: bytes) -> bool:
+    """Where Linux allows it, a file gets its name only once it is whole, so a kill leaves no fragment."""
+    with suppress(AttributeError, OSError), open(os.open(path.parent, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb") as file:
+        _flush(file, data)
+        # Giving a directory descriptor, unused for an absolute path, makes Python follow the /proc link.
+        os.link(f"/proc/self/fd/{file.fileno()}", path, src_dir_fd=file.fileno())
+        return True
+    return False
+
+
+def _flush(file: BinaryIO, data: bytes) -> None:
+    file.write(data)
+    file.flush()
+    os.fsync(file.fileno())

@@ -1,6 +1,7 @@
 """Careful HDF5 access: any writer's conventions, no outside files, and sizes checked before reading."""
 
-from collections.abc import Iterator, Mapping
+import io
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
@@ -82,6 +83,12 @@ class Node:
             raise InputError(f"{self.where}: the dataset is empty")
         return self._item.shape
 
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The members of a compound dataset, unless they are the two parts of complex numbers."""
+        names = getattr(getattr(self._item, "dtype", None), "names", None) or ()
+        return () if [name.lower() for name in names] in (["real", "imag"], ["re", "im"], ["r", "i"]) else names
+
     def array(self) -> np.ndarray:
         """The dataset's values. Pairs (real, imaginary), as MATLAB and LabVIEW write them, become complex."""
         size = int(np.prod(self.shape, dtype=object)) * max(self._item.dtype.itemsize, 8)
@@ -94,8 +101,7 @@ class Node:
                 f"and {MAX_FILE_BYTES >> 20} MiB per file"
             )
         values = np.asarray(self._item[()])
-        parts = values.dtype.names or ()
-        if [part.lower() for part in parts] in (["real", "imag"], ["re", "im"], ["r", "i"]):
+        if (parts := values.dtype.names) and not self.fields:
             return np.asarray(values[parts[0]] + 1j * values[parts[1]])
         return values
 
@@ -133,6 +139,14 @@ def set_attributes(item: Any, values: Mapping[str, Any]) -> None:
         except (TypeError, ValueError, OverflowError):
             # Free metadata of a type that HDF5 lacks, such as a date or a mixed list, is kept as text.
             item.attrs[name] = str(value)
+
+
+def hdf5_bytes(fill: Callable[[Any], None]) -> bytes:
+    """An HDF5 file built in memory, so that a failure on the way leaves nothing on disk."""
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        fill(file)
+    return buffer.getvalue()
 
 
 @contextmanager

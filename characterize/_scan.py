@@ -114,6 +114,12 @@ class Scan:
     inputs: tuple[tuple[str, str], ...] = ()
     notes: tuple[str, ...] = ()
 
+    def __repr__(self) -> str:
+        rows = {
+            name: {kind: len(table) for kind, table in each.tables.items()} for name, each in self.detectors.items()
+        }
+        return f"<Scan: {len(self.modes)} {self.domain} modes, {self.source} source, {self.scale} light, rows {rows}>"
+
 
 def file_columns(source: str) -> dict[str, str]:
     """What files call the two columns whose meaning depends on the source."""

@@ -7,8 +7,8 @@ import h5py
 import numpy as np
 
 from ._errors import InputError
-from ._files import PathLike, atomic_path, protect_inputs
-from ._hdf5 import set_attributes
+from ._files import PathLike, protect_inputs, write_atomically
+from ._hdf5 import hdf5_bytes, set_attributes
 from ._scan import DETECTOR_NUMBERS, SETTINGS, Scan, file_columns
 from ._scan_checks import require_valid
 from ._scan_reader import FORMAT, HEADER, VERSION
@@ -18,8 +18,7 @@ def write_scan(scan: Scan, path: PathLike) -> None:
     """Write ``scan`` atomically, in format version 1."""
     require_valid(scan)
     protect_inputs([path], [name for name, _ in scan.inputs])
-    with atomic_path(path) as temporary, h5py.File(temporary, "w") as file:
-        store_scan(file, scan)
+    write_atomically(path, hdf5_bytes(lambda file: store_scan(file, scan)))
 
 
 def detector_group(parent: Any, name: str) -> Any:

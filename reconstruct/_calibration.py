@@ -32,6 +32,10 @@ class Calibration:
     options: Mapping[str, Any] = field(default_factory=dict)
     version: str = VERSION
 
+    def _repr_markdown_(self) -> str:
+        head = f"Calibration on {len(self.scan.modes)} {self.scan.domain} modes"
+        return "\n\n".join([head, *(detector._repr_markdown_() for detector in self.detectors.values())])
+
 
 def calibrate(scan: Scan, *, progress: Callable[[str], None] | None = None) -> Calibration:
     """Reconstruct every detector's efficiency matrix. ``progress`` is told each name as its turn comes."""

@@ -1,5 +1,6 @@
 """One calibrated detector."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -139,7 +140,8 @@ class DetectorCalibration:
 
     def _repr_markdown_(self) -> str:
         rows = [f"| {verdict.name} | {verdict.status} | {verdict.found} |" for verdict in self.verdicts.values()]
-        return "\n".join(["| check | verdict | found |", "|---|---|---|", *rows])
+        name = re.sub(r"[^\w ]", lambda match: f"&#{ord(match[0])};", self.name)
+        return "\n".join([f"Detector {name}", "", "| check | verdict | found |", "|---|---|---|", *rows])
 
 
 def scaled(matrix: np.ndarray, factor: float) -> np.ndarray:

@@ -4,12 +4,11 @@ import json
 from dataclasses import replace
 from typing import Any
 
-import h5py
 import numpy as np
 
 from characterize import InputError
-from characterize._files import PathLike, atomic_path, protect_inputs
-from characterize._hdf5 import Node, open_hdf5, require_format, set_attributes
+from characterize._files import PathLike, protect_inputs, write_atomically
+from characterize._hdf5 import Node, hdf5_bytes, open_hdf5, require_format, set_attributes
 from characterize._scan_reader import ScanReader
 from characterize._scan_writer import detector_group, store_scan
 
@@ -25,30 +24,37 @@ _MATRICES = (
 
 def write_calibration(calibration: Calibration, path: PathLike) -> None:
     """Write ``calibration`` atomically, with the scan in it, so that the file alone makes rates and reports."""
+    protect_inputs([path], [name for name, _ in calibration.scan.inputs])
+    write_atomically(path, calibration_bytes(calibration))
+
+
+def calibration_bytes(calibration: Calibration) -> bytes:
+    return hdf5_bytes(lambda file: _store(file, calibration))
+
+
+def _store(file: Any, calibration: Calibration) -> None:
     scan = calibration.scan
-    protect_inputs([path], [name for name, _ in scan.inputs])
-    with atomic_path(path) as temporary, h5py.File(temporary, "w") as file:
-        set_attributes(
-            file,
-            {
-                "format": FORMAT,
-                "version": VERSION,
-                "program_version": calibration.version,
-                "inputs": json.dumps([{"file": name, "sha256": digest} for name, digest in scan.inputs]),
-                "options": json.dumps(dict(calibration.options)),
-                "notes": json.dumps(scan.notes),
-            },
-        )
-        file["overlap"] = scan.modes.overlap
-        store_scan(file.create_group("scan"), scan)
-        detectors = file.create_group("detectors")
-        for name, detector in calibration.detectors.items():
-            group, test = detector_group(detectors, name), detector.fit_test
-            for matrix in _MATRICES:
-                group[matrix] = getattr(detector, matrix)
-            summary = {key: getattr(test, key) for key in ("deviance", "dof", "p_value", "wander")}
-            set_attributes(group, summary | {"scale": detector.scale, "converged": int(detector.converged)})
-            set_attributes(group.create_group("verdicts"), {k: v.status for k, v in detector.verdicts.items()})
+    set_attributes(
+        file,
+        {
+            "format": FORMAT,
+            "version": VERSION,
+            "program_version": calibration.version,
+            "inputs": json.dumps([{"file": name, "sha256": digest} for name, digest in scan.inputs]),
+            "options": json.dumps(dict(calibration.options)),
+            "notes": json.dumps(scan.notes),
+        },
+    )
+    file["overlap"] = scan.modes.overlap
+    store_scan(file.create_group("scan"), scan)
+    detectors = file.create_group("detectors")
+    for name, detector in calibration.detectors.items():
+        group, test = detector_group(detectors, name), detector.fit_test
+        for matrix in _MATRICES:
+            group[matrix] = getattr(detector, matrix)
+        summary = {key: getattr(test, key) for key in ("deviance", "dof", "p_value", "wander")}
+        set_attributes(group, summary | {"scale": detector.scale, "converged": int(detector.converged)})
+        set_attributes(group.create_group("verdicts"), {k: v.status for k, v in detector.verdicts.items()})
 
 
 def read_calibration(path: PathLike) -> Calibration:
