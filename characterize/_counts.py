@@ -69,9 +69,8 @@ class Counts:
     light: np.ndarray
 
     @classmethod
-    def of(cls, model: CountModel, *tables: Table) -> "Counts":
-        columns = [(table.clicks, model.live(table), table["light"]) for table in tables] or [np.zeros((3, 0))]
-        return cls(model, *np.concatenate(columns, axis=1))
+    def of(cls, model: CountModel, table: Table) -> "Counts":
+        return cls(model, table.clicks, model.live(table), table["light"])
 
     def __len__(self) -> int:
         return len(self.clicks)

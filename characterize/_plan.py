@@ -11,6 +11,8 @@ from ._modes import Modes, require_dimension, spacing
 _STEPS = 4
 # Mode spacings scanned beyond either end, to show what lies outside the modes.
 _MARGIN = 3
+# The dark run's length, in settings.
+DARK_RUN = 10
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from scipy import linalg
 from ._errors import InputError, require_between, require_positive
 from ._gate import FWHM_PER_SIGMA, SHAPES, gate_profile, profile_summary
 from ._modes import Modes
-from ._plan import full_settings
+from ._plan import DARK_RUN, full_settings
 from ._scan import Detector, Scan, Table
 
 # Size of the box or tail, in units of the Gaussian part.
@@ -118,9 +118,9 @@ def simulate(
 
     simulated = {}
     for bit, (name, model) in enumerate(detectors.items()):
-        dark = _count(rng, model, np.array([model.dark]), 10 * int(gates))
+        dark = _count(rng, model, np.array([model.dark]), DARK_RUN * int(gates))
         timing = linalg.norm(model._fields(settings.delay, modes.pulse_fwhm), axis=1) ** 2
-        tables = {"dark": Table(dark, np.array(10 * int(gates)))}
+        tables = {"dark": Table(dark, np.array(DARK_RUN * int(gates)))}
         tables["timing_scan"] = measure(model, timing, delay=settings.delay)
         if len(first):
             matrix = model.response(modes)

@@ -73,3 +73,11 @@ def from_counts(counts: ArrayLike) -> Observed:
                 "rows are Alice's bit and columns Bob's, so agreements belong on the diagonal"
             )
     return Observed(np.eye(8, dtype=bool), tables.ravel(), *rates)
+
+
+def observed_from(qber: float | None, qber_x: float | None, counts: ArrayLike | None) -> Observed:
+    if counts is not None and qber is None and qber_x is None:
+        return from_counts(counts)
+    if counts is None and qber is not None:
+        return from_error_rates(qber, qber_x)
+    raise KeyRateError("give either error rates (qber) or count tables (counts), and not both")

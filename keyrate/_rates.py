@@ -9,7 +9,7 @@ from ._bounds import Certificate, is_attainable, solve
 from ._errors import KeyRateError, ZeroRate, require_range
 from ._formulas import binary_entropy, closed_form_bounds, filtered_secrecy, noiseless_rate
 from ._mismatch import Mismatch
-from ._observed import Observed, from_counts, from_error_rates
+from ._observed import Observed, observed_from
 
 METHODS = ("noiseless", "closed_form", "separate", "joint", "tight", "four_phase")
 # Each of these is a lower bound on the next.
@@ -131,12 +131,7 @@ def key_rates(
     """
     if not isinstance(mismatch, Mismatch):
         raise KeyRateError("the first argument must be a Mismatch, such as Mismatch.from_matrices(E0, E1)")
-    if counts is not None and qber is None and qber_x is None:
-        observed = from_counts(counts)
-    elif counts is None and qber is not None:
-        observed = from_error_rates(qber, qber_x)
-    else:
-        raise KeyRateError("give either error rates (qber) or count tables (counts), and not both")
+    observed = observed_from(qber, qber_x, counts)
     methods = [checked_method(method) for method in ([methods] if isinstance(methods, str) else methods)]
     ec_efficiency = checked_ec_efficiency(ec_efficiency)
 

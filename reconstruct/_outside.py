@@ -17,7 +17,7 @@ def outside_warning(pair: tuple[DetectorCalibration, DetectorCalibration], used:
     modes = pair[0].modes
     if modes.center is None or modes.units is None:
         return None
-    curves = [curve for detector in pair if (curve := _curve(detector, modes.units)) is not None]
+    curves = [curve for detector in pair if (curve := timing_curve(detector, modes.units)) is not None]
     low, high = modes.center[used].min() - spacing(modes) / 2, modes.center[used].max() + spacing(modes) / 2
     if len(curves) < 2 or not any(((curve[0] < low) | (curve[0] > high)).any() for curve in curves):
         return (
@@ -36,7 +36,8 @@ def outside_warning(pair: tuple[DetectorCalibration, DetectorCalibration], used:
         return None
     names = " and ".join(detector.name for detector, row in zip(pair, sensitive, strict=True) if row.any())
     sentence = (
-        f"{names} still {'respond' if sensitive.any(axis=1).all() else 'responds'} outside the modes in use, with up to "
+        f"{names} still {'respond' if sensitive.any(axis=1).all() else 'responds'} outside the modes in "
+        "use, with up to "
         f"{np.max((values / peaks)[sensitive]):.1%} of peak efficiency."
     )
     usable = sensitive.any(axis=0) & np.isfinite(values).all(axis=0)
@@ -50,7 +51,7 @@ def outside_warning(pair: tuple[DetectorCalibration, DetectorCalibration], used:
     return f"{sentence} The rate holds only if Bob blocks that light."
 
 
-def _curve(detector: DetectorCalibration, units: str) -> np.ndarray | None:
+def timing_curve(detector: DetectorCalibration, units: str) -> np.ndarray | None:
     """Distinct delays, and the efficiency and its error at each."""
     table = detector._estimate.detector.tables.get("timing_scan")
     if table is None or detector.modes.units is None:

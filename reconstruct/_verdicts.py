@@ -32,7 +32,7 @@ def _verdict(name: str, passed: bool | None, found: str, rule: str) -> Verdict:
 
 def complete(estimate: Estimate) -> Verdict:
     found = f"{np.count_nonzero(estimate.known):,} of {len(estimate.known):,} real parameters are determined"
-    return _verdict("complete", estimate.known.all(), found, "The settings determine every entry of the matrix.")
+    return _verdict("complete", bool(estimate.known.all()), found, "The settings determine every entry of the matrix.")
 
 
 def hermitian(estimate: Estimate) -> Verdict:

@@ -51,7 +51,7 @@ def import_scan(
     source = whole.source or ("coherent" if any(map(is_gated, readings)) else "continuous")
     relative = bool(whole.relative or histograms)
     domain, unit = _axis(readings, whole)
-    pieces = []
+    pieces: list[Piece] = []
     # Extreme numbers may overflow on the way. The checks on the finished scan name their rows.
     with np.errstate(all="ignore"):
         for reading in readings:

@@ -67,7 +67,7 @@ def parse(sheet: Sheet, column: Column, mark: str) -> np.ndarray:
         except ValueError:
             values = np.array([_number(cell, mark) for cell in cells])
         bad = ~np.isfinite(values)
-        bad[bad] = [bool(cells[row]) for row in np.flatnonzero(bad)]
+        bad[bad] = [bool(cells[row]) for row in np.flatnonzero(bad).tolist()]
     if bad.any():
         row = int(bad.argmax())
         hint = f" with the decimal mark {mark!r}" if looks_numeric(str(cells[row])) else ""

@@ -25,7 +25,7 @@ def phases_from_control(pieces: list[Piece], modes: Modes, source: str, recipe: 
     if recipe.control_zero is None and (len(modes) != 2 or modes.pulse_fwhm or np.ptp(first)):
         raise InputError(f"{where}: a fringe cannot show at which control value the phase is 0. Give --control-zero")
     zero = recipe.control_zero if recipe.control_zero is not None else float(columns["control"].min())
-    period, notes = recipe.control_period, []
+    period, notes = recipe.control_period, list[str]()
     if period is None:
         names = [piece.detector for piece in pieces for _ in piece.columns["clicks"]]
         keys = np.stack([np.unique(names, return_inverse=True)[1], first, second], axis=1)

@@ -104,7 +104,8 @@ class Reading:
     def raw(self, column: Column) -> np.ndarray:
         if isinstance(column.cells, np.ndarray) and (column.cells.ndim > 1 or column.cells.dtype.kind in "cV"):
             raise InputError(
-                f"{self.sheet.where}: {column.header} must be a list of real numbers, found {column.cells.dtype} of shape "
+                f"{self.sheet.where}: {column.header} must be a list of real numbers, found "
+                f"{column.cells.dtype} of shape "
                 f"{column.cells.shape}. Name a row as {column.header}[0], or a column as {column.header}[:,0]"
             )
         if isinstance(column.cells, np.ndarray):

@@ -1,0 +1,201 @@
+"""A pair of detectors on a link: its rate, its range, and the curves that set the methods side by side."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from characterize import InputError
+from keyrate import Link, LinkRate, Mismatch, ZeroRate, link_rate, max_distance, multi_photon_share, optimal_intensity
+from keyrate._errors import require_range
+from reconstruct import Assumptions
+from reconstruct._hermitian import orthonormal
+
+from ._format import figures
+from ._output import jsonable
+from ._rating import Pair, mismatches
+from ._result import EXACT
+
+CURVES = {
+    "mismatch_ignored_insecure": "mismatch ignored (INSECURE)",
+    "separate": "the paper's bound",
+    "tight": "tight bound",
+    "four_phase": "four-phase",
+}
+_POINTS = 33
+_MATCHED = Mismatch.from_interval(1, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class LinkStudy:
+    """``notes`` say where the link's numbers came from, and ``assumptions`` are the calibration's."""
+
+    link: Link
+    mismatch: Mismatch
+    method: str
+    distance_km: float
+    notes: tuple[str, ...]
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def _case(self, curve: str) -> tuple[Mismatch, str]:
+        # Ignoring the mismatch gives 1 - h(e), which is also the closed form at a ratio of 1.
+        return (_MATCHED, "closed_form") if curve == "mismatch_ignored_insecure" else (self.mismatch, curve)
+
+    def rate_at(self, curve: str, distance_km: float) -> LinkRate:
+        mismatch, method = self._case(curve)
+        return link_rate(self.link, mismatch, distance_km, method=method)
+
+    @cached_property
+    def rate(self) -> LinkRate:
+        return self.rate_at(self.method, self.distance_km)
+
+    @cached_property
+    def ranges(self) -> dict[str, float | None]:
+        cases = {curve: self._case(curve) for curve in (*CURVES, self.method)}
+        return {curve: max_distance(self.link, mismatch, method=method) for curve, (mismatch, method) in cases.items()}
+
+    @cached_property
+    def curves(self) -> dict[str, np.ndarray]:
+        """Bits per pulse against distance. Measured gains give a single point."""
+        ends = [end for end in self.ranges.values() if end and math.isfinite(end)]
+        distances = np.linspace(0, max(ends, default=40 / self.link.fibre_loss), _POINTS)
+        # Each curve falls steeply just before its end.
+        distances = np.unique([*distances, *(end * share for end in ends for share in (0.96, 0.99, 0.998))])
+        if self.link.measured:
+            distances = np.array([self.distance_km])
+        rates = {
+            curve: [self.rate_at(curve, each) for each in distances] for curve in dict.fromkeys((*CURVES, self.method))
+        }
+        columns = {"distance_km": distances} | {
+            name: np.array([r.per_pulse for r in each]) for name, each in rates.items()
+        }
+        columns["mu"] = np.array([each.mu for each in rates[self.method]], dtype=float)
+        if self.link.clock_rate:
+            columns[f"{self.method}_per_second"] = columns[self.method] * self.link.clock_rate
+        return columns
+
+    @cached_property
+    def zero_rate(self) -> ZeroRate | None:
+        if self.rate.per_pulse > 0:
+            return None
+        if self.mismatch.zero_rate is not None and self.method != "four_phase":
+            return self.mismatch.zero_rate
+        return ZeroRate(
+            "error_rate_too_high",
+            f"The signal's error rate is {self.rate.qber:.2%}, and the single-photon detections that can be proven "
+            "leave less secrecy than error correction costs. Shorten the link, lower the errors, or add decoys.",
+        )
+
+    def __str__(self) -> str:
+        place = "With the measured gains" if self.link.measured else f"At {self.distance_km:g} km"
+        if self.zero_rate is not None:
+            return f"{place} there is no key ({self.zero_rate.code}). {self.zero_rate.message}"
+        amount = f"{figures(self.rate.per_pulse)} secret bits per pulse"
+        amount += f", or {figures(self.rate.per_second)} per second" if self.rate.per_second else ""
+        end = self.ranges[self.method]
+        reach = f" The key ends at {figures(end)} km." if end and math.isfinite(end) else ""
+        source = f", mu = {self.rate.mu:.3g}, decoys: {self.link.decoy}" if self.rate.mu else ""
+        return f"{place} the link gives {amount} (asymptotic, {self.method} method{source}).{reach}"
+
+    def to_dict(self) -> dict[str, Any]:
+        rate = jsonable(self.rate)
+        best = optimal_intensity(self.link, self.mismatch, self.distance_km, method=self.method)
+        found = {
+            "key_rate": rate.pop("per_pulse"),
+            "bits_per_second": rate.pop("per_second"),
+            "zero_rate": self.zero_rate,
+        }
+        found |= {
+            "distance_km": None if self.link.measured else self.distance_km,
+            "max_distance_km": self.ranges[self.method],
+        }
+        found |= {"optimal_mu": best if self.mismatch.interval or self.method == "four_phase" else None} | rate
+        found["assumptions"] = [*self.rate.assumptions, *self.assumptions]
+        found |= {
+            "warnings": self.warnings,
+            "notes": self.notes,
+            "max_ratio": self.mismatch.max_ratio,
+            "link": self.link,
+        }
+        return jsonable(found | {"max_distances_km": self.ranges, "curves": self.curves})
+
+
+def study_calibrated(
+    pair: Pair, settings: dict[str, Any], method: str, epsilon: float, assumptions: Assumptions
+) -> LinkStudy:
+    """With certified ratios, the efficiencies at the signal mode, and the measured dark counts."""
+    bound, _, certified = mismatches(pair, epsilon, assumptions)
+    records = [detector._estimate.detector for detector in pair]
+    scaled = all(d._scan.scale == "absolute" or r.peak_efficiency for d, r in zip(pair, records, strict=True))
+    if not scaled and ("detector_decoy" in settings or not {"efficiencies", "measured"} & set(settings)):
+        raise InputError(
+            "the scan is relative and states no peak_efficiency, so the efficiencies are unknown. Give --efficiencies, "
+            "and a tagged fraction in place of detector-decoy data"
+        )
+    diagonals = np.array([detector.response.diagonal().real for detector in pair])
+    diagonals[:, np.setdiff1d(np.arange(diagonals.shape[1]), bound.modes)] = np.nan
+    overlap, smallest = pair[0].modes.overlap[np.ix_(bound.modes, bound.modes)], 0.0
+    if bound.obstacle is None:
+        centers = [matrix.lower * matrix.center for matrix in bound.matrices if matrix.center is not None]
+        smallest = min(np.linalg.eigvalsh(orthonormal(center, overlap))[0] for center in centers)
+
+    warnings, dark = list(bound.warnings), None
+    darks = [d.fits.dark.value for d in pair if d.fits.dark is not None and d._scan.source != "continuous"]
+    if len(darks) == 2:
+        dark = 1 - (1 - darks[0]) * (1 - darks[1])
+    elif "background" not in settings and any(detector.fits.dark for detector in pair):
+        warnings.append("The calibration has no dark probability per gate for both detectors, so it is not used.")
+    study = study_exact(certified, diagonals, pair[0].modes.names, smallest, settings, method, dark)
+    return replace(study, assumptions=bound.assumptions, warnings=tuple(warnings))
+
+
+def study_exact(
+    mismatch: Mismatch,
+    diagonals: np.ndarray,
+    names: tuple[str, ...],
+    smallest: float,
+    settings: dict[str, Any],
+    method: str,
+    dark: float | None = None,
+) -> LinkStudy:
+    """``diagonals`` (2 x d, NaN where unusable) are each mode's efficiencies, ``smallest`` the least eigenvalue."""
+    settings, notes = dict(settings), []
+    mode, fallback = settings.pop("signal_mode", None), settings.pop("fallback_background", None)
+    if "efficiencies" not in settings:
+        usable = np.flatnonzero(np.isfinite(diagonals).all(axis=0))
+        if mode is None and usable.size:
+            mode = int(usable[diagonals[:, usable].sum(axis=0).argmax()])
+        if not isinstance(mode, int) or mode not in usable:
+            raise InputError(f"the signal mode must be a measured mode in use, one of {usable.tolist()}; found {mode}")
+        settings["efficiencies"] = tuple(np.clip(diagonals[:, mode], 0, 1))
+        notes.append(f"The efficiencies are those at mode {mode} ({names[mode]}).")
+    if "background" not in settings and "measured" not in settings:
+        if dark is None and fallback is None:
+            raise InputError("the dark counts are unknown. Give --background, the chance of a dark click per pulse")
+        settings["background"] = fallback if dark is None else dark
+        notes.append(
+            f"The background is the {'preset' if dark is None else 'calibration'}'s: "
+            f"{settings['background']:.3g} per pulse."
+        )
+    if "detector_decoy" in settings:
+        clicks, attenuated, transmission = settings.pop("detector_decoy")
+        settings["tagged_fraction"] = multi_photon_share(clicks, attenuated, transmission, min(max(smallest, 0.0), 1.0))
+        notes.append(
+            f"The tagged fraction is bounded from detector-decoy data, with every efficiency at least {smallest:.4g}."
+        )
+    if settings.pop("optimize", False):
+        settings.pop("mu", None)
+    distance = require_range("distance", settings.pop("distance", 0.0), 0, 1e6)
+    return LinkStudy(Link(**settings), mismatch, method, distance, tuple(notes), (EXACT,), mismatch.notes)
+
+
+def link_table(study: LinkStudy) -> list[list[str]]:
+    """A header and one row per curve, as the terminal and the report show them."""
+    rows = [["method", "bits per pulse", "bits per second", "range (km)"]]
+    for curve, label in (CURVES | {study.method: CURVES.get(study.method, study.method)}).items():
+        rate = study.rate_at(curve, study.distance_km)
+        rows.append([label, figures(rate.per_pulse), figures(rate.per_second), figures(study.ranges[curve])])
+    return rows
