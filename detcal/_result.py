@@ -158,8 +158,8 @@ def rate_table(result: Result) -> list[list[str]]:
     blocks = (
         {"certified": result.certified, "estimate": result.estimate} if result.certified else {"rate": result.estimate}
     )
-    rows = [["method", *blocks, "key ends at"]]
+    rows = [["method", *blocks, "certified key ends at" if result.certified else "key ends at"]]
     for method, label in _format.METHOD_NAMES.items():
-        limit = f"{_format.down(100 * result.thresholds[method], 2)}% errors" if method in result.thresholds else "–"
+        limit = f"{_format.down(100 * result.thresholds[method], 2)}% errors" if result.thresholds.get(method) else "–"
         rows.append([label, *(_format.rate(block.rates[method]) for block in blocks.values()), limit])
     return [*rows, ["max ratio", *(_format.up(block.mismatch.max_ratio) for block in blocks.values()), ""]]

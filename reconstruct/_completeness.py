@@ -6,7 +6,12 @@ import numpy as np
 
 from ._estimate import Estimate
 
-_LISTED = 6
+_LISTED = 8
+_QUADRATURES = {
+    "both": "the real and imaginary quadratures",
+    "real": "the real quadrature (phases 0 and 180°)",
+    "imaginary": "the imaginary quadrature (phases 90° and 270°)",
+}
 
 
 @dataclass(frozen=True)
@@ -26,19 +31,16 @@ def missing_entries(estimate: Estimate, unknown: np.ndarray) -> tuple[Missing, .
     return tuple(sorted(found, key=lambda entry: (entry.part != "diagonal", entry.first, entry.second)))
 
 
-def describe_missing(missing: tuple[Missing, ...], names: tuple[str, ...], limit: int = _LISTED) -> str:
-    """A list that tells the user which settings to add."""
+def describe_missing(missing: tuple[Missing, ...], names: tuple[str, ...]) -> str:
+    """A phrase that tells the user which settings to add."""
     entries: dict[tuple[int, int], str] = {}
     for entry in missing:
         key = entry.first, entry.second
         entries[key] = "both" if key in entries else entry.part
-    advice = {
-        "real": "real quadrature (phases 0 and 180°)",
-        "imaginary": "imaginary quadrature (phases 90° and 270°)",
-        "both": "real and imaginary quadratures",
-    }
-    listed = [
-        f"mode {j} ({names[j]}) alone" if j == k else f"modes {j} and {k} ({names[j]}, {names[k]}), {advice[part]}"
-        for (j, k), part in list(entries.items())[:limit]
-    ]
-    return "; ".join(listed) + (f"; and {len(entries) - limit:,} more" if len(entries) > limit else "")
+    phrases = []
+    for part, subject in ({"diagonal": "the efficiency"} | _QUADRATURES).items():
+        items = [f"{j} ({names[j]})" if j == k else f"({j}, {k})" for (j, k), each in entries.items() if each == part]
+        noun = ("mode" if part == "diagonal" else "mode pair") + "s" * (len(items) > 1)
+        more = f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
+        phrases += [f"{subject} of {noun} {', '.join(items[:_LISTED])}{more}"] * bool(items)
+    return "; and ".join(phrases)

@@ -126,7 +126,7 @@ class DetectorCalibration:
     def _consistency(self) -> tuple[Verdict, ...]:
         """The verdicts that only a wrong scan fails."""
         absolute = self._scan.scale == "absolute"
-        return _verdicts.hermitian(self._estimate), *_verdicts.physical(self._estimate, absolute)
+        return _verdicts.hermitian(self._estimate), *_verdicts.physical(self._estimate, self.scale, absolute)
 
     @cached_property
     def _noise(self) -> Noise:

@@ -100,7 +100,7 @@ def _filled(detector: DetectorCalibration, modes: np.ndarray, departure: float |
     parameters = shape.parameters(detector.response) / detector.scale
     unknown = shape.within(modes) & ~estimate.known
     diagonal = shape.row == shape.column
-    remedy = "Without that, --assume-diagonal or --max-coherence states an assumption in its place"
+    remedy = "Or state an assumption with --assume-diagonal or --max-coherence"
     if departure is not None and unknown.any():
         model = memoryless(estimate, cautious=False)
         values = np.concatenate([np.zeros(shape.dimension), model.per_pair(model.curve.value), np.zeros(shape.pairs)])
@@ -114,7 +114,7 @@ def _filled(detector: DetectorCalibration, modes: np.ndarray, departure: float |
         return Obstacle(
             "diagonal_only",
             f"Only the diagonal of {detector.name} was measured, and unknown coherences could hide a mode that "
-            f"it cannot see. Measure superpositions of {missing}. {remedy}.",
+            f"it cannot see. With superpositions, measure {missing}. {remedy}.",
         )
     if departure is None and (unknown & diagonal).any():
         remedy = "A --window can leave such modes out"

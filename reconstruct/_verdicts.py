@@ -62,7 +62,7 @@ def hermitian(estimate: Estimate) -> Verdict:
     return _verdict("hermitian", max(scores) <= limit, found, rule)
 
 
-def physical(estimate: Estimate, absolute: bool) -> tuple[Verdict, Verdict]:
+def physical(estimate: Estimate, scale: float, absolute: bool) -> tuple[Verdict, Verdict]:
     """Judged on the unconstrained estimate: the constrained one is physical whatever the scan says."""
     shape = estimate.model.tomography.layout
     # Of a partly known matrix, each measured diagonal entry is still an efficiency.
@@ -78,8 +78,8 @@ def physical(estimate: Estimate, absolute: bool) -> tuple[Verdict, Verdict]:
         )
     limits = Deviation(estimate, modes, MISFIT_LEVEL, 0.0, None, diagonal_only=not whole)
     root = inverse_root(estimate.modes.overlap) if whole else np.eye(len(modes))
-    lowest, highest = np.linalg.eigvalsh(sandwich(root, limits.center))[[0, -1]]
-    noise = sum(limits.terms(root).values())
+    lowest, highest = scale * np.linalg.eigvalsh(sandwich(root, limits.center))[[0, -1]]
+    noise = scale * sum(limits.terms(root).values())
     found = f"the smallest {subject} is {lowest:.4g}, and noise can move it by {noise:.2g}"
     positive = _verdict("positive", lowest >= -noise, found, rules[0])
     if not absolute:

@@ -66,7 +66,7 @@ def _timing(detector: DetectorCalibration) -> Content | None:
         )
     peak = measured(detector.scale * gate.peak.value, gate.peak.error and detector.scale * gate.peak.error)
     table = [
-        ["gate, without the pulse's blur", "centre", "width (FWHM)", "peak", "deviance / dof"],
+        ["unblurred gate", "centre", "width (FWHM)", "peak", "χ² / dof"],
         [
             gate.shape.replace("_", "-"),
             measured(*gate.center, unit),
