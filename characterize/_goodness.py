@@ -74,18 +74,18 @@ def assess(
     moments = _null_moments(counts, predicted)
     deviance, dof, p_value = _test(residuals, freedom, moments)
     scores = residuals / np.sqrt(np.where(freedom > 0.01, freedom, np.inf))
-    scatter = _Scatter(counts, fit, settings, dof)
+    scatter = _Scatter(counts, fit, settings)
     wander, row_wander, misfit = 0.0, np.zeros(len(counts)), None
     converged = fit.converged
     if p_value is not None and p_value < FLAG_LEVEL:
         for _ in range(2):
             wander = scatter.wander(0.5)
             fit = fit_counts(model, counts, start=fit.solution.predicted, wander=wander)
-            scatter = _Scatter(counts, fit, settings, dof)
+            scatter = _Scatter(counts, fit, settings)
         row_wander = scatter.per_row(0.5)
         if scatter.wander(1 - MISFIT_LEVEL) > MAX_WANDER:
             misfit = f"the scatter would need the light to wander by {wander:.1%}, over the {MAX_WANDER:.0%} allowed"
-    if _has_outlier(scores, scatter.scores(), dof, smoothed):
+    if _has_outlier(scores, scatter, dof, smoothed):
         misfit = "some rows lie far outside the scatter of the others"
     if counts.model.source == "coherent" and ((counts.clicks >= counts.live) & (freedom < 0.5)).any():
         misfit = "a row that the result depends on clicked in every live gate"
@@ -99,8 +99,9 @@ def assess(
 class _Scatter:
     """Residuals in efficiency, row by row and setting by setting, for Paule and Mandel's estimate."""
 
-    def __init__(self, counts: Counts, fit: LinearFit[S], settings: np.ndarray, dof: float) -> None:
-        self._fit, self._dof = fit, dof
+    def __init__(self, counts: Counts, fit: LinearFit[S], settings: np.ndarray) -> None:
+        # Counted afresh for each fit: a prior takes up more as the rows' variance grows.
+        self._fit, self._dof = fit, float(np.sum(1 - fit.solution.leverage))
         level = fit.solution.predicted
         mean = _null_moments(counts, level)[0]
         self._residuals = counts.deviance_residuals(level) * np.sqrt(fit.counting / np.maximum(mean, 1))
@@ -109,7 +110,7 @@ class _Scatter:
         share = 1 / fit.variance / np.bincount(self._group, 1 / fit.variance)[self._group]
         parts = share * self._residuals, share**2 * fit.counting, share * level
         self._settings = tuple(np.bincount(self._group, part) for part in parts)
-        self._setting_dof = dof - (len(counts) - len(self._repeats))
+        self._setting_dof = self._dof - (len(counts) - len(self._repeats))
 
     def wander(self, quantile: float) -> float:
         """The wander at which the rows' chi-square sits at this quantile of its distribution."""
@@ -118,6 +119,9 @@ class _Scatter:
     def per_row(self, quantile: float, cap: float = np.inf) -> np.ndarray:
         shared = min(_solve_wander(self._settings, self._setting_dof, quantile), cap)
         return np.maximum(min(self.wander(quantile), cap), shared * np.sqrt(self._repeats[self._group]))
+
+    def chi_square(self) -> float:
+        return float(np.sum(self._residuals**2 / self._fit.variance))
 
     def scores(self) -> np.ndarray:
         """Residuals over their standard deviation, wander included. Rows that the fit pins are left out."""
@@ -139,8 +143,9 @@ def _solve_wander(columns: tuple[np.ndarray, ...], dof: float, quantile: float) 
     return 10.0 if excess(10.0) > 0 else float(optimize.brentq(excess, 0, 10, xtol=1e-12, rtol=1e-4))
 
 
-def _has_outlier(counting_scores: np.ndarray, scores: np.ndarray, dof: float, smoothed: bool) -> bool:
+def _has_outlier(counting_scores: np.ndarray, scatter: _Scatter, dof: float, smoothed: bool) -> bool:
     """Whether a row is too far out for counting noise, and also for the scatter of the other rows."""
+    scores, chi_square = scatter.scores(), scatter.chi_square()
     usable = np.isfinite(scores)
     if dof < 1.5 or not usable.any():
         return False
@@ -148,7 +153,8 @@ def _has_outlier(counting_scores: np.ndarray, scores: np.ndarray, dof: float, sm
     size = np.abs(scores[usable])
     beyond_counting = np.abs(counting_scores[usable]) > -special.ndtri(tail)
     # Student's test against the rest finds one bad row. Several hide each other, but not from the median.
-    rest = np.sqrt(np.maximum(dof * np.mean(size**2) - size**2, 0) / (dof - 1))
+    # The floor covers the count model's curvature, which keeps the residuals from being an exact projection.
+    rest = np.sqrt(np.maximum(chi_square - size**2, 0.002 * chi_square) / (dof - 1))
     alone = (size > -special.stdtrit(dof - 1, tail) * rest) & (not smoothed)
     among = size > -special.stdtrit(0.3 * dof, tail) * np.median(size) / 0.6745
     return bool(np.any(beyond_counting & (alone | among)))

@@ -5,9 +5,9 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from ._counts import Counts
+from ._counts import VARIANCE_FLOOR, Counts
 
-_MAX_STEPS = 60
+_PLAIN_STEPS, _MAX_STEPS = 3, 100
 # In standard errors of a row.
 _TOLERANCE = 2e-3
 
@@ -68,15 +68,33 @@ def fit_counts(
     the variance of its clicks. ``start`` is a first guess of the rows' efficiencies.
     """
     efficiency = counts.efficiency() if start is None else start
+    converged = False
     for step in range(_MAX_STEPS):
         # A row that saw no click by chance must not start with an enormous weight.
         floor = max(min_counts, 1.0) if start is None and step == 0 else min_counts
         values, counting = working_values(counts, efficiency, floor)
         variance = counting + (wander * efficiency) ** 2
-        solution = model.solve(values, 1 / variance)
+        plain = step < _PLAIN_STEPS or converged or step == _MAX_STEPS - 1
+        damping = 1.0 if plain else stiffness(counts, efficiency)
+        solution = model.solve(efficiency + (values - efficiency) / damping, damping / variance)
         change = solution.predicted - efficiency
-        if converged := bool(np.all(np.abs(change) <= _TOLERANCE * np.sqrt(variance) + 1e-12 * np.abs(efficiency))):
+        tolerance = (_TOLERANCE if step < 20 else 10 * _TOLERANCE) * np.sqrt(variance) + 1e-12 * np.abs(efficiency)
+        converged = converged or bool(np.all(np.abs(change) <= tolerance))
+        # The last step is always a plain one, as its weights give the covariance.
+        if converged and plain:
             break
-        # Rows with almost no expected counts make full steps oscillate.
-        efficiency = efficiency + change * (1.0 if step < 4 else 0.5 if step < 20 else 0.2)
+        efficiency = efficiency + change * (1.0 if step < 10 else 0.6)
     return LinearFit(solution, counting, variance, converged)
+
+
+def stiffness(counts: Counts, efficiency: np.ndarray) -> np.ndarray:
+    """The likelihood's curvature over Fisher's, at least 1.
+
+    Where a row has more clicks than the few expected, plain scoring overshoots and oscillates.
+    Steps that use this curvature do not, and they end at the same point.
+    """
+    expected = counts.predict(efficiency).clicks
+    ratio = counts.clicks / np.maximum(expected, VARIANCE_FLOOR)
+    if counts.model.gated:
+        ratio = np.maximum(ratio, (counts.live - counts.clicks) / np.maximum(counts.live - expected, VARIANCE_FLOOR))
+    return np.maximum(ratio, 1.0)

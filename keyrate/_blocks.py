@@ -12,6 +12,8 @@ import numpy as np
 
 from ._observed import CELL_BASIS, CELL_DETECTOR, CELL_IS_ERROR, CELL_STATES, Observed
 
+_BELL_STATES = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1, -1, 0]]) / np.sqrt(2)
+
 
 class Blocks:
     """Operators as stacks (blocks, n, n) acting on X, where the state of block k is T_k X_k T_k'."""
@@ -48,6 +50,17 @@ class Blocks:
             self.active[np.where(basis == which, observed.shares, -1).argmax()] = False
         rows = observed.groups[self.active] / observed.shares[self.active, None]
         self.constraints = np.tensordot(rows - (basis[self.active, None] == CELL_BASIS), cells, 1)
+
+    def operators(self, norm: np.ndarray) -> np.ndarray:
+        """``norm``, whose expectation is 1, and then the constraints, whose expectations are 0."""
+        return np.concatenate([norm[None], self.constraints])
+
+    def independent_errors(self, qber: float, qber_x: float) -> np.ndarray:
+        """X for the Bell-diagonal state with independent bit and phase flips, which gives those error rates."""
+        weights = np.outer([1 - qber, qber], [1 - qber_x, qber_x]).ravel()
+        factors = np.linalg.solve(self.transform, (_BELL_STATES.T * np.sqrt(weights))[None])
+        state = factors @ factors.transpose(0, 2, 1)
+        return state / np.vdot(state, self.z_detections)
 
     def z_filter(self) -> np.ndarray:
         """F_z T: takes X to the state that passed Bob's Z-basis filter."""

@@ -1,11 +1,14 @@
 """Proven bounds on Eve's four problems, each with the dual point that proves it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from ._blocks import Blocks
-from ._interior_point import iterates
+from ._entropy_newton import propose
+from ._interior_point import Iterate, iterates
 from ._mismatch import Mismatch
 from ._objectives import Objective, conditional_entropy, filtered_entropy, linear
 from ._observed import Observed
@@ -60,7 +63,12 @@ def solve(problem: str, mismatch: Mismatch, observed: Observed) -> Solution:
     if problem == "joint":
         objective = filtered_entropy(blocks.filtered, blocks.phase_errors)
         return _minimise(problem, blocks, objective, blocks.z_detections)
-    return _minimise(problem, blocks, conditional_entropy(blocks.z_filter()), blocks.z_detections)
+    objective = conditional_entropy(blocks.z_filter())
+    quick: Iterable[Iterate] = ()
+    if not observed.per_bit and min(observed.qber, observed.qber_x) > 1e-5:
+        start = blocks.independent_errors(observed.qber, observed.qber_x)
+        quick = propose(objective, blocks.operators(blocks.z_detections), blocks.z_filter(), start)
+    return _minimise(problem, blocks, objective, blocks.z_detections, quick)
 
 
 def is_attainable(mismatch: Mismatch, observed: Observed) -> bool:
@@ -73,7 +81,7 @@ def is_attainable(mismatch: Mismatch, observed: Observed) -> bool:
     blocks = Blocks(_deciding_ratios("tight", mismatch, observed), observed)
     if not blocks.size:
         return False
-    operators = np.concatenate([blocks.z_detections[None], blocks.constraints])
+    operators = blocks.operators(blocks.z_detections)
     search = iterates(linear(np.zeros_like(blocks.z_detections)), operators)
     return any(point.infeasibility < _FEASIBLE for point in search)
 
@@ -89,13 +97,15 @@ def _deciding_ratios(problem: str, mismatch: Mismatch, observed: Observed) -> li
     return [farthest] if ends_only or nearest == farthest else [nearest, farthest]
 
 
-def _minimise(problem: str, blocks: Blocks, objective: Objective, norm: np.ndarray) -> Solution:
-    operators = np.concatenate([norm[None], blocks.constraints])
+def _minimise(
+    problem: str, blocks: Blocks, objective: Objective, norm: np.ndarray, quick: Iterable[Iterate] = ()
+) -> Solution:
+    operators = blocks.operators(norm)
     flat = operators.reshape(len(operators), -1)
     # Lowering every multiplier by 1 and the bound by this much adds at least the identity to the slack.
     price = np.count_nonzero(blocks.seen) * blocks.max_ratio
     best, attack, value = None, None, np.inf
-    for point in iterates(objective, operators):
+    for point in chain(quick, iterates(objective, operators)):
         witness = point.tangent.witness
         if point.infeasibility < _FEASIBLE and (found := np.vdot(point.state, witness)) < value:
             attack, value = point.state, float(found)

@@ -11,7 +11,7 @@ _INSIDE = 1e-13
 # Added under the subtracted logarithm. The logarithm is operator monotone, so this covers the
 # rounding of both eigendecompositions and can only lower the witness.
 PINCH_GUARD = 2e-15
-_SAME_ALICE_BIT = np.kron(np.eye(2), np.ones((2, 2)))
+SAME_ALICE_BIT = np.kron(np.eye(2), np.ones((2, 2)))
 
 
 class Tangent(NamedTuple):
@@ -55,7 +55,7 @@ def conditional_entropy(z_filter: np.ndarray) -> Objective:
         point = (point + point.transpose(0, 2, 1)) / 2
         point += _INSIDE * np.einsum("kii->", point) * np.eye(4)
         guard = PINCH_GUARD * np.einsum("kii->k", point)[:, None, None] * np.eye(4)
-        values, vectors = np.linalg.eigh(np.stack([point, point * _SAME_ALICE_BIT + guard]))
+        values, vectors = np.linalg.eigh(np.stack([point, point * SAME_ALICE_BIT + guard]))
         logs = np.log2(values)
         logarithm = (vectors * logs[..., None, :]) @ vectors.swapaxes(-1, -2)
         witness = adjoint @ (logarithm[0] - logarithm[1]) @ z_filter

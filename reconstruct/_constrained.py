@@ -6,7 +6,7 @@ keeps the sparse structure, and its other step is one eigendecomposition per con
 
 import numpy as np
 
-from characterize._linear_fit import working_values
+from characterize._linear_fit import stiffness, working_values
 
 from ._estimate import Estimate
 from ._hermitian import apply, orthonormal, sandwich
@@ -29,7 +29,7 @@ def constrain(estimate: Estimate, bounded: bool) -> tuple[np.ndarray, bool]:
     if spectrum[0] >= 0 and (not bounded or spectrum[-1] <= 1):
         return response, estimate.fit.converged
     # The upper constraint doubles the work, so it is dropped when it cannot be near.
-    response, converged = _admm(estimate, bounded and np.ptp([*spectrum[[0, -1]], 0]) > 0.9)
+    response, converged = _admm(estimate, bounded and float(np.ptp([*spectrum[[0, -1]], 0])) > 0.9)
     efficiency = apply(orthonormal(response, overlap), lambda values: np.clip(values, 0, 1 if bounded else None))
     return sandwich(apply(overlap, np.sqrt), efficiency), converged
 
@@ -59,7 +59,9 @@ def _admm(estimate: Estimate, bounded: bool) -> tuple[np.ndarray, bool]:
     duals, efficiency = np.zeros_like(copies), solution.predicted
     for _ in range(_MAX_ROUNDS):
         values, variance = working_values(estimate.counts, efficiency)
-        weights = 1 / (variance + (estimate.goodness.wander * efficiency) ** 2)
+        damping = stiffness(estimate.counts, efficiency)
+        values = efficiency + (values - efficiency) / damping
+        weights = damping / (variance + (estimate.goodness.wander * efficiency) ** 2)
         normal = Normal(tomography, weights, model.ridge + len(edges) * penalty * metric)
         right, start = model.right_side(values, weights), copies
         for _ in range(_STEPS_PER_ROUND):

@@ -17,10 +17,10 @@ class Noise:
 
     def __init__(self, estimate: Estimate) -> None:
         self._estimate, self._layout = estimate, estimate.model.tomography.layout
-        self._normal = estimate.fit.solution.normal
-        if estimate.goodness.flagged:
-            start, wander = estimate.fit.solution.predicted, estimate.goodness.row_wander
-            self._normal = fit_counts(estimate.model, estimate.counts, start=start, wander=wander).solution.normal
+        start, wander = estimate.fit.solution.predicted, estimate.goodness.row_wander
+        # A row whose fit came out near zero by chance is still uncertain by a count or two.
+        fit = fit_counts(estimate.model, estimate.counts, start=start, wander=wander, min_counts=2.0)
+        self._normal = fit.solution.normal
         dark = estimate.fits.dark
         self._dark = estimate.dark_direction(self._normal) * (dark.error if dark else 0.0)
 
