@@ -82,6 +82,7 @@ def trial(scenario: Scenario, seed: int) -> dict[str, float]:
         "matrix_missed": used > 1,
         "used": used,
         "square_score": np.nanmean(np.square(scores)),
+        "within_one": np.sum(np.abs(scores) <= 1) / np.isfinite(scores).sum(),
         "rejected": np.nan if None in chances else np.mean(np.less(chances, 0.05)),
         "misfit": bound.obstacle is not None and bound.obstacle.code == "misfit",
     }
@@ -100,8 +101,17 @@ def study(scenario: Scenario, runs: int, mapper: Any = map) -> dict[str, np.ndar
 
 def main() -> None:
     print(f"{RUNS:,} simulated calibrations of a pair per scenario, at epsilon {EPSILON}.\n")
-    header("scenario", "bounded", "ratio missed", "matrix missed", "most of δ used", "rms error / standard error",
-           "fit test fails at 5%", "misfit")  # fmt: skip
+    header(
+        "scenario",
+        "bounded",
+        "ratio missed",
+        "matrix missed",
+        "most of δ used",
+        "rms error / standard error",
+        "within one standard error",
+        "fit test fails at 5%",
+        "misfit",
+    )
     with ProcessPoolExecutor(None, multiprocessing.get_context("spawn"), threadpool_limits, (1,)) as pool:
         for name, scenario in SCENARIOS.items():
             found = study(scenario, RUNS, partial(pool.map, chunksize=25))
@@ -112,6 +122,7 @@ def main() -> None:
                 *counts,
                 f"{found['used'].max():.2f}",
                 f"{np.sqrt(found['square_score'].mean()):.2f}",
+                f"{found['within_one'].mean():.0%}",
                 rejected,
                 int(found["misfit"].sum()),
             )

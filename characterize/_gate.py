@@ -106,7 +106,8 @@ def fit_gate_counts(
     keep = keep[:: math.ceil(len(keep) / _MAX_ROWS)]
     delays, counts = delays[keep], counts[keep]
     efficiency, errors = counts.efficiency(), counts.errors()
-    if (efficiency - 2 * errors).max() <= (efficiency + 2 * errors).min():
+    constant = np.average(efficiency, weights=errors**-2.0)
+    if special.chdtrc(len(delays) - 1, np.sum(((efficiency - constant) / errors) ** 2)) > 1e-3:
         return GateFit(label, problem="the scan is flat within its noise, so it shows no gate")
     blur = (pulse_fwhm or 0.0) / FWHM_PER_SIGMA
     fits = [_fit(each, delays, counts, blur, background) for each in ([shape] if shape else SHAPES)]

@@ -8,6 +8,7 @@ from scipy import optimize, special
 
 from ._counts import Counts
 from ._linear_fit import LinearFit, LinearModel, S, fit_counts
+from ._outliers import MISFIT_LEVEL, has_outlier
 
 # Below this p-value a fit is flagged for excess scatter.
 FLAG_LEVEL = 0.01
@@ -17,8 +18,6 @@ MAX_WANDER = 0.03
 WANDER_CONFIDENCE = 0.95
 # With fewer degrees of freedom, that limit is itself too uncertain to lean on.
 ENOUGH_DOF = 10
-# How often each of the three misfit rules may fire on sound data.
-MISFIT_LEVEL = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +84,7 @@ def assess(
         row_wander = scatter.per_row(0.5)
         if scatter.wander(1 - MISFIT_LEVEL) > MAX_WANDER:
             misfit = f"the scatter would need the light to wander by {wander:.1%}, over the {MAX_WANDER:.0%} allowed"
-    if _has_outlier(scores, scatter, dof, smoothed):
+    if has_outlier(model, fit, scatter.residuals, scores, dof, smoothed):
         misfit = "some rows lie far outside the scatter of the others"
     if counts.model.source == "coherent" and ((counts.clicks >= counts.live) & (freedom < 0.5)).any():
         misfit = "a row that the result depends on clicked in every live gate"
@@ -101,14 +100,14 @@ class _Scatter:
 
     def __init__(self, counts: Counts, fit: LinearFit[S], settings: np.ndarray) -> None:
         # Counted afresh for each fit: a prior takes up more as the rows' variance grows.
-        self._fit, self._dof = fit, float(np.sum(1 - fit.solution.leverage))
+        self._dof = float(np.sum(1 - fit.solution.leverage))
         level = fit.solution.predicted
         mean = _null_moments(counts, level)[0]
-        self._residuals = counts.deviance_residuals(level) * np.sqrt(fit.counting / np.maximum(mean, 1))
-        self._rows = self._residuals, fit.counting, level
+        self.residuals = counts.deviance_residuals(level) * np.sqrt(fit.counting / np.maximum(mean, 1))
+        self._rows = self.residuals, fit.counting, level
         _, self._group, self._repeats = np.unique(settings, return_inverse=True, return_counts=True)
         share = 1 / fit.variance / np.bincount(self._group, 1 / fit.variance)[self._group]
-        parts = share * self._residuals, share**2 * fit.counting, share * level
+        parts = share * self.residuals, share**2 * fit.counting, share * level
         self._settings = tuple(np.bincount(self._group, part) for part in parts)
         self._setting_dof = self._dof - (len(counts) - len(self._repeats))
 
@@ -119,14 +118,6 @@ class _Scatter:
     def per_row(self, quantile: float, cap: float = np.inf) -> np.ndarray:
         shared = min(_solve_wander(self._settings, self._setting_dof, quantile), cap)
         return np.maximum(min(self.wander(quantile), cap), shared * np.sqrt(self._repeats[self._group]))
-
-    def chi_square(self) -> float:
-        return float(np.sum(self._residuals**2 / self._fit.variance))
-
-    def scores(self) -> np.ndarray:
-        """Residuals over their standard deviation, wander included. Rows that the fit pins are left out."""
-        freedom = 1 - self._fit.solution.leverage
-        return self._residuals / np.sqrt(self._fit.variance * np.where(freedom > 0.01, freedom, np.nan))
 
 
 def _solve_wander(columns: tuple[np.ndarray, ...], dof: float, quantile: float) -> float:
@@ -141,23 +132,6 @@ def _solve_wander(columns: tuple[np.ndarray, ...], dof: float, quantile: float) 
     if excess(0.0) <= 0:
         return 0.0
     return 10.0 if excess(10.0) > 0 else float(optimize.brentq(excess, 0, 10, xtol=1e-12, rtol=1e-4))
-
-
-def _has_outlier(counting_scores: np.ndarray, scatter: _Scatter, dof: float, smoothed: bool) -> bool:
-    """Whether a row is too far out for counting noise, and also for the scatter of the other rows."""
-    scores, chi_square = scatter.scores(), scatter.chi_square()
-    usable = np.isfinite(scores)
-    if dof < 1.5 or not usable.any():
-        return False
-    tail = MISFIT_LEVEL / (2 * np.count_nonzero(usable))
-    size = np.abs(scores[usable])
-    beyond_counting = np.abs(counting_scores[usable]) > -special.ndtri(tail)
-    # Student's test against the rest finds one bad row. Several hide each other, but not from the median.
-    # The floor covers the count model's curvature, which keeps the residuals from being an exact projection.
-    rest = np.sqrt(np.maximum(chi_square - size**2, 0.002 * chi_square) / (dof - 1))
-    alone = (size > -special.stdtrit(dof - 1, tail) * rest) & (not smoothed)
-    among = size > -special.stdtrit(0.3 * dof, tail) * np.median(size) / 0.6745
-    return bool(np.any(beyond_counting & (alone | among)))
 
 
 def _test(residuals: np.ndarray, freedom: np.ndarray, moments: np.ndarray) -> tuple[float, float, float | None]:

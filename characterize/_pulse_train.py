@@ -7,7 +7,7 @@ would ripple by 12%.) A weak prior holds what the scan leaves open, and that sho
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ._counts import Counts
-from ._goodness import Goodness, assess
+from ._goodness import ENOUGH_DOF, Goodness, assess
 from ._linear_fit import LinearFit, fit_counts
 
 _PER_WIDTH = 4
@@ -142,4 +142,12 @@ def fit_pulse_train(delays: np.ndarray, counts: Counts, width: float, around: np
     delays, counts = delays[rows], counts[rows]
     train = _Train(delays, width, float(np.max(np.abs(counts.efficiency()) + counts.errors())))
     goodness, fit = assess(train, counts, fit_counts(train, counts), delays, smoothed=True)
+    if goodness.dof < ENOUGH_DOF:
+        # A train that can follow any gate leaves little to judge the scatter by. Wider pulses leave more, and
+        # whatever they fail to follow only adds to it, so their limit holds too.
+        for stiffer in (_Train(delays, factor * width, train.peak) for factor in (2, 4)):
+            other = assess(stiffer, counts, fit_counts(stiffer, counts), delays, smoothed=True)[0]
+            if other.dof >= ENOUGH_DOF and not goodness.misfit:
+                limit = np.minimum(goodness.row_wander_limit, other.row_wander_limit)
+                goodness = replace(goodness, row_wander_limit=limit if goodness.dof >= 0.5 else other.row_wander_limit)
     return PulseTrain(rows, delays, goodness, counts, fit)

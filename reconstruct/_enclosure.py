@@ -103,6 +103,10 @@ class Deviation:
         wide[:, self._modes] = whitener
         return math.sqrt(matrix_variance((solution or self._fit).normal, self._measured, wide))
 
+    def error_of(self, probe: np.ndarray) -> float:
+        """The standard error of probe† C probe."""
+        return self.deviation(probe.conj()[None])
+
     def terms(self, whitener: np.ndarray) -> dict[str, float]:
         """The limit, source by source, with variances as they would be if M were C."""
         fewest = np.min(self._estimate.counts.predict(self._fit.predicted).variance, initial=np.inf)
@@ -168,8 +172,8 @@ def enclose(
         budget["nonlinearity"] = _feedback(limits, budget)
         if sum(budget.values()) < 1:
             return Enclosure(limits.center, budget, True, 1.0)
-    # Noise pushes small eigenvalues down, so for the advice they count as no smaller than the noise.
-    rough = limits.terms(whitener(max(limits.deviation(root), 1e-13 * abs(efficiencies[-1]), 1e-100)))
+    # Noise pushes small eigenvalues down, so for the advice they count as no smaller than their error.
+    rough = limits.terms(whitener(max(limits.error_of(root @ vectors[:, 0]), 1e-13 * abs(efficiencies[-1]), 1e-100)))
     fixed = 1.5 * rough["coherence"] + rough["scatter"] * estimate.goodness.flagged
     fixed += rough["dark"] * (estimate.fits.dark is None)
     shrinking = 1.25 * (sum(rough.values()) - min(fixed, sum(rough.values())))

@@ -106,7 +106,9 @@ def _worst_rows(
 def _misfit_sentence(goodness: Goodness, worst: tuple[tuple[str, float], ...]) -> str | None:
     if goodness.misfit is None:
         return None
-    where = f" The worst row is {worst[0][0]}, off by {abs(worst[0][1]):.3g} standard deviations." if worst else ""
+    # Rows half a turn apart only check each other, so the data cannot say which of them is wrong.
+    suspects = [f"{row} ({score:+.3g} σ)" for row, score in worst[:3] if abs(score) > 0.8 * abs(worst[0][1])]
+    where = f" The worst: {' or '.join(suspects)}." if suspects else ""
     return f"The counts do not fit the model: {goodness.misfit}.{where}"
 
 

@@ -124,7 +124,7 @@ def _filled(detector: DetectorCalibration, modes: np.ndarray, departure: float |
 def _misfit(detector: DetectorCalibration, memoryless_on: np.ndarray | None) -> Obstacle | None:
     withheld = f"The certified rate is withheld for {detector.name}."
     if detector.fit_test.misfit:
-        advice = "Check that row's phase, light level and dead time, then correct or remeasure it."
+        advice = "Check the phase, light level and dead time there, then correct or remeasure."
         return Obstacle("misfit", f"{withheld} {detector.fit_test.misfit} {advice}")
     for verdict in detector._consistency:
         if verdict.status == FAIL:

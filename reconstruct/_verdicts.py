@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from characterize._goodness import MISFIT_LEVEL
+from characterize._goodness import MAX_WANDER
+from characterize._outliers import MISFIT_LEVEL
 
 from ._enclosure import Deviation, Enclosure
 from ._estimate import Estimate
@@ -51,7 +52,7 @@ def hermitian(estimate: Estimate) -> Verdict:
             gap = one.visibility.value * np.exp(1j * one.phase.value)
             gap -= other.visibility.value * np.exp(-1j * other.phase.value)
             errors = [
-                max(size.error or 0, size.value * (angle.error or 0), estimate.goodness.wander)
+                max(size.error or 0, size.value * (angle.error or 0), min(estimate.goodness.wander, MAX_WANDER))
                 for size, angle in ((one.visibility, one.phase), (other.visibility, other.phase))
             ]
             scores.append(abs(gap) / math.hypot(*errors))

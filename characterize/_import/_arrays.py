@@ -123,6 +123,8 @@ def _sheet(path: Path, names: list[str], load: Loader) -> Sheet:
             raise InputError(f"{error}. The file holds {listed(names)}") from None
         except (KeyError, IndexError, ValueError):
             raise InputError(f"{path}: no array {name!r}; there are {listed(names)}") from None
+        except Exception as error:  # Arrays are read only now, and each library fails in its own ways.
+            raise InputError(f"{path}: {name} is truncated or damaged: {error}") from None
         if selection:
             axis, index = int(bool(selection[2])), int(selection[3])
             if array.ndim != 2 or index >= array.shape[axis]:

@@ -1,0 +1,220 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import linalg
+
+from benchmarks import coverage
+from characterize import DetectorModel, InputError, Modes, simulate
+from reconstruct import Assumptions, bound_ratios, calibrate
+from tests import bench
+
+MODES = bench.pulses(5)
+MODELS = {"A": DetectorModel(0.2, -20, 600), "B": DetectorModel(0.18, 20, 600)}
+ECHOING = {name: replace(model, reflections=((0.02, 226.6, 1.0),)) for name, model in MODELS.items()}
+
+
+def bound(scan, epsilon=1e-10, **assumptions):
+    return bound_ratios(*calibrate(scan).detectors.values(), epsilon=epsilon, assumptions=Assumptions(**assumptions))
+
+
+def truths(models, modes=MODES):
+    return [model.response(modes) for model in models.values()]
+
+
+def assert_covers(found, matrices, within=np.inf):
+    low, high = linalg.eigvalsh(*matrices)[[0, -1]]
+    assert found.obstacle is None
+    assert low / within < found.interval[0] <= low <= high <= found.interval[1] < high * within
+
+
+@pytest.mark.parametrize("name", [name for name, scenario in coverage.SCENARIOS.items() if scenario.dimension < 8])
+def test_coverage_errors_and_false_alarms(name):
+    found = coverage.study(coverage.SCENARIOS[name], 30)
+    assert found["ratio_missed"].sum() <= found["matrix_missed"].sum() <= 1
+    assert found["bounded"].any() or "very low" in name
+    assert not found["misfit"].any()
+    assert found["within_one"].mean() == pytest.approx(0.683, abs=0.1)
+    if "drift" in name:
+        assert found["rejected"].mean() > 0.9
+    elif "assume" not in name:
+        assert found["rejected"].mean() < 0.15
+
+
+@given(st.integers(0, 2**20), st.integers(1, 4), st.sampled_from(["coherent", "single_photon", "continuous"]))
+def test_the_interval_covers_random_pairs_and_widens_as_epsilon_falls(seed, dimension, source):
+    modes = bench.pulses(dimension)
+    matrices = [bench.random_response(seed + shift, modes) for shift in (0, 1)]
+    pair = calibrate(bench.scan(matrices, modes, seed, source=source)).detectors.values()
+    loose, strict = (bound_ratios(*pair, epsilon=epsilon) for epsilon in (1e-4, 1e-15))
+    assert_covers(loose, matrices, within=1.2)
+    assert strict.interval[0] < loose.interval[0] and loose.interval[1] < strict.interval[1]
+
+
+@pytest.mark.parametrize("fault", ["phase", "two phases", "saturated", "saturated between modes", "light", "dead"])
+def test_a_misfit_withholds_the_bound_and_names_the_row(fault):
+    scan = simulate(ECHOING, MODES, drift=0.001)
+    kind = "timing_scan" if "between" in fault else "superposition"
+    table, row = scan.detectors["B"].tables[kind], 17 if "between" in fault else 4
+    column, value = {"light": ("light", 0.6), "dead": ("clicks", 0)}.get(
+        fault, ("phase", np.pi) if "phase" in fault else ("clicks", 1e8)
+    )
+    values = table[column].copy()
+    values[[row, 20] if fault == "two phases" else row] = value
+    obstacle = bound(bench.edited(scan, "B", kind, **{column: values})).obstacle
+    assert obstacle.code == "misfit"
+    assert any(f"detectors/B/{kind} row {named} " in obstacle.message for named in (row, 20))
+
+
+def test_a_saturated_row_is_caught_even_without_redundancy():
+    modes = bench.pulses(1, None)
+    scan = bench.scan([np.eye(1) / 5] * 2, modes, exposure=1e4)
+    assert "no redundancy" in " ".join(bound(scan).warnings)
+    assert bound(bench.edited(scan, "A", "timing_scan", clicks=1e4)).obstacle.code == "misfit"
+
+
+def test_wander_widens_the_bound_until_it_is_too_much():
+    steady, wandering, wild = (bound(simulate(MODELS, MODES, drift=drift)) for drift in (0, 0.01, 0.1))
+    assert_covers(wandering, truths(MODELS))
+    assert wandering.matrices[0].budget["scatter"] > 10 * steady.matrices[0].budget["counting"]
+    assert "Excess scatter" in wandering.warnings[0] and wild.obstacle.code == "misfit"
+
+
+def test_wander_shared_by_repeats_of_a_setting_does_not_average_out():
+    modes, rng = bench.pulses(4), np.random.default_rng(0)
+    truth = bench.random_response(0, modes)
+    probes = rng.normal(size=(60, 4)) + 1j * rng.normal(size=(60, 4))
+    values = bench.efficiency(truth, modes, probes) * (1 + 0.003 * rng.normal(size=60))
+    widths = []
+    for repeats in (1, 40):
+        table = bench.count(
+            rng, np.repeat(values, repeats), amplitudes=np.repeat(probes, repeats, axis=0), exposure=4e8 / repeats
+        )
+        scan = bench.scan([truth], modes)
+        detector = calibrate(
+            bench.edited(scan, "A", tables={"dark": scan.detectors["A"].tables["dark"], "probes": table})
+        ).detectors["A"]
+        widths.append(bound_ratios(detector, detector).matrices[0].upper - 1)
+    assert widths[1] == pytest.approx(widths[0], rel=0.15)
+
+
+def test_unresolved_names_the_mode_and_the_gates_that_resolve_it():
+    modes = bench.pulses(3, None)
+    matrices = [np.diag([0.2, 0.2, 0.004]), np.eye(3) / 5]
+    obstacle = bound(bench.scan(matrices, modes, exposure=2e4)).obstacle
+    assert obstacle.code == "unresolved" and "mode 2 (113.3 ps)" in obstacle.message
+    assert_covers(bound(bench.scan(matrices, modes, exposure=obstacle.exposure_needed)), matrices)
+    assert bound(bench.scan(matrices, modes, exposure=obstacle.exposure_needed / 30)).obstacle is not None
+
+
+@pytest.mark.parametrize("exposure", [1e3, 1e6, 1e9, 1e13])
+@pytest.mark.parametrize("dark", [0, 1e-4])
+def test_a_blind_mode_is_never_resolved(exposure, dark):
+    modes = bench.pulses(3)
+    for seed in range(4):
+        matrices = [bench.random_response(seed, modes, low=0), bench.random_response(9, modes)]
+        assert (
+            bound(bench.scan(matrices, modes, seed, exposure=exposure, dark=dark), 0.01).obstacle.code == "unresolved"
+        )
+
+
+def test_unknown_dark_counts_cannot_hide_mismatch():
+    modes = bench.pulses(2, None)
+    matrices = [np.diag([0.2, 0.001]), np.diag([0.2, 0.01])]
+    scan = bench.scan(matrices, modes, dark=0.002, exposure=1e10)
+    assert_covers(bound(scan), matrices, within=1.5)
+    blind = bench.edited(bench.edited(scan, "A", "dark"), "B", "dark")
+    assert "--max-dark" in bound(blind).obstacle.message
+    stated = bound(blind, max_dark=0.00201)
+    assert_covers(stated, matrices)
+    assert any("max-dark" in text for text in stated.assumptions)
+
+
+def test_scale_uncertainty_and_relative_scans():
+    matrices, scan = truths(MODELS), simulate(MODELS, MODES)
+    dim = bench.edited(scan, "A", scale_uncertainty=0.01)
+    assert_covers(bound(dim), [matrices[0] * 1.06, matrices[1]], within=1.2)
+    assert bound(bench.edited(scan, "A", scale_uncertainty=0.2)).obstacle.code == "unresolved"
+    relative = replace(scan, scale="relative")
+    assert bound(relative).interval == pytest.approx(bound(scan).interval)
+    one = bench.edited(relative, "A", peak_efficiency=0.9)
+    assert bound(one).interval == pytest.approx(bound(scan).interval)
+    peaks = [linalg.eigvalsh(matrix, MODES.overlap)[-1] for matrix in matrices]
+    both = bench.edited(one, "B", peak_efficiency=0.3)
+    scaled = [0.9 * matrices[0] / peaks[0], 0.3 * matrices[1] / peaks[1]]
+    assert_covers(bound(both), scaled, within=1.1)
+    assert_covers(bound(both, window=(100, 300)), [matrix[3:, 3:] for matrix in scaled], within=1.1)
+
+
+def test_assume_diagonal_is_the_memoryless_model_not_a_diagonal_matrix():
+    scan = simulate(MODELS, MODES, phases=0)
+    assert bound(scan).obstacle.code == "diagonal_only"
+    found = bound(scan, assume_diagonal=True)
+    assert found.matrices[0].estimate == pytest.approx(truths(MODELS)[0], abs=3e-4)
+    assert_covers(found, truths(MODELS), within=1.2)
+    assert any("memoryless" in text for text in found.assumptions)
+
+
+def test_special_case_3_for_orthonormal_modes():
+    matrices = [np.diag([0.1, 0.2, 0.3]), np.diag([0.2, 0.2, 0.25])]
+    assert_covers(bound(bench.scan(matrices, bench.pulses(3, None), pairs=[]), assume_diagonal=True), matrices, 1.02)
+
+
+@given(st.integers(0, 2**20), st.floats(0.001, 0.025))
+def test_max_coherence_covers_every_matrix_that_it_allows(seed, size):
+    found, rng = bound(simulate(MODELS, MODES, phases=0), max_coherence=size), np.random.default_rng(seed)
+    worst = []
+    for matrix in truths(MODELS):
+        turns = np.exp(2j * np.pi * rng.random(5)) if seed % 2 else (-1.0) ** np.arange(5)
+        root = turns * np.sqrt(matrix.diagonal().real)
+        worst.append(matrix + rng.choice([-1, 1]) * size * (np.outer(root, root.conj()) - np.diag(np.abs(root) ** 2)))
+    assert_covers(found, worst)
+
+
+def test_an_assumption_never_overrides_a_measurement():
+    scan = simulate(ECHOING, MODES)
+    assert bound(scan, assume_diagonal=True).interval == bound(scan).interval
+    table = scan.detectors["A"].tables["superposition"]
+    near = table.second - table.first <= 2
+    kept = {name: table[name][near] for name in ("clicks", "exposure", "light", "first", "second", "phase")}
+    partial = bench.edited(scan, "A", "superposition", **kept)
+    assert "--max-coherence" in bound(partial, assume_diagonal=True).obstacle.message
+    assert_covers(bound(partial, max_coherence=0.02), truths(ECHOING))
+
+
+def test_a_window_keeps_a_block_and_warns_of_the_rest():
+    matrices = truths(MODELS)
+    found = bound(simulate(MODELS, MODES), window=(-113.3, 120))
+    assert_covers(found, [matrix[1:4, 1:4] for matrix in matrices], within=1.05)
+    assert any("physically blocks" in text for text in found.assumptions)
+    edge = [model.response(Modes([-566.5], "ps", 100.0))[0, 0].real for model in MODELS.values()]
+    assert f"reaches {edge[0] / edge[1]:.3g}, at -566.5 ps" in found.warnings[-1]
+    narrow = {name: replace(model, width=60) for name, model in MODELS.items()}
+    assert not any("outside" in text for text in bound(simulate(narrow, MODES)).warnings)
+    with pytest.raises(InputError, match="holds no mode"):
+        bound(simulate(MODELS, MODES), window=(10, 20))
+
+
+def test_a_window_can_leave_out_what_was_not_measured():
+    matrices = truths(MODELS)
+    scan = bench.scan(matrices, MODES, pairs=[(0, 1), (1, 2), (0, 2)])
+    assert bound(scan).obstacle.code == "incomplete"
+    assert_covers(bound(scan, window=(-300, 10)), [matrix[:3, :3] for matrix in matrices], within=1.1)
+
+
+def test_a_reflection_is_found_at_its_delay():
+    quiet, echoing = (calibrate(simulate(models, MODES)).detectors["A"].coherence for models in (MODELS, ECHOING))
+    assert not quiet.departs and echoing.departs
+    assert echoing.delay[echoing.strongest] == pytest.approx(226.6)
+    assert echoing.departure[echoing.strongest] == pytest.approx(0.02, rel=0.4)
+
+
+def test_detectors_that_cannot_be_compared_are_refused():
+    def single(modes=MODES, scale="absolute"):
+        return calibrate(replace(simulate({"A": MODELS["A"]}, modes), scale=scale)).detectors["A"]
+
+    for other, message in ((single(bench.pulses(5, 90.0)), "pulse width"), (single(scale="relative"), "relative scan")):
+        with pytest.raises(InputError, match=message):
+            bound_ratios(single(), other)
