@@ -89,7 +89,7 @@ class Counts:
             photons = np.clip(photons, -0.05, 40)
             missed, hit, falling = np.exp(-photons), -np.expm1(-photons), np.exp(-photons)
         else:
-            photons = np.maximum(photons, -0.05)
+            photons = np.clip(photons, -0.05, 1.05)
             missed, hit, falling = 1 - photons, photons, np.ones_like(photons)
         quiet = (1 - model.dark) * missed
         # The correlation between successive live gates, which widens the binomial.

@@ -27,6 +27,7 @@ class Goodness:
     Attributes
     ----------
     deviance, dof, p_value : against counting noise alone. ``p_value`` is None without redundancy.
+    setting_dof : the part of ``dof`` that tests the model. Repeats of a setting only test each other.
     residuals : signed root of each row's deviance.
     freedom : each row's share of the degrees of freedom.
     scores : each row's residual in standard deviations of that residual, from counting alone.
@@ -39,6 +40,7 @@ class Goodness:
     deviance: float
     dof: float
     p_value: float | None
+    setting_dof: float
     residuals: np.ndarray
     freedom: np.ndarray
     scores: np.ndarray
@@ -86,13 +88,38 @@ def assess(
             misfit = f"the scatter would need the light to wander by {wander:.1%}, over the {MAX_WANDER:.0%} allowed"
     if has_outlier(model, fit, scatter.residuals, scores, dof, smoothed):
         misfit = "some rows lie far outside the scatter of the others"
-    if counts.model.source == "coherent" and ((counts.clicks >= counts.live) & (freedom < 0.5)).any():
-        misfit = "a row that the result depends on clicked in every live gate"
+    if counts.model.source == "coherent" and _saturated(counts, 1 - freedom, settings):
+        misfit = "rows that the result depends on clicked in every live gate, so they need less light"
     elif not converged and misfit is None:
         misfit = "the fit did not converge"
     limit = np.maximum(scatter.per_row(1 - WANDER_CONFIDENCE, cap=MAX_WANDER), row_wander)
-    goodness = Goodness(deviance, dof, p_value, residuals, freedom, scores, wander, row_wander, limit, misfit, moments)
+    goodness = Goodness(
+        deviance,
+        dof,
+        p_value,
+        scatter.setting_dof,
+        residuals,
+        freedom,
+        scores,
+        wander,
+        row_wander,
+        limit,
+        misfit,
+        moments,
+    )
     return goodness, fit
+
+
+def _saturated(counts: Counts, leverage: np.ndarray, settings: np.ndarray) -> bool:
+    """Whether the fit leans on settings that never missed a gate. They only bound an efficiency from below."""
+    group = np.unique(settings, return_inverse=True)[1]
+    return bool(leverage[np.bincount(group, counts.live - counts.clicks)[group] <= 0].sum() > 0.5)
+
+
+def usual_allowance(dof: float) -> float:
+    """The most by which the wander's upper limit widens a bound on steady data, 19 times in 20."""
+    quantiles = special.gammaincinv(max(dof, 1) / 2, [0.95, 1 - WANDER_CONFIDENCE])
+    return float(np.sqrt(quantiles[0] / quantiles[1])) if dof >= 0.5 else 1.0
 
 
 class _Scatter:
@@ -109,14 +136,14 @@ class _Scatter:
         share = 1 / fit.variance / np.bincount(self._group, 1 / fit.variance)[self._group]
         parts = share * self.residuals, share**2 * fit.counting, share * level
         self._settings = tuple(np.bincount(self._group, part) for part in parts)
-        self._setting_dof = self._dof - (len(counts) - len(self._repeats))
+        self.setting_dof = self._dof - (len(counts) - len(self._repeats))
 
     def wander(self, quantile: float) -> float:
         """The wander at which the rows' chi-square sits at this quantile of its distribution."""
         return _solve_wander(self._rows, self._dof, quantile)
 
     def per_row(self, quantile: float, cap: float = np.inf) -> np.ndarray:
-        shared = min(_solve_wander(self._settings, self._setting_dof, quantile), cap)
+        shared = min(_solve_wander(self._settings, self.setting_dof, quantile), cap)
         return np.maximum(min(self.wander(quantile), cap), shared * np.sqrt(self._repeats[self._group]))
 
 

@@ -22,7 +22,7 @@ _PER_WIDTH = 4
 # Pulses on either side that reach a point: three widths away a pulse is down to 1e-11.
 _REACH = 3 * _PER_WIDTH
 _MAX_PULSES = 1600
-_CHUNK = 4096
+_BLOCK, _CHUNK = 48, 4096
 
 
 class Interpolation(NamedTuple):
@@ -54,20 +54,41 @@ class _Train:
         return sparse.csr_array((values.ravel(), columns, pointers), shape=(len(positions), self.count))
 
     def solve(self, values: np.ndarray, weights: np.ndarray) -> "_TrainSolution":
-        information = (self.design.T @ (self.design * weights[:, None])).toarray()
-        # The second term only matters past 1e12 counts a row, where rounding would swamp the prior.
-        prior = self.precision + 1e-13 * information.diagonal()
-        factor = linalg.cho_factor(information + np.diag(prior), check_finite=False)
-        amplitudes = self.peak / 2 + linalg.cho_solve(factor, self.design.T @ (weights * (values - self.peak / 2)))
-        return _TrainSolution(self, weights, prior, factor, amplitudes, self.design @ amplitudes)
+        """By QR, a band at a time. The weights span 24 decades in a dark tail, too many for normal equations."""
+        roots, band = np.sqrt(weights), 2 * _REACH + 1
+        factor, right = np.zeros((self.count, self.count)), np.zeros(self.count)
+        carried = np.zeros((0, 1))
+        for start, (rows, block) in zip(range(0, self.count, _BLOCK), self._blocks, strict=True):
+            width, done = block.shape[1], min(_BLOCK, self.count - start)
+            prior = np.column_stack([np.eye(done, width), np.full(done, self.peak / 2)]) * self.precision**0.5
+            above = np.insert(carried, [carried.shape[1] - 1] * (width + 1 - carried.shape[1]), 0, axis=1)
+            stacked = np.vstack([above, np.column_stack([block, values[rows]]) * roots[rows, None], prior])
+            # Householder QR is accurate for each row only if the heaviest come first.
+            upper = np.linalg.qr(stacked[np.argsort(-np.abs(stacked[:, :-1]).max(axis=1))], mode="r")
+            factor[start : start + done, start : start + width], right[start : start + done] = (
+                upper[:done, :-1],
+                upper[:done, -1],
+            )
+            carried = upper[done : done + band, done:]
+        amplitudes = linalg.solve_triangular(factor, right, check_finite=False)
+        return _TrainSolution(self, weights, factor, amplitudes, self.design @ amplitudes)
+
+    @cached_property
+    def _blocks(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each block of pulses, the rows that begin in it, and their dense part of the design."""
+        block_of_row = self.design.indices[self.design.indptr[:-1]] // _BLOCK
+        groups = [np.flatnonzero(block_of_row == index) for index in range(math.ceil(self.count / _BLOCK))]
+        return [
+            (rows, self.design[rows][:, index * _BLOCK : (index + 1) * _BLOCK + 2 * _REACH].toarray())
+            for index, rows in enumerate(groups)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
 class _TrainSolution:
     train: _Train
     weights: np.ndarray
-    prior: np.ndarray
-    factor: tuple[np.ndarray, bool]
+    factor: np.ndarray
     amplitudes: np.ndarray
     predicted: np.ndarray
 
@@ -77,13 +98,13 @@ class _TrainSolution:
         for start in range(0, pulses.shape[0], _CHUNK):
             whitened = pulses[start : start + _CHUNK] @ self._root
             response = whitened @ self._root.T
-            found.append([np.sum(whitened**2, axis=1), response**2 @ self.prior, np.abs(response) @ self.prior])
+            found.append([np.sum(whitened**2, axis=1), np.sum(response**2, axis=1), np.abs(response).sum(axis=1)])
         total, from_prior, pull = np.concatenate(found, axis=1)
-        return total, from_prior, pull
+        return total, self.train.precision * from_prior, self.train.precision * pull
 
     @cached_property
     def _root(self) -> np.ndarray:
-        return linalg.solve_triangular(self.factor[0], np.eye(self.train.count), check_finite=False)
+        return linalg.solve_triangular(self.factor, np.eye(self.train.count), check_finite=False)
 
     @cached_property
     def leverage(self) -> np.ndarray:
@@ -124,7 +145,7 @@ class PulseTrain:
             np.sqrt(np.maximum(total - from_prior, 0)),
             # The unblurred curve is taken to stay within one peak height of half the scan's peak.
             pull * train.peak,
-            pulses @ linalg.cho_solve(solution.factor, slopes),
+            pulses @ linalg.cho_solve((solution.factor, False), slopes),
         )
 
 

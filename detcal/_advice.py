@@ -7,6 +7,7 @@ import numpy as np
 
 from reconstruct import DetectorCalibration, RatioBound
 from reconstruct._outside import timing_curve
+from reconstruct._pair import MIN_EPSILON
 
 from ._options import RateOptions
 from ._rating import Pair, mismatches
@@ -108,7 +109,9 @@ def _narrow(pair: Pair, bound: RatioBound, options: RateOptions) -> Iterator[Adv
         slack = np.diff(center).min() / 4
         digits = 1 - int(np.floor(np.log10(slack)))
         window = round(center[start] - slack, digits), round(center[start + size - 1] + slack, digits)
-        certified = mismatches(pair, options.epsilon, replace(options.assumptions, window=window))[2]
+        # The window is chosen from the same data, so epsilon is shared among all that could have been.
+        epsilon = max(options.epsilon / len(order) ** 2, MIN_EPSILON)
+        certified = mismatches(pair, epsilon, replace(options.assumptions, window=window))[2]
         if (narrowed := options.headline(certified)) > 0:
             action = (
                 f"Block all light outside {size} of the {len(order)} modes, and give "

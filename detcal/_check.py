@@ -8,7 +8,7 @@ from characterize._files import PathLike
 from reconstruct import Assumptions, calibrate
 from reconstruct._detector import DEFAULT_EPSILON
 from reconstruct._matrix_bound import bound_matrix
-from reconstruct._pair import detector_warnings
+from reconstruct._sentences import detector_warnings
 
 from ._output import jsonable
 from ._rating import pair_names

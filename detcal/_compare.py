@@ -4,6 +4,7 @@ from typing import Any
 
 from characterize import InputError
 from reconstruct import Assumptions, Calibration, DetectorCalibration, bound_ratios
+from reconstruct._sentences import detector_warnings
 
 from ._what_if import extreme_ratios
 
@@ -21,7 +22,20 @@ def compare(old: Calibration, new: Calibration, level: float, assumptions: Assum
     unmatched = [d.name for each in (old, new) for d in each.detectors.values() if id(d) not in matched]
     verdicts = {entry["verdict"] for entry in found.values()}
     drifted = True if "drifted" in verdicts else None if "undecided" in verdicts else False
-    return {"drifted": drifted, "level": level, "detectors": found, "not_compared": unmatched}
+    warnings = [
+        f"{before.name}: a relative scan takes its scale from the stated peak_efficiency, so a uniform change "
+        "is not seen."
+        for before, after in pairs
+        if "relative" in (before._scan.scale, after._scan.scale)
+    ]
+    warnings += [text for pair in pairs for detector in pair for text in detector_warnings(detector)]
+    return {
+        "drifted": drifted,
+        "warnings": list(dict.fromkeys(warnings)),
+        "level": level,
+        "detectors": found,
+        "not_compared": unmatched,
+    }
 
 
 def _counterpart(before: DetectorCalibration, new: Calibration) -> DetectorCalibration | None:

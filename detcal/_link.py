@@ -14,6 +14,7 @@ from reconstruct import Assumptions
 from reconstruct._hermitian import orthonormal
 
 from ._format import figures
+from ._link_settings import DETECTOR_DECOYS
 from ._output import jsonable
 from ._rating import Pair, mismatches
 from ._result import EXACT
@@ -25,7 +26,7 @@ CURVES = {
     "four_phase": "four-phase",
 }
 _POINTS = 33
-_MATCHED = Mismatch.from_interval(1, 1)
+_WORTH_STATING = ("fibre_loss", "extra_loss", "misalignment", "ec_efficiency")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +42,8 @@ class LinkStudy:
     warnings: tuple[str, ...]
 
     def _case(self, curve: str) -> tuple[Mismatch, str]:
-        # Ignoring the mismatch gives 1 - h(e), which is also the closed form at a ratio of 1.
-        return (_MATCHED, "closed_form") if curve == "mismatch_ignored_insecure" else (self.mismatch, curve)
+        # Ignoring the mismatch gives 1 - h(e), the same formula as with four phase settings.
+        return self.mismatch, "four_phase" if curve == "mismatch_ignored_insecure" else curve
 
     def rate_at(self, curve: str, distance_km: float) -> LinkRate:
         mismatch, method = self._case(curve)
@@ -181,13 +182,18 @@ def study_exact(
             f"{settings['background']:.3g} per pulse."
         )
     if "detector_decoy" in settings:
-        clicks, attenuated, transmission = settings.pop("detector_decoy")
-        settings["tagged_fraction"] = multi_photon_share(clicks, attenuated, transmission, min(max(smallest, 0.0), 1.0))
+        bases = [settings.pop(name) for name in DETECTOR_DECOYS if name in settings]
+        eta = min(max(smallest, 0.0), 1.0)
+        settings["tagged_fraction"] = max(multi_photon_share(full, less, tau, eta) for full, less, tau in bases)
+        notes += ["The X basis is assumed to give the same detector-decoy data as Z."] * (len(bases) < 2)
         notes.append(
             f"The tagged fraction is bounded from detector-decoy data, with every efficiency at least {smallest:.4g}."
         )
     if settings.pop("optimize", False):
         settings.pop("mu", None)
+    if "measured" not in settings:
+        defaults = [f"{name} = {getattr(Link, name):g}" for name in _WORTH_STATING if name not in settings]
+        notes += [f"Not given, and so at their defaults: {', '.join(defaults)}."] * bool(defaults)
     distance = require_range("distance", settings.pop("distance", 0.0), 0, 1e6)
     return LinkStudy(Link(**settings), mismatch, method, distance, tuple(notes), (EXACT,), mismatch.notes)
 

@@ -19,11 +19,12 @@ PRESETS: dict[str, dict[str, Any]] = {
     # Gobby, Yuan and Shields' experiment, as Ma, Qi, Zhao and Lo (2005) model it.
     "gys": {
         "fibre_loss": 0.21, "misalignment": 0.033, "background": 1.7e-6, "ec_efficiency": 1.22, "z_probability": 0.5,
-        "mu": 0.48, "decoys": [0.05],
+        "mu": 0.48, "decoy": "infinite", "decoys": [0.05],
     },
 }  # fmt: skip
+DETECTOR_DECOYS = ("detector_decoy", "detector_decoy_x")
 _DETECTOR_DECOY = ("clicks", "attenuated_clicks", "transmission")
-_KNOWN = [field.name for field in fields(Link)] + ["preset", "distance", "signal_mode", "optimize", "detector_decoy"]
+_KNOWN = [field.name for field in fields(Link)] + ["preset", "distance", "signal_mode", "optimize", *DETECTOR_DECOYS]
 
 
 def link_settings(source: PathLike | Mapping[str, Any] | None, flags: Mapping[str, Any]) -> dict[str, Any]:
@@ -42,11 +43,8 @@ def link_settings(source: PathLike | Mapping[str, Any] | None, flags: Mapping[st
     defaults = dict(PRESETS.get(preset, {}))
     if "background" in defaults:
         defaults["fallback_background"] = defaults.pop("background")
-    if "measured" in stated:
-        defaults.pop("mu", None)
-    settings = defaults | stated
-    if "decoy" not in settings and ("measured" in stated or "decoys" in stated):
-        settings["decoy"] = "lp"
+    replaced = ["mu", "decoy"] if "measured" in stated else ["decoy"] if "decoys" in stated else []
+    settings = {key: value for key, value in defaults.items() if key not in replaced} | stated
     try:
         return _typed(settings, where)
     except TypeError:
@@ -67,12 +65,13 @@ def _typed(settings: dict[str, Any], where: str) -> dict[str, Any]:
         settings["measured"] = _read_gains(Path(where).parent / rows if isinstance(rows, str) else rows)
     elif rows is not None:
         settings["measured"] = tuple(row if isinstance(row, Gain) else Gain(**row) for row in rows)
-    if isinstance(decoy := settings.get("detector_decoy"), Mapping):
-        settings["detector_decoy"] = [decoy.get(key) for key in _DETECTOR_DECOY]
-    if "detector_decoy" in settings and len(settings["detector_decoy"]) != 3:
-        raise TypeError
-    if "detector_decoy" in settings and "tagged_fraction" in settings:
-        raise InputError(f"{where}: give a tagged fraction or detector-decoy data, not both")
+    for name in set(DETECTOR_DECOYS) & set(settings):
+        if isinstance(settings[name], Mapping):
+            settings[name] = [settings[name].get(key) for key in _DETECTOR_DECOY]
+        if len(settings[name]) != len(_DETECTOR_DECOY):
+            raise TypeError
+        if "tagged_fraction" in settings or "detector_decoy" not in settings:
+            raise InputError(f"{where}: give either a tagged fraction, or detector-decoy data that include the Z basis")
     if not isinstance(settings.get("optimize", False), bool):
         raise InputError(f"{where}: optimize must be true or false")
     return settings

@@ -140,9 +140,20 @@ def _link_study(result: Result | None, link: PathLike | Mapping[str, Any]) -> Li
     if result is None or result._pair is None:
         raise InputError("a link belongs in the pair's report, which needs --qber or --counts")
     options = result._options
-    settings = {"ec_efficiency": options.ec_efficiency} | link_settings(link, {})
+    settings, rates = link_settings(link, {}), result.estimate
+    if "misalignment" not in settings:
+        settings = {"misalignment": rates.qber, "misalignment_x": rates.qber_x} | settings
+    settings.setdefault("ec_efficiency", options.ec_efficiency)
     method = "tight" if options.method == "noiseless" else options.method
-    return study_calibrated(result._pair, settings, method, options.epsilon, options.assumptions)
+    study = study_calibrated(result._pair, settings, method, options.epsilon, options.assumptions)
+    # One page must not rest on two costs of error correction, of which the lower flatters the link.
+    study = replace(study, link=replace(study.link, ec_efficiency=max(study.link.ec_efficiency, options.ec_efficiency)))
+    if study.rate.qber < rates.qber:
+        note = (
+            f"This link's error rate, {study.rate.qber:.2%}, is below the {rates.qber:.2%} of the rest of the report."
+        )
+        study = replace(study, notes=(note, *study.notes))
+    return study
 
 
 def _warn(problems: list[str]) -> None:

@@ -6,20 +6,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from characterize import Detector, InputError, Modes, Scan, Table
 from characterize._errors import require_between
-from characterize._goodness import WANDER_CONFIDENCE
+from characterize._goodness import usual_allowance
 from characterize._modes import match_positions
 from characterize._plan import DARK_RUN, full_settings
 from reconstruct import calibrate
 from reconstruct._pair import MIN_EPSILON
 
 from ._output import csv_bytes
-
-# The share of measurements whose chance scatter still lets them meet the target.
-_SUCCESS = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +65,7 @@ def plan(
         detector = calibrate(expected(min(gates, 10**16), ["flat"])).detectors["flat"]
         enclosure, dof = detector._enclose(np.arange(len(modes)), epsilon / 2, 0.0, None), detector.fit_test.dof
         # Expected counts do not scatter. Real ones do, and the bound then allows for the scatter's upper limit.
-        quantiles = special.gammaincinv(max(dof, 1) / 2, [_SUCCESS, 1 - WANDER_CONFIDENCE])
-        allowance = math.sqrt(quantiles[0] / quantiles[1]) if dof >= 0.5 else 1.0
-        gates = math.ceil(gates * (allowance * sum(enclosure.budget.values()) / precision) ** 2)
+        gates = math.ceil(gates * (usual_allowance(dof) * sum(enclosure.budget.values()) / precision) ** 2)
     if gates > 1e16:
         raise InputError(f"this precision needs {gates:.1g} gates per setting. Ask for less, or for less oversampling")
     step = 10 ** max(len(str(gates)) - 2, 0)

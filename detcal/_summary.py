@@ -7,7 +7,7 @@ from characterize._gate import Measured
 from reconstruct import Assumptions, DetectorCalibration
 from reconstruct._detector import DEFAULT_EPSILON
 from reconstruct._matrix_bound import MatrixBound, bound_matrix
-from reconstruct._pair import detector_warnings
+from reconstruct._sentences import detector_warnings
 
 from . import _format
 from ._output import jsonable

@@ -11,7 +11,7 @@ from ._entropy_newton import propose
 from ._interior_point import Iterate, iterates
 from ._mismatch import Mismatch
 from ._objectives import Objective, conditional_entropy, filtered_entropy, linear
-from ._observed import Observed
+from ._observed import TABLE_TOLERANCE, Observed
 
 _TARGET_GAP = 2e-10
 _FEASIBLE = 1e-9
@@ -57,18 +57,18 @@ def solve(problem: str, mismatch: Mismatch, observed: Observed) -> Solution:
     """Bound one problem over every attack on these detectors that gives the observed statistics."""
     blocks = Blocks(_deciding_ratios(problem, mismatch, observed), observed)
     if problem == "p_succ":
-        return _minimise(problem, blocks, linear(blocks.filtered), blocks.z_detections)
+        return _minimise(problem, observed, blocks, linear(blocks.filtered), blocks.z_detections)
     if problem == "phase_error":
-        return _minimise(problem, blocks, linear(-blocks.phase_errors), blocks.filtered)
+        return _minimise(problem, observed, blocks, linear(-blocks.phase_errors), blocks.filtered)
     if problem == "joint":
         objective = filtered_entropy(blocks.filtered, blocks.phase_errors)
-        return _minimise(problem, blocks, objective, blocks.z_detections)
+        return _minimise(problem, observed, blocks, objective, blocks.z_detections)
     objective = conditional_entropy(blocks.z_filter())
     quick: Iterable[Iterate] = ()
     if not observed.per_bit and min(observed.qber, observed.qber_x) > 1e-5:
         start = blocks.independent_errors(observed.qber, observed.qber_x)
         quick = propose(objective, blocks.operators(blocks.z_detections), blocks.z_filter(), start)
-    return _minimise(problem, blocks, objective, blocks.z_detections, quick)
+    return _minimise(problem, observed, blocks, objective, blocks.z_detections, quick)
 
 
 def is_attainable(mismatch: Mismatch, observed: Observed) -> bool:
@@ -83,7 +83,8 @@ def is_attainable(mismatch: Mismatch, observed: Observed) -> bool:
         return False
     operators = blocks.operators(blocks.z_detections)
     search = iterates(linear(np.zeros_like(blocks.z_detections)), operators)
-    return any(point.infeasibility < _FEASIBLE for point in search)
+    misses = (np.tensordot(operators, point.state, 3) - np.eye(len(operators))[0] for point in search)
+    return any(np.abs(miss).max() < TABLE_TOLERANCE for miss in misses)
 
 
 def _deciding_ratios(problem: str, mismatch: Mismatch, observed: Observed) -> list[float]:
@@ -98,12 +99,18 @@ def _deciding_ratios(problem: str, mismatch: Mismatch, observed: Observed) -> li
 
 
 def _minimise(
-    problem: str, blocks: Blocks, objective: Objective, norm: np.ndarray, quick: Iterable[Iterate] = ()
+    problem: str,
+    observed: Observed,
+    blocks: Blocks,
+    objective: Objective,
+    norm: np.ndarray,
+    quick: Iterable[Iterate] = (),
 ) -> Solution:
     operators = blocks.operators(norm)
     flat = operators.reshape(len(operators), -1)
     # Lowering every multiplier by 1 and the bound by this much adds at least the identity to the slack.
     price = np.count_nonzero(blocks.seen) * blocks.max_ratio
+    weight = blocks.max_ratio if problem == "phase_error" else 1.0
     best, attack, value = None, None, np.inf
     for point in chain(quick, iterates(objective, operators)):
         witness = point.tangent.witness
@@ -114,16 +121,19 @@ def _minimise(
         slack = witness - (point.multipliers @ flat).reshape(witness.shape)
         rounding = 4e-15 * (np.abs(witness).max() + np.abs(point.multipliers).sum())
         shortfall = max(rounding - np.linalg.eigvalsh(slack).min(), 0.0)
-        bound = float(point.multipliers[0] - shortfall * price)
+        multipliers = -shortfall * blocks.seen
+        multipliers[blocks.active] += point.multipliers[1:]
+        bound = float(point.multipliers[0] - shortfall * price) - observed.allowance(multipliers, weight)
         if best is None or bound > best[0]:
-            best = bound, point, shortfall
+            best = bound, point, multipliers
         if value - best[0] < _TARGET_GAP:
             break
     assert best is not None
-    bound, point, shortfall = best
-    multipliers = -shortfall * blocks.seen
-    multipliers[blocks.active] += point.multipliers[1:]
+    bound, point, multipliers = best
     tangent, ends = point.tangent.point, None
+    if problem == "joint" and tangent is not None and tangent > 0.5:
+        # A count table can force the phase error past one half, where it counts as one half.
+        bound, value, multipliers, tangent = 0.0, 0.0, 0 * multipliers, np.array(0.5)
     if problem == "tight" and tangent is not None:
         ratios = list(blocks.ratios)
         if len(ratios) == 1:

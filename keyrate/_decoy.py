@@ -30,10 +30,11 @@ class Gain:
     qber_x: float | None = None
 
     def __post_init__(self) -> None:
-        require_range("intensity", self.intensity, 0, MAX_INTENSITY)
+        object.__setattr__(self, "intensity", require_range("intensity", self.intensity, 0, MAX_INTENSITY))
         for name in ("gain", "qber", "gain_x", "qber_x"):
-            if getattr(self, name) is not None:
-                require_range(f"{name} at intensity {self.intensity:g}", getattr(self, name), 0, 1)
+            if getattr(self, name) is not None or not name.endswith("_x"):
+                value = require_range(f"{name} at intensity {self.intensity:g}", getattr(self, name), 0, 1)
+                object.__setattr__(self, name, value)
 
 
 class Point(NamedTuple):
@@ -134,6 +135,7 @@ def multi_photon_share(clicks: float, attenuated_clicks: float, transmission: fl
     """An upper bound on the share of Bob's detections that had two or more photons at his input.
 
     One photon gives c(t)/t = c(1), and more give c(t)/t - c(1) >= c(1) (1 - t) eta / (2 - eta).
+    The share can differ between Bob's bases, so bound it in each and use the larger.
 
     Parameters
     ----------

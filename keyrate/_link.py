@@ -19,7 +19,8 @@ class Link:
     ----------
     efficiencies : of the two detectors for the honest signal.
     source : "weak_coherent" (phase-randomised) or "single_photon".
-    decoy : "none" (GLLP), "infinite", "vacuum-weak", or "lp" for any set by linear programming.
+    decoy : "none" (GLLP), "infinite", "vacuum-weak", or "lp" for any set by linear programming. None takes
+        "lp" if there are ``decoys`` or ``measured`` gains, and else "infinite".
     mu : the signal's mean photon number. None takes the best, or with ``measured`` the largest.
     decoys : the other intensities: the weak one for "vacuum-weak", all (0 for vacuum) for "lp".
     fibre_loss, extra_loss : in dB/km, and in dB for everything else before the detectors.
@@ -34,7 +35,7 @@ class Link:
 
     efficiencies: tuple[float, float]
     source: str = "weak_coherent"
-    decoy: str = "infinite"
+    decoy: str | None = None
     mu: float | None = None
     decoys: tuple[float, ...] = ()
     fibre_loss: float = 0.2
@@ -49,6 +50,9 @@ class Link:
     clock_rate: float | None = None
 
     def __post_init__(self) -> None:
+        if self.decoy is None:
+            several = len(self.measured) > 1 if self.measured else len(self.decoys) > 0
+            object.__setattr__(self, "decoy", "lp" if several else "none" if self.measured else "infinite")
         for name, allowed in (("source", SOURCES), ("decoy", DECOYS)):
             if getattr(self, name) not in allowed:
                 raise KeyRateError(f"{name} must be one of {', '.join(allowed)}; found {getattr(self, name)!r}")
@@ -63,7 +67,7 @@ class Link:
             "clock_rate": (1e-3, 1e15),
         }  # fmt: skip
         for name, limits in ranges.items():
-            if getattr(self, name) is not None:
+            if getattr(self, name) is not None or getattr(Link, name) is not None:
                 object.__setattr__(self, name, require_range(name, getattr(self, name), *limits))
         object.__setattr__(self, "ec_efficiency", checked_ec_efficiency(self.ec_efficiency))
         if self.source == "weak_coherent":

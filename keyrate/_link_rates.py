@@ -10,7 +10,7 @@ from scipy import interpolate, optimize
 
 from . import _decoy
 from ._decoy import Point, Untagged
-from ._errors import require_range
+from ._errors import KeyRateError, require_range
 from ._formulas import binary_entropy
 from ._link import Channel, Link
 from ._mismatch import Mismatch
@@ -52,6 +52,13 @@ def link_rate(link: Link, mismatch: Mismatch, distance_km: float = 0.0, *, metho
     """
     checked_method(method, NOISY_METHODS)
     distance_km = require_range("distance_km", distance_km, 0, 1e6)
+    if mismatch.interval is not None and method != "four_phase" and not link.measured:
+        (first, second), (low, high) = link.efficiencies, mismatch.interval
+        if not low * second * (1 - 1e-9) <= first <= high * second * (1 + 1e-9):
+            raise KeyRateError(
+                f"the signal's efficiencies {first:g} and {second:g} contradict the detectors' ratios, which lie "
+                f"between {low:.6g} and {high:.6g}"
+            )
     if link.measured and link.source == "weak_coherent":
         for basis in (0, 1):
             _decoy.require_possible([Channel(link, 0, basis).at(row.intensity) for row in link.measured])
@@ -61,7 +68,7 @@ def link_rate(link: Link, mismatch: Mismatch, distance_km: float = 0.0, *, metho
     return LinkRate(
         method, per_pulse, link.clock_rate and per_pulse * link.clock_rate,
         mu if link.source == "weak_coherent" else None, z[0].gain, _error_rate(z[0]),
-        z[1].gain, z[1].error_rate, x[1].error_rate, _assumptions(link, method),
+        z[1].gain, z[1].error_rate, x[1].error_rate, _assumptions(link, method) + mismatch.notes,
     )  # fmt: skip
 
 
@@ -81,7 +88,7 @@ def optimal_intensity(
         z, x = (_detections(link, distance_km, basis, math.exp(log_mu)) for basis in (0, 1))
         return -_key(link, z, x, lambda own, other: float(curve(math.sqrt(other))), floor=-math.inf)
 
-    lowest = {"none": 1e-7, "vacuum-weak": max(link.decoys, default=0) * 1.01}.get(link.decoy, 0.01)
+    lowest = {"none": 1e-7, "vacuum-weak": max(link.decoys, default=0) * 1.01}.get(link.decoy or "", 0.01)
     grid = np.linspace(math.log(lowest), math.log(1.5), 25 if link.decoy == "none" else 9)
     best = int(np.argmin([loss(point) for point in grid]))
     around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
@@ -161,6 +168,8 @@ def _assumptions(link: Link, method: str) -> tuple[str, ...]:
         source = "Alice's pulses are phase-randomised and of exactly the stated intensities."
         if link.decoy != "none":
             source += " Nearly all are signals, and Eve cannot tell those from decoys."
+        if link.decoy == "infinite":
+            source += " Infinitely many decoy intensities are assumed: a real set gives less."
     bob = "Single-photon input to Bob is assumed: no tagged fraction or detector-decoy data were given."
     if link.tagged_fraction is not None:
         bob = (

@@ -8,11 +8,12 @@ from scipy import linalg
 
 from ._errors import KeyRateError
 
-_EPS = float(np.finfo(float).eps)
-# Relative slack for matrices that were computed, and so are Hermitian or bounded only to rounding.
-_ROUNDING = 1e-12
-# After equilibration an eigenvalue below this fraction of the largest cannot be told from zero.
-_NULL = 1e-14
+# In units of the input's precision. After equilibration, an eigenvalue below this fraction of the largest cannot be
+# told from zero: 1e-14 in double precision.
+_NULL = 45
+_SMALLEST_ENTRY = 1e-290
+# A ratio beyond this counts as a blind mode. No rate there exceeds 1e-27.
+MAX_RATIO = 1e30
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,17 @@ class BlindMode:
     other_sees_it: bool
 
 
+def precision(*values: ArrayLike) -> float:
+    """The relative rounding of the coarsest of these arrays. Single precision hides what double would show."""
+    kinds = [np.asarray(value).dtype for value in values]
+    return float(max(np.finfo(kind).eps for kind in [np.dtype(float), *kinds] if kind.kind in "fc"))
+
+
+def _slack(eps: float) -> float:
+    """Computed matrices are Hermitian, positive and bounded only to this relative amount."""
+    return max(1e-12, 10 * eps)
+
+
 def checked_matrix(name: str, value: ArrayLike) -> np.ndarray:
     """A finite, square, Hermitian copy of ``value`` that is at most the identity."""
     try:
@@ -57,20 +69,23 @@ def checked_matrix(name: str, value: ArrayLike) -> np.ndarray:
         matrix = matrix.reshape(1, 1)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise KeyRateError(f"{name} must be a square matrix, found shape {matrix.shape}")
+    slack = _slack(precision(matrix))
     matrix = matrix.astype(complex if matrix.dtype.kind == "c" else float)
     if not np.isfinite(matrix).all():
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         raise KeyRateError(f"{name} is not finite: entry ({row}, {column}) is {matrix[row, column]}")
+    if 0 < np.abs(matrix.diagonal()[matrix.diagonal() != 0]).min(initial=1) < _SMALLEST_ENTRY:
+        raise KeyRateError(f"{name} has a diagonal entry below {_SMALLEST_ENTRY:g}, too small to compute with")
     adjoint = np.ascontiguousarray(matrix.conj().T)
     asymmetry = np.abs(matrix - adjoint)
-    if asymmetry.max() > _ROUNDING * np.abs(matrix).max():
+    if asymmetry.max() > slack * np.abs(matrix).max():
         row, column = np.unravel_index(asymmetry.argmax(), matrix.shape)
         raise KeyRateError(
             f"{name} is not Hermitian: entry ({row}, {column}) is {matrix[row, column]:.12g} "
             f"but entry ({column}, {row}) is {matrix[column, row]:.12g}"
         )
     matrix = (matrix + adjoint) / 2
-    if _cholesky((1 + _ROUNDING) * np.eye(len(matrix)) - matrix) is None:
+    if _cholesky((1 + slack) * np.eye(len(matrix)) - matrix) is None:
         raise KeyRateError(
             f"{name} exceeds the identity: its largest eigenvalue is {linalg.eigvalsh(matrix)[-1]:.12g}, "
             "and an efficiency is at most 1"
@@ -78,24 +93,24 @@ def checked_matrix(name: str, value: ArrayLike) -> np.ndarray:
     return matrix
 
 
-def decompose(matrices: tuple[np.ndarray, np.ndarray], names: tuple[str, str]) -> Pencil | BlindMode:
+def decompose(matrices: tuple[np.ndarray, np.ndarray], names: tuple[str, str], eps: float) -> Pencil | BlindMode:
     """The ratios of two checked matrices, or a mode that proves the rate zero."""
     if matrices[0].shape != matrices[1].shape:
         raise KeyRateError(
             f"the matrices differ in size: {names[0]} is {len(matrices[0])} x {len(matrices[0])} "
             f"and {names[1]} is {len(matrices[1])} x {len(matrices[1])}"
         )
-    pencil = _pencil(matrices, None)
+    pencil = _pencil(matrices, None, eps)
     if pencil is not None:
         return pencil
     for name, matrix in zip(names, matrices, strict=True):
         values = linalg.eigvalsh(matrix)
-        if values[0] < -_ROUNDING * max(values[-1], 0):
+        if values[0] < -_slack(eps) * max(values[-1], 0):
             raise KeyRateError(f"{name} is not positive: its smallest eigenvalue is {values[0]:.6g}")
-    basis = _joint_support(matrices)
+    basis = _joint_support(matrices, eps)
     if not basis.size:
         return BlindMode(0, np.eye(len(basis))[0], other_sees_it=False)
-    pencil = _pencil(matrices, basis)
+    pencil = _pencil(matrices, basis, eps)
     if pencil is not None:
         return pencil
     spectra = [linalg.eigh(basis.conj().T @ matrix @ basis) for matrix in matrices]
@@ -111,7 +126,7 @@ def _cholesky(matrix: np.ndarray) -> np.ndarray | None:
         return None
 
 
-def _pencil(matrices: tuple[np.ndarray, np.ndarray], basis: np.ndarray | None) -> Pencil | None:
+def _pencil(matrices: tuple[np.ndarray, np.ndarray], basis: np.ndarray | None, eps: float) -> Pencil | None:
     """None when either matrix is singular to rounding."""
     factors, condition = [], 0.0
     for matrix in matrices:
@@ -131,23 +146,29 @@ def _pencil(matrices: tuple[np.ndarray, np.ndarray], basis: np.ndarray | None) -
             # Projecting on the support leaves errors relative to the largest entry.
             values = linalg.eigvalsh(matrix)
             reciprocal = float(values[0] / values[-1])
-        if not reciprocal > _NULL:
+        if not reciprocal > _NULL * eps:
             return None
         factors.append(factor)
         condition += 1 / reciprocal
     # Singular values of L1^-1 L0 keep the small ratios accurate where a generalised eigensolver does not.
     quotient = linalg.solve_triangular(factors[1], factors[0], lower=True, check_finite=False)
     roots = linalg.svdvals(quotient, overwrite_a=True, check_finite=False)[::-1]
-    if not 1e-150 < roots[0] <= roots[-1] < 1e150:
+    if not MAX_RATIO**-0.5 < roots[0] <= roots[-1] < MAX_RATIO**0.5:
         return None
-    rounding = 2 * _EPS * (condition + roots[-1] / roots[0] + 4)
+    rounding = 2 * eps * (condition + roots[-1] / roots[0] + 4)
     return Pencil(matrices[1], (factors[0], factors[1]), basis, roots**2, float(rounding))
 
 
-def _joint_support(matrices: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+def _joint_support(matrices: tuple[np.ndarray, np.ndarray], eps: float) -> np.ndarray:
     """Columns that span the modes which at least one detector sees."""
     total = sum(matrix / max(np.abs(matrix).max(), 1e-300) for matrix in matrices)
     diagonal = np.diagonal(total).real
     scale = np.where(diagonal > 0, 1 / np.sqrt(np.abs(diagonal) + 1e-300), 0.0)
     values, vectors = linalg.eigh(scale[:, None] * total * scale)
-    return scale[:, None] * vectors[:, values > _NULL * max(values[-1], 1.0)]
+    seen = values > _NULL * eps * max(values[-1], 1.0)
+    # Null spaces a small angle apart leave an eigenvalue of only its square, so each matrix is tested as well.
+    for matrix in matrices:
+        left = np.abs(scale[:, None] * matrix * scale @ vectors[:, ~seen]).max(initial=0)
+        if left > 10 * _NULL * eps * np.abs(matrix).max():
+            return np.eye(len(total))
+    return scale[:, None] * vectors[:, seen]

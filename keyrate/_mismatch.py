@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._errors import KeyRateError, ZeroRate, require_range
-from ._matrices import BlindMode, Pencil, checked_matrix, decompose
+from ._matrices import MAX_RATIO, BlindMode, Pencil, checked_matrix, decompose, precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,11 @@ class Mismatch:
     notes: tuple[str, ...] = ()
     _source: Pencil | BlindMode | None = field(default=None, repr=False)
 
+    def __post_init__(self) -> None:
+        bounded = self.interval is not None and 0 < self.interval[0] <= self.interval[1] < np.inf
+        if bounded == (self.zero_rate is not None) or (self.ratios is not None and self._source is None):
+            raise KeyRateError("build a Mismatch with Mismatch.from_matrices or Mismatch.from_interval")
+
     @classmethod
     def from_matrices(
         cls,
@@ -47,13 +52,14 @@ class Mismatch:
         if measured is not None and not np.all(measured):
             return cls(zero_rate=_unmeasured(np.asarray(measured, dtype=bool), np.shape(efficiency0)))
         matrices = checked_matrix(names[0], efficiency0), checked_matrix(names[1], efficiency1)
-        found = decompose(matrices, names)
+        found = decompose(matrices, names, precision(efficiency0, efficiency1))
         if isinstance(found, BlindMode):
             return cls(zero_rate=_singular(found, names, labels), _source=found)
         notes: tuple[str, ...] = ()
         if dropped := len(matrices[0]) - len(found.ratios):
             notes = (
-                f"Both detectors are blind to the same {dropped} of {len(matrices[0])} modes, which are "
+                f"To within rounding, both detectors are blind to the same {dropped} of {len(matrices[0])} "
+                "modes, which are "
                 "left out. That holds only if both efficiencies there are exactly zero.",
             )
         low, high = found.ratios[0] / (1 + found.rounding), found.ratios[-1] * (1 + found.rounding)
@@ -65,7 +71,7 @@ class Mismatch:
         low = require_range("the lowest ratio", low, 0, np.inf)
         if high != np.inf:
             high = require_range("the highest ratio", high, low, np.inf)
-        if low < 1e-300 or high > 1e300:
+        if low < 1 / MAX_RATIO or high > MAX_RATIO:
             message = "The ratio interval admits a mode that one detector cannot see. Bound both its ends."
             return cls(zero_rate=ZeroRate("singular", message))
         return cls(interval=(low, high))

@@ -20,6 +20,9 @@ CELL_IS_ERROR = np.array([False, True, True, False] * 2)
 
 # Smaller error rates are raised to this one, which can only lower a rate (by about its square root).
 _SMALLEST_SHARE = 1e-18
+# A count table is consistent if some attack meets each constraint to within this. Its bounds must then hold for
+# all such attacks: exactly at the table there may be none, and over no attacks any bound is true.
+TABLE_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,10 @@ class Observed:
     def per_bit(self) -> bool:
         """Whether the statistics tell the two detectors apart."""
         return len(self.shares) == 8
+
+    def allowance(self, multipliers: np.ndarray, weight: float) -> float:
+        """What a bound gives up for that tolerance. ``weight`` bounds the Z detections over its norm."""
+        return 2 * TABLE_TOLERANCE * weight * float(np.abs(multipliers).sum()) if self.per_bit else 0.0
 
 
 def from_error_rates(qber: float, qber_x: float | None = None) -> Observed:

@@ -16,10 +16,13 @@ METHODS = ("noiseless", "closed_form", "separate", "joint", "tight", "four_phase
 CHAIN = ("closed_form", "separate", "joint", "tight")
 _PROBLEMS = {"separate": ("p_succ", "phase_error"), "joint": ("joint",), "tight": ("tight",)}
 _LOOSE_GAP = 1e-6
+# Past this no method can leave 5e-11 bits, which is below what the solver resolves. The closed form serves for all.
+_HOPELESS_RATIO = 1e12
 
 ASYMPTOTIC = "Rates are asymptotic: infinitely many signals, and no finite-key correction."
 SINGLE_PHOTONS = "Alice sends single photons, and single photons reach Bob."
 MODEL_ASSUMPTIONS = (
+    "Alice prepares ideal BB84 states, with both bit values equally likely.",
     "Bob chooses the basis actively and has two detectors, whose response depends on neither the basis "
     "nor the qubit, and is the same in use as when it was measured.",
     "All light that reaches the detectors lies in the characterised modes.",
@@ -140,10 +143,11 @@ def key_rates(
         obstacle = ZeroRate(
             "inconsistent",
             "The count tables are inconsistent with the calibration: no attack on these detectors "
-            "produces them. Check that columns are Bob's detectors in bit order, and calibrate again.",
+            "produces them. Check that columns are Bob's detectors in bit order, and calibrate again. With few "
+            "or no errors, counting noise alone can do this: then give error rates in place of tables.",
         )
     certificates = {}
-    if obstacle is None:
+    if obstacle is None and mismatch.max_ratio < _HOPELESS_RATIO:
         problems = [problem for method in methods for problem in _PROBLEMS.get(method, ())]
         certificates = {problem: solve(problem, mismatch, observed).certificate for problem in problems}
     bounds = {problem: certificate.bound for problem, certificate in certificates.items()}

@@ -75,7 +75,10 @@ def sweep_ratio(
 
 
 def _grid(name: str, values: ArrayLike) -> np.ndarray:
-    grid = np.array(values, dtype=float, ndmin=1)
+    try:
+        grid = np.array(values, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise KeyRateError(f"{name} must be a list of numbers") from None
     if grid.ndim != 1 or not grid.size:
         raise KeyRateError(f"{name} must be a list of at least one number, found shape {grid.shape}")
     return grid

@@ -13,9 +13,10 @@ from scipy import linalg
 from ._bounds import Certificate
 from ._errors import KeyRateError
 from ._formulas import binary_entropy
+from ._matrices import checked_matrix
 from ._objectives import PINCH_GUARD
 from ._observed import CELL_BASIS, CELL_DETECTOR, CELL_IS_ERROR, CELL_STATES, Observed
-from ._rates import KeyRates, combine
+from ._rates import KeyRates, checked_ec_efficiency, combine
 
 # The rounding allowed in an eigenvalue of a slack that has been scaled to order 1.
 _TOLERANCE = 1e-10
@@ -29,7 +30,7 @@ def verify(result: KeyRates, efficiency0: ArrayLike, efficiency1: ArrayLike) -> 
     """
     bounds, eigenvalues, max_ratio = {}, {}, np.inf
     if result.obstacle is None:
-        ratio = _whitened(np.atleast_2d(efficiency0), np.atleast_2d(efficiency1))
+        ratio = _whitened(checked_matrix("E0", efficiency0), checked_matrix("E1", efficiency1))
         spectrum = linalg.eigvalsh(ratio)
         if spectrum[0] <= 0:
             raise KeyRateError("not verified: E0 is singular")
@@ -39,21 +40,34 @@ def verify(result: KeyRates, efficiency0: ArrayLike, efficiency1: ArrayLike) -> 
             if not eigenvalues[problem] >= -_TOLERANCE:
                 raise KeyRateError(f"not verified: the {problem} slack has eigenvalue {eigenvalues[problem]:.3g}")
             bounds[certificate.problem] = certificate.bound
-    secrecy = combine(max_ratio, result._observed.qber_x, bounds)[0]
-    leak = result.ec_efficiency * binary_entropy(result._observed.qber)
-    for method, rate in result.rates.items():
-        proven = max(secrecy[method] - (0 if method == "noiseless" else leak), 0)
-        if not rate <= proven + _TOLERANCE:
-            raise KeyRateError(f"not verified: the {method} rate is {rate:.9f}, and {proven:.9f} is proven")
+    observed = result._observed
+    if (result.qber, result.qber_x) != (observed.qber, observed.qber_x):
+        raise KeyRateError("not verified: the certificates are for other error rates")
+    secrecy, p_succ, phase_error = combine(max_ratio, observed.qber_x, bounds)
+    leak = checked_ec_efficiency(result.ec_efficiency) * binary_entropy(observed.qber)
+    claims = {f"{name} secrecy": (value, secrecy[name]) for name, value in result.secrecy.items()}
+    for name, rate in result.rates.items():
+        claims[f"{name} rate"] = rate, max(secrecy[name] - (0 if name == "noiseless" else leak), 0)
+    if result.p_succ is not None or result.phase_error is not None:
+        claims["p_succ"] = result.p_succ or 0.0, p_succ or 0.0
+        claims["1 - phase error"] = 1 - (result.phase_error or 0.0), 0.0 if phase_error is None else 1 - phase_error
+    for name, (claimed, proven) in claims.items():
+        if not claimed <= proven + _TOLERANCE:
+            raise KeyRateError(f"not verified: the {name} is {claimed:.9f}, and {proven:.9f} is proven")
     return eigenvalues
 
 
 def _whitened(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """E0 in a basis of the modes in which E1 is the identity. No sign of an operator changes."""
+    if first.shape != second.shape or not first.any() or not second.any():
+        raise KeyRateError("not verified: the matrices must be equally large, and not zero")
     total = first / np.abs(first).max() + second / np.abs(second).max()
     scale = 1 / np.sqrt(np.where(total.diagonal().real > 0, total.diagonal().real, np.inf))
     values, vectors = linalg.eigh(scale[:, None] * total * scale)
     support = values > 1e-14 * values[-1]
+    for matrix in (first, second):
+        if np.abs(scale[:, None] * matrix * scale @ vectors[:, ~support]).max(initial=0) > 1e-13 * np.abs(matrix).max():
+            raise KeyRateError("not verified: the matrices have different null spaces")
     basis = np.eye(len(total)) if support.all() else scale[:, None] * vectors[:, support]
     try:
         root = linalg.cholesky(basis.conj().T @ second @ basis)
@@ -93,7 +107,9 @@ def _smallest_slack(certificate: Certificate, observed: Observed, ratio: np.ndar
         witness = np.log2(2 * (1 - error)) * (filtered - errors) + np.log2(2 * error) * errors
     else:
         witness = frame.conj().T @ _entropy_witness(certificate, ratio) @ frame
-    slack = witness - certificate.bound * norm
+    ends = linalg.eigvalsh(ratio)[[0, -1]]
+    weight = max(ends[1], 1 / ends[0]) if certificate.problem == "phase_error" else 1.0
+    slack = witness - (certificate.bound + observed.allowance(certificate.multipliers, weight)) * norm
     for multiplier, group, p in zip(certificate.multipliers, observed.groups, observed.shares, strict=True):
         if p:
             slack = slack - multiplier * (cells[group].sum(axis=0) / p - detections[CELL_BASIS[group][0]])
@@ -105,7 +121,7 @@ def _entropy_witness(certificate: Certificate, ratio: np.ndarray) -> np.ndarray:
     assert certificate.ends is not None and certificate.tangent is not None
     low, high = certificate.ends
     spectrum = linalg.eigvalsh(ratio)
-    if spectrum[0] < low - 1e-14 * high or spectrum[-1] > high * (1 + 1e-14):
+    if spectrum[0] < low - 1e-14 * spectrum[-1] or spectrum[-1] > high * (1 + 1e-14):
         raise KeyRateError("not verified: a ratio lies outside the certificate's range")
     upper = _function(ratio, lambda ratios: np.clip((ratios - low) / max(high - low, 1e-300), 0, 1))
     witness = np.zeros((4 * len(ratio),) * 2, complex)

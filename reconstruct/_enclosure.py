@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from characterize._counts import CountModel
 from characterize._dark import rate_interval
+from characterize._goodness import usual_allowance
 from characterize._linear_fit import fit_counts, working_values
 
 from ._estimate import Estimate
@@ -176,7 +178,8 @@ def enclose(
     rough = limits.terms(whitener(max(limits.error_of(root @ vectors[:, 0]), 1e-13 * abs(efficiencies[-1]), 1e-100)))
     fixed = 1.5 * rough["coherence"] + rough["scatter"] * estimate.goodness.flagged
     fixed += rough["dark"] * (estimate.fits.dark is None)
-    shrinking = 1.25 * (sum(rough.values()) - min(fixed, sum(rough.values())))
+    shrinking = rough["counting"] * usual_allowance(estimate.goodness.setting_dof) + rough["interpolation"]
+    shrinking = 1.25 * (shrinking + rough["dark"] * (estimate.fits.dark is not None))
     more = max((shrinking / (_RESOLVED - fixed)) ** 2, 4.0) if fixed < _RESOLVED else math.inf
     return Enclosure(limits.center, budget if positive else rough, positive, more)
 
@@ -203,11 +206,17 @@ def _dark_width(estimate: Estimate, epsilon: float, max_dark: float | None) -> f
     model, dark = estimate.fits._model, estimate.fits.dark
     if dark is not None:
         low, high = rate_interval(model, dark.clicks, dark.live, dark.dispersion, epsilon)
-        return float(max(high - dark.value, dark.value - low))
+        return _stretched(model, max(high - dark.value, dark.value - low), high)
     # Dark counts hide mismatch. Unmeasured, they may be anything up to the dimmest row.
     tables = list(estimate.detector.tables.values())
     clicks, live = np.concatenate([[table.clicks, model.live(table)] for table in tables], axis=1)
     dimmest = np.argsort((clicks + 30) / live)[:20]
     clustering = (1 + model.afterpulse) / (1 - model.afterpulse)
     ceiling = rate_interval(model, clicks[dimmest], live[dimmest], clustering, epsilon / len(clicks))[1].min()
-    return float(ceiling if max_dark is None else min(ceiling, max_dark))
+    ceiling = ceiling if max_dark is None else min(ceiling, max_dark)
+    return _stretched(model, ceiling, ceiling)
+
+
+def _stretched(model: CountModel, width: np.ndarray | float, highest: np.ndarray | float) -> float:
+    """With gates, each further dark count shifts an efficiency more than the last. The steepest slope covers that."""
+    return float(width * ((1 - model.dark) / max(1 - float(highest), 1e-9) if model.gated else 1.0))

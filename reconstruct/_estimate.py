@@ -34,6 +34,11 @@ class Estimate:
     def known(self) -> np.ndarray:
         return self.model.tomography.known
 
+    @property
+    def trusts_train(self) -> bool:
+        """Without a stated pulse width the train is only a means of interpolation, and its misfit means nothing."""
+        return self.modes.pulse_fwhm is not None or bool(self.interpolated.size)
+
     def matrix(self, parameters: np.ndarray, sign: int = -1) -> np.ndarray:
         """With NaN for the real or imaginary parts that the scan does not determine."""
         return self.model.tomography.layout.matrix(np.where(self.known, parameters, np.nan), sign)
@@ -68,9 +73,11 @@ def estimate_matrix(modes: Modes, detector: Detector, fits: Fits) -> Estimate:
         curve = train.interpolate(modes.center[interpolated], train.goodness.row_wander)
         model = model.supplying(interpolated, curve.value, np.hypot(curve.error, curve.hidden))
     goodness, fit = assess(model, counts, fit_counts(model, counts), probes.setting, smoothed=bool(supplied.any()))
-    if train is not None:
-        # The same source lit the timing scan, whose other rows may show a wander that these cannot.
-        seen = train.goodness.row_wander_limit.min() if goodness.p_value is None else train.goodness.wander
-        share = np.arange(len(counts)) < len(probes.rows["timing_scan"]) if goodness.dof >= ENOUGH_DOF else 1.0
-        goodness = replace(goodness, row_wander_limit=np.maximum(goodness.row_wander_limit, seen * share))
-    return Estimate(modes, detector, fits, probes, counts, model, interpolated, fit, goodness)
+    estimate = Estimate(modes, detector, fits, probes, counts, model, interpolated, fit, goodness)
+    if train is None or not estimate.trusts_train:
+        return estimate
+    # The same source lit the timing scan, whose other rows may show a wander that these cannot.
+    seen = train.goodness.row_wander_limit.min() if goodness.setting_dof < 0.5 else train.goodness.wander
+    share = np.arange(len(counts)) < len(probes.rows["timing_scan"]) if goodness.setting_dof >= ENOUGH_DOF else 1.0
+    limit = np.maximum(goodness.row_wander_limit, seen * share)
+    return replace(estimate, goodness=replace(goodness, row_wander_limit=limit))

@@ -68,17 +68,23 @@ def fit_test(estimate: Estimate) -> FitTest:
     ]
     worst = _worst_rows(estimate, goodness, kinds, numbers)
     misfit = _misfit_sentence(goodness, worst)
+    # The fit bends to a row without clicks, whose weight is enormous, and leaves the residual to other rows.
+    if (
+        misfit
+        and (empty := np.flatnonzero(estimate.counts.clicks == 0)).size
+        and np.median(estimate.counts.clicks) > 100
+    ):
+        misfit += f" Also, {place(estimate.detector, str(kinds[empty[0]]), int(numbers[empty[0]]))} has no clicks."
     warnings = _scatter_warnings(goodness, "the matrix")
     if train is not None:
         own = train.goodness
         tables.append(TableTest("pulse_train", train.rows, own.residuals, own.deviance, own.dof, own.p_value))
         worst_timing = _worst_rows(estimate, own, np.full(len(train.rows), "timing_scan"), train.rows)
-        # Without a stated pulse width the train is only a means of interpolation.
-        if misfit is None and (estimate.modes.pulse_fwhm is not None or estimate.interpolated.size):
+        if misfit is None and estimate.trusts_train:
             misfit = _misfit_sentence(own, worst_timing)
         if own.misfit or goodness.p_value is None:
             worst = tuple(sorted(worst + worst_timing, key=lambda row: -abs(row[1]))[:_WORST])
-        if own.flagged and not goodness.flagged:
+        if own.flagged and not goodness.flagged and estimate.trusts_train:
             warnings += _scatter_warnings(own, "the timing scan")[:1]
     if dark is not None and dark.dof:
         chance = float(special.chdtrc(dark.dof, dark.chi_square))
@@ -107,17 +113,12 @@ def _misfit_sentence(goodness: Goodness, worst: tuple[tuple[str, float], ...]) -
     if goodness.misfit is None:
         return None
     # Rows half a turn apart only check each other, so the data cannot say which of them is wrong.
-    suspects = [f"{row} ({score:+.3g} σ)" for row, score in worst[:3] if abs(score) > 0.8 * abs(worst[0][1])]
+    suspects = [f"{row} ({score:+.3g} σ)" for row, score in worst[:3] if abs(score) > 0.5 * abs(worst[0][1])]
     where = f" The worst: {' or '.join(suspects)}." if suspects else ""
     return f"The counts do not fit the model: {goodness.misfit}.{where}"
 
 
 def _scatter_warnings(goodness: Goodness, subject: str) -> list[str]:
-    if goodness.p_value is None:
-        return [
-            f"The settings leave no redundancy to test the fit of {subject} with. A wrong row would go "
-            "unnoticed, and the bound allows only for wander that a timing scan shows."
-        ]
     warnings = []
     if goodness.flagged:
         warnings.append(
@@ -125,9 +126,15 @@ def _scatter_warnings(goodness: Goodness, subject: str) -> list[str]:
             f"{goodness.deviance / goodness.dof:.3g} (p = {goodness.p_value:.1g}), as if the light wandered by "
             f"{100 * goodness.wander:.2g}% between settings. The bound is widened for it."
         )
-    if goodness.dof < ENOUGH_DOF:
+    if goodness.setting_dof < 0.5:
         warnings.append(
-            f"Little redundancy: the fit of {subject} has {goodness.dof:.2g} degrees of freedom, so its test "
-            "and the allowance for scatter are weak. More phases or repeated rows would help."
+            f"The settings leave no redundancy to test the fit of {subject} with. A wrong setting would go "
+            "unnoticed, and the bound allows only for wander that repeated rows or a timing scan show."
+        )
+    elif goodness.setting_dof < ENOUGH_DOF:
+        warnings.append(
+            f"Little redundancy: the fit of {subject} has {goodness.setting_dof:.2g} degrees of freedom "
+            "beyond repeats, so its test "
+            "and the allowance for scatter are weak. More distinct phases would help."
         )
     return warnings

@@ -9,10 +9,10 @@ from scipy import special
 
 from ._assumptions import Assumptions, allowed_departure, modes_in_use
 from ._completeness import describe_missing, missing_entries
-from ._detector import SCALE_SHARE, DetectorCalibration
+from ._detector import SCALE_SHARE, DetectorCalibration, scaled
 from ._enclosure import Enclosure
 from ._hermitian import inverse_root, orthonormal, sandwich
-from ._memoryless import memoryless
+from ._memoryless import contradicts_rows, memoryless
 from ._verdicts import FAIL
 
 _REMEDIES = {
@@ -39,7 +39,8 @@ class MatrixBound:
     """``lower`` x ``center`` <= M <= ``upper`` x ``center`` on the modes in use, unless ``obstacle``.
 
     ``estimate`` is the best guess of M there, with assumed entries filled in. ``budget`` gives the
-    relative half-width that each source of uncertainty adds.
+    relative half-width that each source of uncertainty adds. ``assumed`` says whether coherences were
+    assumed, and ``anchored`` whether the scale comes from a stated peak efficiency.
     """
 
     estimate: np.ndarray | None = field(default=None, repr=False)
@@ -49,6 +50,7 @@ class MatrixBound:
     budget: Mapping[str, float] = field(default_factory=dict)
     obstacle: Obstacle | None = None
     assumed: bool = False
+    anchored: bool = False
 
 
 def bound_matrix(
@@ -80,7 +82,7 @@ def bound_matrix(
 
     drift = -float(special.ndtri(SCALE_SHARE * epsilon / 2)) * (detector._estimate.detector.scale_uncertainty or 0)
     budget = {**enclosure.budget, "scale": drift + (spread if spread < 1 else 0.0)}
-    obstacle = _misfit(detector, needed if assumed and departure == 0 else None)
+    obstacle = _misfit(detector, needed, departure if assumed else None)
     for candidate, used in ((enclosure, modes), (whole, needed)):
         if obstacle is None and candidate.delta >= 1:
             obstacle = _unresolved(detector, candidate, used)
@@ -88,10 +90,10 @@ def bound_matrix(
         message = f"The scale_uncertainty of {detector.name} is too large to exclude zero efficiency. Reduce it."
         obstacle = Obstacle("unresolved", message)
     if obstacle is not None:
-        return MatrixBound(estimate, None, budget=budget, obstacle=obstacle, assumed=assumed)
+        return MatrixBound(estimate, None, budget=budget, obstacle=obstacle, assumed=assumed, anchored=anchored)
     lower = (1 - enclosure.delta) * (1 - drift) / (1 + spread)
     upper = (1 + enclosure.delta) * (1 + drift) / (1 - spread)
-    return MatrixBound(estimate, center, lower, upper, budget, None, assumed)
+    return MatrixBound(estimate, center, lower, upper, budget, None, assumed, anchored)
 
 
 def _filled(detector: DetectorCalibration, modes: np.ndarray, departure: float | None) -> np.ndarray | Obstacle:
@@ -121,7 +123,8 @@ def _filled(detector: DetectorCalibration, modes: np.ndarray, departure: float |
     return Obstacle("incomplete", f"The scan does not determine all of {detector.name}. Measure {missing}. {remedy}.")
 
 
-def _misfit(detector: DetectorCalibration, memoryless_on: np.ndarray | None) -> Obstacle | None:
+def _misfit(detector: DetectorCalibration, modes: np.ndarray, departure: float | None) -> Obstacle | None:
+    """``departure`` is what was assumed of unmeasured coherences among ``modes``, if anything."""
     withheld = f"The certified rate is withheld for {detector.name}."
     if detector.fit_test.misfit:
         advice = "Check the phase, light level and dead time there, then correct or remeasure."
@@ -130,7 +133,14 @@ def _misfit(detector: DetectorCalibration, memoryless_on: np.ndarray | None) -> 
         if verdict.status == FAIL:
             advice = "Check the light level, the dark run, the phases and the pulse width."
             return Obstacle("misfit", f"{withheld} It fails the check '{verdict.name}': {verdict.found}. {advice}")
-    if memoryless_on is not None and detector.coherence and detector.coherence.departs:
+    errors = scaled(detector.response_error, 1 / detector.scale)
+    if departure is not None and contradicts_rows(detector._estimate, modes, departure, errors):
+        return Obstacle(
+            "misfit",
+            f"{withheld} Its partly measured coherences contradict what was assumed of them. Measure both "
+            "quadratures, or allow more with --max-coherence.",
+        )
+    if departure == 0 and detector.coherence and detector.coherence.departs:
         size = detector.coherence.departure[detector.coherence.strongest]
         return Obstacle(
             "misfit",

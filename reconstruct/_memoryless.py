@@ -7,6 +7,7 @@ from scipy import special
 
 from characterize._goodness import FLAG_LEVEL
 from characterize._modes import spacing
+from characterize._outliers import MISFIT_LEVEL
 from characterize._pulse_train import Interpolation
 
 from ._estimate import Estimate
@@ -93,3 +94,24 @@ def compare_with_memoryless(estimate: Estimate, errors: np.ndarray) -> Coherence
     delay = np.full(len(first), np.nan) if center is None else np.abs(center[first] - center[second])
     error = np.nanmax(spread, axis=0)
     return Coherence(first, second, delay, departure, error, scores, float(chances.min()), int(strongest))
+
+
+def contradicts_rows(estimate: Estimate, modes: np.ndarray, departure: float, errors: np.ndarray) -> bool:
+    """Whether rows that see only a mixture of undetermined entries rule out what is assumed of those.
+
+    A fringe at 45° and 225° determines neither quadrature, yet it can show that they are not both zero.
+    """
+    shape, solution = estimate.model.tomography.layout, estimate.fit.solution
+    model, design = memoryless(estimate, cautious=True), estimate.model.tomography.design
+    assumed, slack = np.zeros((2, len(estimate.known)))
+    assumed[shape.real] = model.per_pair(model.curve.value)
+    slack[shape.real] = model.per_pair(model.curve.error + model.curve.hidden)
+    filled = np.where(estimate.known, solution.parameters, assumed)
+    sigmas = -special.ndtri(MISFIT_LEVEL / (2 * max(design.shape[0], 1)))
+    diagonal = np.abs(filled[: shape.dimension])
+    room = departure * np.sqrt(diagonal[shape.row] * diagonal[shape.column]) * ~estimate.known
+    room += sigmas * np.where(estimate.known, shape.parameters(errors), slack)
+    noise = np.sqrt(estimate.fit.variance * np.clip(solution.leverage, 0, 1))
+    rows = abs(design) @ (shape.within(modes) & ~estimate.known) > 1e-9
+    rows &= abs(design) @ (~shape.within(modes) & ~estimate.known) < 1e-9
+    return bool(np.any(rows & (np.abs(solution.predicted - design @ filled) > abs(design) @ room + sigmas * noise)))

@@ -10,10 +10,11 @@ from characterize._errors import require_between
 from characterize._modes import mode_difference
 from characterize._units import factor
 
-from ._assumptions import Assumptions, allowed_departure, modes_in_use
+from ._assumptions import Assumptions, modes_in_use
 from ._detector import DEFAULT_EPSILON, DetectorCalibration
 from ._matrix_bound import MatrixBound, Obstacle, bound_matrix
-from ._outside import outside_warning
+from ._outside import coverage_warnings
+from ._sentences import assumption_sentences, pair_warnings
 
 MIN_EPSILON = 1e-15
 # When the two detectors have different obstacles, the one to mend first.
@@ -68,11 +69,9 @@ def bound_ratios(
     if obstacle is None:
         ratios = linalg.eigvalsh(one.center, two.center)
         interval = float(ratios[0] * one.lower / two.upper), float(ratios[-1] * one.upper / two.lower)
-    assumed = [detector for detector, bound in zip(pair, (one, two), strict=True) if bound.assumed]
-    statements = _statements(pair, assumed, epsilon, assumptions)
-    return RatioBound(
-        epsilon, interval, obstacle, used, (one, two), statements, _warnings(pair, assumed, used, assumptions)
-    )
+    sentences = assumption_sentences(pair, (one, two), epsilon, assumptions)
+    warnings = (*pair_warnings(pair, (one, two), assumptions), *coverage_warnings(pair, used, interval))
+    return RatioBound(epsilon, interval, obstacle, used, (one, two), sentences, warnings)
 
 
 def _anchoring(first: DetectorCalibration, second: DetectorCalibration) -> list[bool]:
@@ -105,77 +104,3 @@ def _in_units_of(detector: DetectorCalibration, first: DetectorCalibration, assu
         return assumptions
     scale = factor(first.modes.units, detector.modes.units, "the window")
     return replace(assumptions, window=(assumptions.window[0] * scale, assumptions.window[1] * scale))
-
-
-def _statements(
-    pair: tuple[DetectorCalibration, DetectorCalibration],
-    assumed: list[DetectorCalibration],
-    epsilon: float,
-    assumptions: Assumptions,
-) -> tuple[str, ...]:
-    found = [
-        f"The calibration's bound holds except with probability {epsilon:g}, given the count model, the stated "
-        "probes, and scatter that is independent from setting to setting."
-    ]
-    if unstated := [d.name for d in pair if d._estimate.detector.scale_uncertainty is None]:
-        found.append(f"The light level at {' and '.join(unstated)} is taken as exact: no scale_uncertainty was given.")
-    records = [d._estimate.detector for d in pair]
-    if unstated := [r.name for r in records if r.dead_gates is None and r.dead_time is None]:
-        found.append(f"No dead time was recorded for {' and '.join(unstated)}, so it is taken as zero.")
-    if unstated := [r.name for r in records if r.afterpulse is None]:
-        found.append(f"No afterpulsing was recorded for {' and '.join(unstated)}, so it is taken as zero.")
-    if assumed:
-        names, departure = " and ".join(d.name for d in assumed), allowed_departure(assumptions)
-        found.append(
-            f"max-coherence: each unmeasured coherence of {names} is within {departure:g} sqrt(M_jj M_kk) of a "
-            "memoryless detector's."
-            if departure
-            else f"assume-diagonal: the unmeasured coherences of {names} are those of a memoryless detector."
-        )
-    if assumptions.window is not None:
-        low, high = assumptions.window
-        found.append(
-            f"window: Bob physically blocks all light outside the modes from {low:g} to {high:g} {pair[0].modes.units}."
-        )
-    if assumptions.max_dark is not None and (unstated := [d.name for d in pair if d.fits.dark is None]):
-        found.append(f"max-dark: the dark rate of {' and '.join(unstated)} is at most {assumptions.max_dark:g}.")
-    for scan in {id(d._scan): d._scan for d in pair}.values():
-        if "assumption" in scan.metadata:
-            found.append(f"Stated with the scan: {scan.metadata['assumption']}")
-    return tuple(dict.fromkeys(found))
-
-
-def detector_warnings(detector: DetectorCalibration) -> list[str]:
-    found = list(detector.fit_test.warnings)
-    if detector.fits.dark is None:
-        found.append(
-            "No dark run. Dark counts hide mismatch, so the bound allows any dark rate up to the dimmest row, "
-            "or up to --max-dark."
-        )
-    if not detector.converged:
-        found.append("The constrained fit did not converge, so the estimate is unreliable.")
-    if detector._scan.scale == "absolute" and detector._estimate.detector.peak_efficiency is not None:
-        found.append("peak_efficiency is not used, because the scan is absolute.")
-    return [f"{detector.name}: {warning}" for warning in found]
-
-
-def _warnings(
-    pair: tuple[DetectorCalibration, DetectorCalibration],
-    assumed: list[DetectorCalibration],
-    used: np.ndarray,
-    assumptions: Assumptions,
-) -> tuple[str, ...]:
-    found = [note for detector in pair for note in (*detector._scan.notes, *detector_warnings(detector))]
-    departure = allowed_departure(assumptions)
-    if departure is not None and not assumed:
-        found.append("No coherence was assumed: measured ones always take precedence.")
-    for detector in assumed:
-        test = detector.coherence
-        if departure and test and test.departs and test.departure[test.strongest] > departure:
-            found.append(
-                f"{detector.name}: a measured coherence departs from the memoryless model by "
-                f"{test.departure[test.strongest]:.2g}, more than --max-coherence allows the unmeasured ones."
-            )
-    if outside := outside_warning(pair, used):
-        found.append(outside)
-    return tuple(dict.fromkeys(found))

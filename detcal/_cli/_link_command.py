@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _SETTINGS = (
     "preset", "source", "decoy", "mu", "decoys", "optimize", "distance", "clock_rate", "z_probability", "fibre_loss",
     "extra_loss", "misalignment", "misalignment_x", "background", "efficiencies", "signal_mode", "measured",
-    "tagged_fraction", "detector_decoy", "ec_efficiency",
+    "tagged_fraction", "detector_decoy", "detector_decoy_x", "ec_efficiency",
 )  # fmt: skip
 
 
@@ -68,6 +68,9 @@ def link(
             metavar="C1 CT T",
             help="Bounds that fraction: click probabilities without and with an attenuator, and its transmission.",
         ),
+    ] = None,
+    detector_decoy_x: Annotated[
+        tuple[float, float, float] | None, Option(metavar="C1 CT T", help="The same in the X basis.")
     ] = None,
     ec_efficiency: o.EcEfficiency = None,
     epsilon: o.Epsilon = None,

@@ -156,6 +156,7 @@ def compare(
     say_table(table)
     say("Steady means that no drift is proven: one smaller than the uncertainty would go unseen.")
     say_list("Remarks", (f"{name}: {entry['reason']}" for name, entry in found["detectors"].items() if entry["reason"]))
+    say_list("Warnings", found["warnings"], "yellow")
     say_list("In only one calibration", found["not_compared"])
 
 

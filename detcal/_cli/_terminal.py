@@ -12,7 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 from rich.table import Table
 from rich.text import Text
 
-from reconstruct._pair import detector_warnings
+from reconstruct._sentences import detector_warnings
 
 from .._format import printable
 from .._output import json_text

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from reconstruct import Calibration
-from reconstruct._pair import detector_warnings
+from reconstruct._sentences import detector_warnings
 from reconstruct._version import VERSION
 
 from .._link import LinkStudy

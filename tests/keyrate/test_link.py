@@ -21,7 +21,7 @@ from tests.keyrate.paper import h
 
 MATCHED = Mismatch.from_interval(1, 1)
 GYS = Link(efficiencies=(0.045, 0.045), fibre_loss=0.21, misalignment=0.033, background=1.7e-6,
-           ec_efficiency=1.22, mu=0.48, decoys=(0.05,))  # fmt: skip
+           ec_efficiency=1.22, mu=0.48, decoy="infinite", decoys=(0.05,))  # fmt: skip
 METHODS = ["closed_form", "separate", "joint", "tight"]
 
 
@@ -160,3 +160,13 @@ def test_a_time_shift_attack_breaks_the_naive_rate_and_none_of_ours(misalignment
 def test_bad_links_are_refused(change, message):
     with pytest.raises(KeyRateError, match=message):
         replace(GYS, **change)
+
+
+def test_efficiencies_that_contradict_the_ratios_are_refused():
+    with pytest.raises(KeyRateError, match="contradict"):
+        link_rate(replace(GYS, efficiencies=(0, 0.2)), Mismatch.from_interval(0.9, 1.1))
+
+
+def test_given_decoys_are_used_and_infinitely_many_are_an_assumption():
+    assert link_rate(Link(efficiencies=(0.1, 0.1), background=1e-5, mu=0.5, decoys=(0.2,)), MATCHED, 50).per_pulse == 0
+    assert "Infinitely many decoy" in " ".join(link_rate(GYS, MATCHED).assumptions)

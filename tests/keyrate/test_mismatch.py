@@ -94,3 +94,21 @@ def test_unmeasured_coherences_give_zero(measured, code):
     result = key_rates(Mismatch.from_matrices(np.eye(3) / 2, np.eye(3) / 2, measured=measured), 0)
     assert result.rates["tight"] == 0
     assert result.zero_rate().code == code and "(0, 2)" in result.zero_rate().message
+
+
+@given(st.floats(0.1, 1.4))
+def test_rounding_is_not_mistaken_for_a_ratio_or_for_a_shared_null_space(angle):
+    def projector(turn):
+        return np.outer(*[[np.cos(turn), np.sin(turn)]] * 2)
+
+    assert Mismatch.from_matrices(projector(angle) / 2, projector(angle + 1e-9) / 2).zero_rate.code == "singular"
+    pair = 0.5 * projector(angle), 0.4 * projector(angle) + 1e-8 * projector(angle + np.pi / 2)
+    single = Mismatch.from_matrices(*(matrix.astype(np.float32) for matrix in pair))
+    assert single.zero_rate or "To within rounding" in single.notes[0]
+
+
+def test_only_the_factories_build_a_mismatch():
+    for arguments in ({}, {"interval": (2, 0.5)}):
+        with pytest.raises(KeyRateError, match="from_matrices"):
+            Mismatch(**arguments)
+    assert key_rates(Mismatch.from_interval(1e-29, 1), 0.01).rates["tight"] == 0

@@ -244,3 +244,21 @@ def test_stopping_the_solver_early_only_lowers_rates(monkeypatch):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(KeyRateError, match=message):
         rates_of(*EXAMPLE_2, **options)
+
+
+@given(st.floats(0.5, 4.5), st.sampled_from([1, 0.5]), st.sampled_from([0, 1e-12, -1e-10, 1e-9]), st.integers(0, 2**31))
+def test_a_table_on_the_very_edge_proves_no_more_than_its_attack_leaves(digits, ratio, nudge, seed):
+    pair = np.eye(1) / 2, np.eye(1) * ratio / 2
+    vector = np.array([10**digits, 1, 0, 0]) if seed % 2 else np.random.default_rng(seed).normal([9, 0, 0, 0])
+    state = np.outer(vector, vector)
+    counts = np.maximum(paper.statistics_of(state, *pair), 0) * (1 + nudge * np.eye(8)[0].reshape(2, 2, 2))
+    result = rates_of(*pair, counts=counts)
+    assert result.secrecy["tight"] <= paper.secrecy_of(state, *pair) + 1e-7
+    verify(result, *pair)
+
+
+def test_a_table_that_forces_the_phase_error_past_one_half_gives_no_joint_key():
+    state = np.outer(*[np.array([0.3, -1.2, -1.1, 1.4])] * 2)
+    pair = np.eye(1) / 20, np.eye(1) / 2
+    result = rates_of(*pair, counts=paper.statistics_of(state + 1e-4 * np.eye(4), *pair))
+    assert result.phase_error > 0.5 and result.secrecy["joint"] == 0

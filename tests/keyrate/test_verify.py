@@ -30,3 +30,19 @@ def test_a_result_is_rejected_for_worse_detectors(method, other):
     result = key_rates(Mismatch.from_matrices(*EXAMPLE_2), 0.01, methods=[method])
     with pytest.raises(KeyRateError, match="not verified"):
         verify(result, EXAMPLE_2[0], other)
+
+
+@pytest.mark.parametrize(
+    "forgery",
+    [{"qber": 0.2}, {"secrecy": {"tight": 1.0}}, {"p_succ": 1.0}, {"phase_error": 0.0}, {"ec_efficiency": 0.0}],
+)
+def test_every_public_number_is_checked(forgery):
+    with pytest.raises(KeyRateError):
+        verify(replace(key_rates(Mismatch.from_matrices(*EXAMPLE_2), 0.01), **forgery), *EXAMPLE_2)
+
+
+def test_a_huge_upper_end_does_not_loosen_the_lower_one():
+    result = key_rates(Mismatch.from_interval(1, 1), 0.0, methods=["tight"])
+    forged = replace(result, certificates={"tight": replace(result.certificates["tight"], ends=(1.0, 1e15))})
+    with pytest.raises(KeyRateError, match="outside"):
+        verify(forged, 0.05, 0.5)

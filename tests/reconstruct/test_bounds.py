@@ -218,3 +218,68 @@ def test_detectors_that_cannot_be_compared_are_refused():
     for other, message in ((single(bench.pulses(5, 90.0)), "pulse width"), (single(scale="relative"), "relative scan")):
         with pytest.raises(InputError, match=message):
             bound_ratios(single(), other)
+
+
+def test_repeats_are_no_redundancy_and_do_not_hide_saturation():
+    modes, probes = Modes(label=("H", "V")), np.repeat([[1, 0], [0, 1], [1, 1], [1, 1j]], 50, axis=0)
+    matrices = [np.eye(2) / 2, np.eye(2) / 20]
+    assert "no redundancy" in bound(bench.scan(matrices, modes, probes=probes)).warnings[0]
+    assert "less light" in bound(bench.scan(matrices, modes, probes=probes, light=1000, exposure=1e4)).obstacle.message
+
+
+@pytest.mark.parametrize("angle", [0, 0.02, np.pi / 4])
+@pytest.mark.parametrize("allowed", [0, 0.01])
+def test_half_a_fringe_can_refute_an_assumption(angle, allowed):
+    modes, flat, coherent = Modes(label=("a", "b")), np.eye(2) / 2, np.array([[0.5, 0.4], [0.4, 0.5]])
+    options = {"phases": [angle, angle + np.pi]}
+    assert_covers(bound(bench.scan([flat, flat], modes, **options), max_coherence=allowed), [flat, flat])
+    found = bound(bench.scan([flat, coherent], modes, **options), max_coherence=allowed)
+    assert found.obstacle.code == "misfit" if found.obstacle else found.interval[1] > 5
+
+
+@pytest.mark.parametrize("source", ["coherent", "single_photon"])
+@pytest.mark.parametrize("dark", [0.02, 0.1, 0.3])
+def test_large_unknown_dark_rates_are_covered(source, dark):
+    modes = Modes(label=("a",))
+    for weak, limit in ((0.0, None), (0.05, dark)):
+        scan = bench.scan([np.eye(1) / 2, np.eye(1) * weak], modes, source=source, dark=dark, light=1.0)
+        found = bound(bench.edited(bench.edited(scan, "A", "dark"), "B", "dark"), max_dark=limit)
+        assert found.obstacle.code == "unresolved" if found.obstacle else weak and found.interval[1] >= 10
+
+
+def timing_pair(modes, delays, curves):
+    rng, scan = np.random.default_rng(0), bench.scan([np.eye(len(modes)) / 5] * 2, modes)
+    for name, curve in zip("AB", curves, strict=True):
+        scan = bench.edited(
+            scan, name, tables={**scan.detectors[name].tables, "timing_scan": bench.count(rng, curve, delay=delays)}
+        )
+    return bound(scan)
+
+
+def test_mismatch_between_modes_or_past_the_scan_is_warned_of():
+    delays = np.arange(-400.0, 201, 5)
+    notch = 0.2 - 0.19 * np.exp(-(((delays - 100) / 20) ** 2))
+    warnings = " ".join(timing_pair(Modes([-200.0, 0, 200], "ps", 20.0), delays, [0.2 + 0 * delays, notch]).warnings)
+    assert "too far apart" in warnings and "on both sides" in warnings and "interval: 20, at 100 ps" in warnings
+
+
+def test_without_a_pulse_width_a_sharp_gate_is_fine_and_interpolation_is_declared():
+    modes, delays = Modes([0.0, 100, 200], "ps"), np.arange(-100.0, 300, 10)
+    assert timing_pair(modes, delays, [0.2 * ((delays > -15) & (delays < 215))] * 2).interval[1] < 1.05
+    found = timing_pair(modes, delays + 5, [0.2 + 0 * delays] * 2)
+    assert "narrower than the mode spacing" in " ".join(found.assumptions) and "nothing justifies" in " ".join(
+        found.warnings
+    )
+
+
+def test_stated_peaks_that_contradict_the_scan_are_declared():
+    scan = bench.scan([np.eye(1) / 2, np.eye(1) / 4], Modes(label=("a",)), scale="relative")
+    found = bound(bench.edited(bench.edited(scan, "A", peak_efficiency=0.8), "B", peak_efficiency=0.8))
+    assert "by a factor of 2" in " ".join(found.warnings) and "stated peak_efficiency" in " ".join(found.assumptions)
+
+
+@pytest.mark.parametrize(("gates", "source"), [(10**10, "coherent"), (10**12, "coherent"), (10**13, "single_photon")])
+def test_very_many_counts_with_a_dark_tail_are_no_misfit(gates, source):
+    for seed in range(3):
+        scan = simulate({"A": DetectorModel(width=136, dark=0)}, bench.pulses(3), gates=gates, source=source, seed=seed)
+        assert calibrate(scan).detectors["A"].fit_test.misfit is None

@@ -1,0 +1,102 @@
+"""The assumptions and warnings that belong with a bound."""
+
+from characterize._goodness import WANDER_CONFIDENCE
+
+from ._assumptions import Assumptions, allowed_departure
+from ._detector import DetectorCalibration
+from ._matrix_bound import MatrixBound
+
+
+def assumption_sentences(
+    pair: tuple[DetectorCalibration, DetectorCalibration],
+    bounds: tuple[MatrixBound, MatrixBound],
+    epsilon: float,
+    assumptions: Assumptions,
+) -> tuple[str, ...]:
+    found = [
+        f"The calibration's bound holds except with probability {epsilon:g}, given the count model, the stated "
+        "probes, and scatter that is independent from setting to setting and below its "
+        f"{WANDER_CONFIDENCE:.0%} upper limit."
+    ]
+    assumed = [detector for detector, bound in zip(pair, bounds, strict=True) if bound.assumed]
+    if anchored := [detector.name for detector, bound in zip(pair, bounds, strict=True) if bound.anchored]:
+        found.append(f"The scale of {' and '.join(anchored)} comes from the stated peak_efficiency, not from the scan.")
+    if read_off := [d.name for d in pair if d._estimate.interpolated.size or (d in assumed and d.modes.pulse_fwhm)]:
+        smooth = (
+            "the pulse is the only blur"
+            if pair[0].modes.pulse_fwhm
+            else "it has no feature narrower than the mode spacing"
+        )
+        found.append(
+            f"Values between the rows of the timing scan of {' and '.join(read_off)} are interpolated. That assumes "
+            f"that {smooth}, and that the unblurred efficiency nowhere exceeds 1.5 times the scan's peak."
+        )
+    if unstated := [d.name for d in pair if d._estimate.detector.scale_uncertainty is None]:
+        found.append(f"The light level at {' and '.join(unstated)} is taken as exact: no scale_uncertainty was given.")
+    records = [d._estimate.detector for d in pair]
+    if unstated := [r.name for r in records if r.dead_gates is None and r.dead_time is None]:
+        found.append(f"No dead time was recorded for {' and '.join(unstated)}, so it is taken as zero.")
+    if unstated := [r.name for r in records if r.afterpulse is None]:
+        found.append(f"No afterpulsing was recorded for {' and '.join(unstated)}, so it is taken as zero.")
+    if assumed:
+        names, departure = " and ".join(d.name for d in assumed), allowed_departure(assumptions)
+        found.append(
+            f"max-coherence: each unmeasured coherence of {names} is within {departure:g} sqrt(M_jj M_kk) of a "
+            "memoryless detector's."
+            if departure
+            else f"assume-diagonal: the unmeasured coherences of {names} are those of a memoryless detector."
+        )
+    if assumptions.window is not None:
+        low, high = assumptions.window
+        found.append(
+            f"window: Bob physically blocks all light outside the modes from {low:g} to {high:g} {pair[0].modes.units}."
+        )
+    if assumptions.max_dark is not None and (unstated := [d.name for d in pair if d.fits.dark is None]):
+        found.append(f"max-dark: the dark rate of {' and '.join(unstated)} is at most {assumptions.max_dark:g}.")
+    for scan in {id(d._scan): d._scan for d in pair}.values():
+        if "assumption" in scan.metadata:
+            found.append(f"Stated with the scan: {scan.metadata['assumption']}")
+    return tuple(dict.fromkeys(found))
+
+
+def detector_warnings(detector: DetectorCalibration) -> list[str]:
+    found = list(detector.fit_test.warnings)
+    if detector.fits.dark is None:
+        found.append(
+            "No dark run. Dark counts hide mismatch, so the bound allows any dark rate up to the dimmest row, "
+            "or up to --max-dark."
+        )
+    if detector._estimate.interpolated.size and detector.modes.pulse_fwhm is None:
+        found.append("Some modes have no row of their own, and without a pulse width nothing justifies interpolating.")
+    if not detector.converged:
+        found.append("The constrained fit did not converge, so the estimate is unreliable.")
+    if detector._scan.scale == "absolute" and detector._estimate.detector.peak_efficiency is not None:
+        found.append("peak_efficiency is not used, because the scan is absolute.")
+    return [f"{detector.name}: {warning}" for warning in found]
+
+
+def pair_warnings(
+    pair: tuple[DetectorCalibration, DetectorCalibration],
+    bounds: tuple[MatrixBound, MatrixBound],
+    assumptions: Assumptions,
+) -> tuple[str, ...]:
+    found = [note for detector in pair for note in (*detector._scan.notes, *detector_warnings(detector))]
+    departure = allowed_departure(assumptions)
+    assumed = [detector for detector, bound in zip(pair, bounds, strict=True) if bound.assumed]
+    if departure is not None and not assumed and not any(bound.estimate is None for bound in bounds):
+        found.append("No coherence was assumed: measured ones always take precedence.")
+    for detector in assumed:
+        test = detector.coherence
+        if departure and test and test.departs and test.departure[test.strongest] > departure:
+            found.append(
+                f"{detector.name}: a measured coherence departs from the memoryless model by "
+                f"{test.departure[test.strongest]:.2g}, more than --max-coherence allows the unmeasured ones."
+            )
+    if all(bound.anchored and not bound.obstacle for bound in bounds) and pair[0]._scan is pair[1]._scan:
+        implied = pair[0].scale / pair[1].scale
+        if not bounds[0].lower / bounds[1].upper <= implied <= bounds[0].upper / bounds[1].lower:
+            found.append(
+                f"The two stated peak efficiencies contradict the scan's own light levels by a factor of "
+                f"{max(implied, 1 / implied):.3g}. The rate holds only if the stated ones are right."
+            )
+    return tuple(dict.fromkeys(found))
