@@ -16,7 +16,7 @@ from ._scan_plots import efficiency_label, points
 
 
 def matrix(values: np.ndarray, errors: np.ndarray, modes: Modes) -> Figure:
-    figure, axes = grid(2.35, 3, gap=0.88, right=0.7)
+    figure, axes = grid(2.35, 3, gap=0.85, right=0.85)
     size, error = np.abs(values), np.maximum(errors.real, errors.imag)
     phase = np.where(size > 3 * error, np.degrees(np.angle(values)), np.nan)
     panels: tuple = (

@@ -42,7 +42,7 @@ def curves(result: Result) -> Figure:
         order = np.argsort(axis)
         scans = [np.array([axis, d.response.diagonal().real, d.response_error.diagonal().real])[:, order] for d in pair]
     for detector, scan, color, marker in zip(pair, scans, (BLUE, ORANGE), "os", strict=True):
-        points(top, *scan, color=color, marker=marker, **named(short(detector.name, 24)))
+        points(top, *scan, color=color, marker=marker, **named(short(detector.name, 36)))
     axis, first, first_error = scans[0]
     second, second_error = (np.interp(axis, scans[1][0], row, left=np.nan, right=np.nan) for row in scans[1][1:])
     clear = (first > 3 * first_error) & (second > 3 * second_error)
