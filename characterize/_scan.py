@@ -1,4 +1,4 @@
-"""A scan in memory. docs/scan-format.md gives the meaning of every field."""
+"""A scan in memory. docs/formats.md gives the meaning of every field."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

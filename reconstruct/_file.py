@@ -1,4 +1,4 @@
-"""Calibration files. docs/calibration-format.md describes them."""
+"""Calibration files. docs/formats.md describes them."""
 
 import json
 from dataclasses import replace
