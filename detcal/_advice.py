@@ -129,8 +129,12 @@ def _count_longer(pair: Pair, bound: RatioBound, options: RateOptions) -> Iterat
         # Far enough past the point of resolving the matrix to bring each budget down to about 5%.
         longer = int(float(f"{(max(sum(m.budget.values()) for m in bound.matrices) / 0.05) ** 2:.0e}"))
         basis = "a rough guess: noise inflates the present ratios, so the rate will probably be higher"
-    shrinking = ["counting", "nonlinearity", "interpolation"]
-    shrinking += ["scatter"] * (not any(detector.fit_test.flagged for detector in pair))
+    elif any(detector.fit_test.flagged for detector in pair):
+        # Wander does not shrink with counting time.
+        steady = predicted_rate(ratios, bound, options, {"scatter": 0.0, "nonlinearity": 0.0})
+        yield Advice("Steady the source, or record a monitor, and calibrate again.", steady, f"at best: {basis}")
+        return
+    shrinking = ["counting", "scatter", "nonlinearity", "interpolation"]
     shrinking += ["dark"] * all(detector.fits.dark for detector in pair)
     rate = predicted_rate(ratios, bound, options, dict.fromkeys(shrinking, max(longer, 1) ** -0.5))
     yield Advice(f"Count {longer:,} times as long at every setting, and in the dark run.", rate, basis)

@@ -121,9 +121,10 @@ def _misfit_sentence(goodness: Goodness, worst: tuple[tuple[str, float], ...]) -
 def _scatter_warnings(goodness: Goodness, subject: str) -> list[str]:
     warnings = []
     if goodness.flagged:
+        chance = f"p = {goodness.p_value:.1g}" if (goodness.p_value or 0) > 1e-15 else "p < 1e-15"
         warnings.append(
             f"Excess scatter in {subject}: the deviance per degree of freedom is "
-            f"{goodness.deviance / goodness.dof:.3g} (p = {goodness.p_value:.1g}), as if the light wandered by "
+            f"{goodness.deviance / goodness.dof:.3g} ({chance}), as if the light wandered by "
             f"{100 * goodness.wander:.2g}% between settings. The bound is widened for it."
         )
     if goodness.setting_dof < 0.5:

@@ -60,7 +60,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_the_notebooks_run(path):
     notebook = nbformat.read(path, as_version=4)
-    notebook = nbclient.execute(notebook, cwd=path.parent, timeout=300)
+    notebook = nbclient.execute(notebook, cwd=path.parent, timeout=300, iopub_timeout=120)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
 

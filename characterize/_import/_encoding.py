@@ -1,6 +1,7 @@
 """Bytes to text, in the one place that does it."""
 
 import codecs
+import unicodedata
 
 from .._errors import InputError
 
@@ -34,7 +35,8 @@ def decode(data: bytes, encoding: str | None, where: str) -> tuple[str, str]:
         text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
         if "\0" in text:
             raise InputError(f"{where}: not a text file, nor one of the binary formats that detcal reads")
-        return text, name
+        # The same name must be the same detector, whichever system spelt its accents.
+        return unicodedata.normalize("NFC", text), name
     if isinstance(problem, UnicodeDecodeError):
         line = data.count(b"\n", 0, problem.start) + 1
         raise InputError(f"{where} line {line}: not {chosen or 'UTF-8 or cp1252'} text. If it is text, give --encoding")

@@ -54,7 +54,7 @@ def sheet_from_rows(where: str, row_word: str, rows: Iterable[Row], recipe: Reci
         headers = headers[:-1]
     units: list[str] = [""] * len(headers)
     if start < len(head) and _is_unit_row(head[start][1], headers):
-        units, start = [*(cell.strip("()[]") for cell in head[start][1]), *units], start + 1
+        units, start = [*(cell.strip("()[]-") for cell in head[start][1]), *units], start + 1
 
     numbers, columns = list[int](), [list[str]() for _ in headers]
     for number, cells in chain(head[start:], stream):

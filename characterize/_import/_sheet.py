@@ -92,7 +92,7 @@ class Sheet:
 
 def split_header(header: str) -> tuple[str, str | None]:
     """ "delay (ps)", "delay [ps]", "delay / ps" and "delay in ps" as ("delay", "ps")."""
-    match = _UNIT.fullmatch(header.strip()) if len(header) < 200 else None
+    match = _UNIT.fullmatch(header.strip().replace("（", "(").replace("）", ")")) if len(header) < 200 else None
     if not match or not match[1]:
         return header.strip(), None
     return match[1], (match[2] or match[3] or match[4] or "").strip() or None

@@ -82,6 +82,9 @@ def _detectors(reading: Reading, key: str) -> Iterator[tuple[str, np.ndarray]]:
         reading.refuse_both("detector")
     reading.refuse(names == "", "the detector is empty. Fill it in, or leave the row out with --skip-lines")
     distinct = dict.fromkeys(names)
+    for name in distinct:
+        if name.casefold().rstrip(":") in ("total", "sum", "mean", "average") and np.count_nonzero(names == name) == 1:
+            reading.refuse(names == name, f"{name!r} looks like a summary row. Leave it out with --skip-lines")
     if len(distinct) > 1024:
         raise InputError(f"{reading.sheet.where}: {len(distinct):,} detectors is over the limit of 1,024")
     for name in distinct:

@@ -160,6 +160,7 @@ def against_distance(study: LinkStudy) -> Figure:
     for curve, label in CURVES.items():
         rates = np.where(columns[curve] > 0, columns[curve] * (clock or 1), np.nan)
         marker = {"marker": "o", "markersize": 3 + styles[curve].get("linewidth", 2)} if len(rates) == 1 else {}
+        label += "" if (rates > 0).any() else " (no key)"
         axes.plot(columns["distance_km"], rates, **styles[curve], **marker, **named(label))
         shown += list(rates[rates > 0])
     high = max(shown, default=1.0) * 2

@@ -121,6 +121,7 @@ GOOD = {"gates": 1e6, "mu": 0.5}
         ("delay (ps),mu,clicks / 0,0.5,5", GOOD, "both a column and a setting"),
         ("delay (ps),clicks / 0,5", {"gates": 100}, "how much light"),
         ("delay (ps),clicks / 0,5", {"mu": 0.5}, "how long"),
+        ("detector,delay (ps),clicks / A,1,5 / A,2,5 / Total,3,10", GOOD, "line 4: 'Total' looks like a summary"),
         ("x,clicks / 0,5", GOOD, "names no probe"),
         ("delay (ps),clicks / 0,5 / 1,4", GOOD | {"cumulative": "clicks"}, "line 3: the running counter"),
         ("delay (ps),clicks / 0,5", GOOD | {"pulse_fwhm": 100}, "needs a unit"),
@@ -296,3 +297,12 @@ def test_the_fringe_against_temperature(shared):
 def test_lab_files_without_a_scan_are_refused(shared, name, message):
     with pytest.raises(InputError, match=message):
         import_scan(shared / "lab-files" / name, uniform_light=True, seconds=1)
+
+
+@pytest.mark.parametrize("head", ["delay （ps）,clicks", "delay (ps),clicks / -,-", "delay,clicks / [ps],"])
+def test_units_in_other_brackets_or_in_a_row_of_their_own(load, head):
+    assert load(f"{head} / 0,5", **GOOD).modes.units == "ps"
+
+
+def test_accents_spelt_two_ways_name_one_detector(load):
+    assert list(load("detector,delay (ps),clicks / \u00c5,0,5 / A\u030a,1,5", **GOOD).detectors) == ["\u00c5"]

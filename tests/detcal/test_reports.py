@@ -173,3 +173,9 @@ def test_uncertainties_have_two_figures(value, error, text):
 
 def test_shown_rates_round_down_and_ratios_up():
     assert (_format.rate(0.69999), _format.rate(1.99e-5), _format.up(1.23001)) == ("0.6999", "1.9e-05", "1.2301")
+
+
+def test_a_wandering_source_is_not_told_to_count_for_longer():
+    scan = simulate({"A": DetectorModel(), "B": DetectorModel(0.19)}, bench.pulses(4), drift=0.005)
+    words = [each.action.split()[0] for each in advise(detcal.run(scan, qber=0.02))]
+    assert "Steady" in words and "Count" not in words
