@@ -4,6 +4,7 @@ import codecs
 import unicodedata
 
 from .._errors import InputError
+from .._files import PathLike, require_file
 
 # UTF-32 first: its little-endian mark begins like that of UTF-16.
 _MARKS = (
@@ -41,3 +42,12 @@ def decode(data: bytes, encoding: str | None, where: str) -> tuple[str, str]:
         line = data.count(b"\n", 0, problem.start) + 1
         raise InputError(f"{where} line {line}: not {chosen or 'UTF-8 or cp1252'} text. If it is text, give --encoding")
     raise InputError(f"{where}: cannot be read as {chosen!r}; check --encoding")
+
+
+def read_unicode(path: PathLike) -> str:
+    """A small TOML or JSON file. Those formats are Unicode by definition, so no code page is tried."""
+    data = require_file(path, 2**20).read_bytes()
+    try:
+        return decode(data, "utf-8", str(path))[0]
+    except InputError as error:
+        raise InputError(f"{str(error).partition('. If it is text')[0]}. Save it as UTF-8") from None

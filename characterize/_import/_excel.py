@@ -1,5 +1,6 @@
 """xlsx workbooks. Formulas are never evaluated: the values that the spreadsheet saved are read."""
 
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from decimal import Decimal
@@ -51,4 +52,4 @@ def _text(value: object) -> str:
         # Written without a decimal mark, so it says nothing about the mark in cells that hold text.
         sign, digits, exponent = Decimal(repr(value)).as_tuple()
         return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
-    return "" if value is None else str(value).strip()
+    return "" if value is None else unicodedata.normalize("NFC", str(value).strip())

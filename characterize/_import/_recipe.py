@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, get_args
 
 from .._errors import InputError
-from .._files import PathLike, require_file
+from .._files import PathLike
 from .._scan import DETECTOR_NUMBERS, DOMAINS, SETTINGS, SOURCES
-from ._encoding import decode
+from ._encoding import read_unicode
 from ._roles import ROLES
 
 _CHOICES = {
@@ -103,7 +103,7 @@ def matches(section: Mapping[str, Any], path: Path) -> bool:
 
 def read_toml(path: PathLike) -> dict[str, Any]:
     try:
-        return tomllib.loads(decode(require_file(path, 2**20).read_bytes(), None, str(path))[0])
+        return tomllib.loads(read_unicode(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
 

@@ -96,13 +96,12 @@ def _count_tables(text: str) -> Any:
     import json
 
     from characterize import InputError
-    from characterize._files import require_file
-    from characterize._import._encoding import decode
+    from characterize._import._encoding import read_unicode
 
     if text.count(",") > 1 and not text.endswith(".json"):
         cells = numbers(text, "--counts", "z00,z01,z10,z11,x00,x01,x10,x11", 8)
         return [[cells[start : start + 2], cells[start + 2 : start + 4]] for start in (0, 4)]
-    content = decode(require_file(text, 2**20).read_bytes(), None, text)[0]
+    content = read_unicode(text)
     try:
         tables = {key.lower(): value for key, value in json.loads(content).items()}
         return [tables["z"], tables["x"]]

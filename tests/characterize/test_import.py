@@ -306,3 +306,9 @@ def test_units_in_other_brackets_or_in_a_row_of_their_own(load, head):
 
 def test_accents_spelt_two_ways_name_one_detector(load):
     assert list(load("detector,delay (ps),clicks / \u00c5,0,5 / A\u030a,1,5", **GOOD).detectors) == ["\u00c5"]
+
+
+def test_a_recipe_in_a_code_page_is_refused_rather_than_misread(tmp_path):
+    (tmp_path / "r.toml").write_bytes('detector = "Датчик"'.encode("cp1251"))
+    with pytest.raises(InputError, match=r"r\.toml line 1: .* Save it as UTF-8"):
+        import_scan("unread.csv", tmp_path / "r.toml")

@@ -70,9 +70,7 @@ def test_every_reference_case(shared):
         verify(result, case["E0"], case["E1"])
 
 
-@pytest.mark.filterwarnings(
-    "ignore:Solution may be inaccurate", "ignore:Casting complex:RuntimeWarning:cvxpy", "ignore:Initializing a Constant"
-)
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate", "ignore:Initializing a Constant")
 @settings(max_examples=12)
 @given(seeds, st.integers(1, 3), errors, errors)
 def test_agrees_with_cvxpy_on_the_unreduced_problems(seed, dimension, qber, qber_x):
@@ -90,7 +88,7 @@ def random_attack(seed, dimension, noise):
     return factor @ factor.conj().T
 
 
-@pytest.mark.filterwarnings("ignore:Solution may be inaccurate", "ignore:Casting complex:RuntimeWarning:cvxpy")
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @settings(max_examples=8)
 @given(seeds, st.integers(2, 3))
 def test_count_tables_agree_with_cvxpy(seed, dimension):
