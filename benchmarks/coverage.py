@@ -99,6 +99,11 @@ def study(scenario: Scenario, runs: int, mapper: Any = map) -> dict[str, np.ndar
     return {name: np.array([each[name] for each in trials], dtype=float) for name in trials[0]}
 
 
+def _one_thread() -> None:
+    # Defined here so that NumPy is loaded by the time that it runs: only loaded libraries are limited.
+    threadpool_limits(1)
+
+
 def main() -> None:
     print(f"{RUNS:,} simulated calibrations of a pair per scenario, at epsilon {EPSILON}.\n")
     header(
@@ -112,7 +117,7 @@ def main() -> None:
         "fit test fails at 5%",
         "misfit",
     )
-    with ProcessPoolExecutor(None, multiprocessing.get_context("spawn"), threadpool_limits, (1,)) as pool:
+    with ProcessPoolExecutor(None, multiprocessing.get_context("spawn"), _one_thread) as pool:
         for name, scenario in SCENARIOS.items():
             found = study(scenario, RUNS, partial(pool.map, chunksize=25))
             counts = [int(found[key].sum()) for key in ("bounded", "ratio_missed", "matrix_missed")]

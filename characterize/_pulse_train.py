@@ -64,7 +64,7 @@ class _Train:
             above = np.insert(carried, [carried.shape[1] - 1] * (width + 1 - carried.shape[1]), 0, axis=1)
             stacked = np.vstack([above, np.column_stack([block, values[rows]]) * roots[rows, None], prior])
             # Householder QR is accurate for each row only if the heaviest come first.
-            upper = np.linalg.qr(stacked[np.argsort(-np.abs(stacked[:, :-1]).max(axis=1))], mode="r")
+            upper = np.asarray(np.linalg.qr(stacked[np.argsort(-np.abs(stacked[:, :-1]).max(axis=1))], mode="r"))
             factor[start : start + done, start : start + width], right[start : start + done] = (
                 upper[:done, :-1],
                 upper[:done, -1],
