@@ -20,8 +20,9 @@ from ._mode_grid import build_modes, index_modes, stated_unit
 from ._phase_control import phases_from_control
 from ._piece import Piece, pieces_of
 from ._probe_columns import AXIS_ROLES, POLARIZATION_ROLES
-from ._reading import Reading
+from ._reading import PROBE_ROLES, Reading
 from ._recipe import Recipe, read_toml
+from ._sheet import listed
 from ._tallies import UNNAMED, is_gated
 
 _UNIFORM = "the light was uniform in time and equal at every detector, so arrival-time histograms show efficiency."
@@ -47,6 +48,7 @@ def import_scan(
         inputs[digest] = plain(str(path))
         readings += [Reading(path, sheet, own) for sheet in sheets]
 
+    _require_named_columns(readings)
     histograms = _histograms(readings)
     source = whole.source or ("coherent" if any(map(is_gated, readings)) else "continuous")
     relative = bool(whole.relative or histograms)
@@ -80,6 +82,15 @@ def load_recipe(recipe: PathLike | Mapping[str, Any] | None, settings: Mapping[s
     if recipe is None or isinstance(recipe, Mapping):
         return Recipe().updated(recipe or {}, "the recipe").updated(settings, "the settings")
     return Recipe().updated(read_toml(recipe), str(recipe)).updated(settings, "the settings")
+
+
+def _require_named_columns(readings: list[Reading]) -> None:
+    for reading in readings:
+        for role, wanted in reading.recipe.columns.items():
+            if role in PROBE_ROLES and not any(role in other for other in readings):
+                raise InputError(
+                    f"{reading.sheet.where}: no column {wanted!r}; there are {listed(reading.sheet.headers)}"
+                )
 
 
 def _histograms(readings: list[Reading]) -> bool:

@@ -13,6 +13,9 @@ from ._roles import recognise
 from ._sheet import Column, Sheet, listed
 
 _TEXT_ROLES = ("detector", "table", "polarization", "serial")
+# Each table has only its own probe columns, so a file may lack one of these that another file of the scan has.
+PROBE_ROLES = ("delay", "mode", "first", "second", "first_delay", "second_delay", "phase", "control", "polarization",
+               "latitude", "longitude", "azimuth", "ellipticity")  # fmt: skip
 _SEVERAL = ("clicks", "rate", "amplitudes")
 _NO_UNIT = ("", "1", "-", "#", "count", "counts", "clicks", "gates", "pulses", "index", "photons", "photons/pulse",
             "photons per pulse", "photon/pulse", "per pulse", "per gate", "a.u.", "au")  # fmt: skip
@@ -39,6 +42,8 @@ class Reading:
 
     def _assign_named(self) -> None:
         for role, wanted in self.recipe.columns.items():
+            if role in PROBE_ROLES and not self.sheet.locate and self.sheet.find(str(wanted)) is None:
+                continue
             if role in _SEVERAL and isinstance(wanted, dict):
                 group = {str(name): self.sheet[str(each)] for name, each in wanted.items()}
             elif role in _SEVERAL and isinstance(wanted, list) and len(wanted) > 1:

@@ -312,3 +312,11 @@ def test_a_recipe_in_a_code_page_is_refused_rather_than_misread(tmp_path):
     (tmp_path / "r.toml").write_bytes('detector = "Датчик"'.encode("cp1251"))
     with pytest.raises(InputError, match=r"r\.toml line 1: .* Save it as UTF-8"):
         import_scan("unread.csv", tmp_path / "r.toml")
+
+
+def test_a_named_probe_column_need_not_be_in_the_dark_file(load):
+    texts = "t (ns),N,clicks / 0,100,5", "N,clicks / 1000,1"
+    scan = load(*texts, mu=0.5, columns={"delay": "t", "gates": "N"})
+    assert (table(scan).clicks.tolist(), table(scan, "dark").exposure.tolist()) == ([5], [1000])
+    with pytest.raises(InputError, match="no column 'time'"):
+        load(*texts, mu=0.5, columns={"delay": "time", "gates": "N"})
