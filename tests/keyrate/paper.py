@@ -33,7 +33,7 @@ def random_pair(seed, dimension, spread=1.0):
 
 def filter_gram(e0, e1):
     """C†C by Appendix B."""
-    f0 = linalg.sqrtm(e0)
+    f0 = linalg.sqrtm(e0).astype(complex)  # Older SciPy returns extended precision, which CVXPY cannot take.
     ratios, unitary = linalg.eigh(f0 @ linalg.inv(e1) @ f0.conj().T)
     c = np.diag(np.sqrt(np.minimum(1 / ratios, 1))) @ unitary.conj().T @ f0
     return c.conj().T @ c
