@@ -44,6 +44,7 @@ SCENARIOS = {
     "single photons": Scenario(4, {"peak": 0.9}, {"source": "single_photon", "mu": 1.0, "gates": 10**5}),
     "drift of 0.5%": Scenario(6, scan={"drift": 0.005}),
     "drift of 1%, d = 2": Scenario(2, scan={"drift": 0.01}),
+    "drift of 1%, d = 8": Scenario(8, scan={"drift": 0.01}),
     "interpolated diagonals": Scenario(4, {"shape": "flat_top"}, off_mode=True),
     "assume-diagonal": Scenario(6, {"reflections": (), "shape": "flat_top"}, {"phases": 0}),
 }

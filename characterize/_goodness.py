@@ -1,22 +1,19 @@
 """Does a fit explain its counts? If not, does a wandering source, or is something wrong?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from ._counts import Counts
 from ._linear_fit import LinearFit, LinearModel, S, fit_counts
 from ._outliers import MISFIT_LEVEL, has_outlier
+from ._wander import MAX_WANDER, WANDER_CONFIDENCE, Scatter, quantile, student
 
 # Below this p-value a fit is flagged for excess scatter.
 FLAG_LEVEL = 0.01
-# The largest relative wander of the light between settings that counts as an explanation.
-MAX_WANDER = 0.03
-# Bounds use the wander's upper limit at this one-sided confidence.
-WANDER_CONFIDENCE = 0.95
-# With fewer degrees of freedom, that limit is itself too uncertain to lean on.
+# With fewer degrees of freedom, the wander's upper limit is itself too uncertain to lean on.
 ENOUGH_DOF = 10
 
 
@@ -32,8 +29,8 @@ class Goodness:
     freedom : each row's share of the degrees of freedom.
     scores : each row's residual in standard deviations of that residual, from counting alone.
     wander : relative wander of the light that explains the scatter; 0 unless the fit is flagged.
-    row_wander, row_wander_limit : per row, the estimate and the upper limit. Rows that repeat a
-        setting get more, as their wander need not average out.
+    row_wander, row_wander_limit : per row, the estimate and the upper limit.
+    wanders : whether the fit is flagged, and so is every stiffer one that limits it.
     misfit : what no wander explains, or None.
     """
 
@@ -47,13 +44,34 @@ class Goodness:
     wander: float
     row_wander: np.ndarray
     row_wander_limit: np.ndarray
+    wanders: bool
     misfit: str | None
     _moments: np.ndarray
+    _scatters: tuple[Scatter, ...]
 
     @property
     def flagged(self) -> bool:
         """Whether counting noise alone fails to explain the scatter."""
         return self.p_value is not None and self.p_value < FLAG_LEVEL
+
+    def wander_allowed(self, exponent: float, *, established: bool = False) -> np.ndarray:
+        """Per row, the wander to allow for in a bound that may fail with probability exp(-exponent).
+
+        Once these rows show a wander, or others have ``established`` one, its size must be known at that level too.
+        """
+        if not (self.wanders or established):
+            return self.row_wander_limit
+        limits = [scatter.per_row(student(exponent), cap=MAX_WANDER) for scatter in self._scatters]
+        return np.maximum(self.row_wander_limit, np.min(limits, axis=0))
+
+    def limited_by(self, other: "Goodness") -> "Goodness":
+        """With the wander's limits from ``other``, a stiffer fit of the same rows, where those are lower."""
+        if all(scatter.dof < 0.5 for scatter in self._scatters):
+            limit, wanders, scatters = other.row_wander_limit, other.wanders, other._scatters
+        else:
+            limit = np.minimum(self.row_wander_limit, other.row_wander_limit)
+            wanders, scatters = self.wanders and other.wanders, self._scatters + other._scatters
+        return replace(self, row_wander_limit=limit, wanders=wanders, _scatters=scatters)
 
     def part(self, rows: np.ndarray) -> tuple[float, float, float | None]:
         """Deviance, degrees of freedom and p-value of some of the rows."""
@@ -75,16 +93,16 @@ def assess(
     moments = _null_moments(counts, predicted)
     deviance, dof, p_value = _test(residuals, freedom, moments)
     scores = residuals / np.sqrt(np.where(freedom > 0.01, freedom, np.inf))
-    scatter = _Scatter(counts, fit, settings)
+    scatter = _scatter(counts, fit, settings)
     wander, row_wander, misfit = 0.0, np.zeros(len(counts)), None
     converged = fit.converged
-    if p_value is not None and p_value < FLAG_LEVEL:
+    if flagged := p_value is not None and p_value < FLAG_LEVEL:
         for _ in range(2):
-            wander = scatter.wander(0.5)
+            wander = scatter.wander(quantile(0.5))
             fit = fit_counts(model, counts, start=fit.solution.predicted, wander=wander)
-            scatter = _Scatter(counts, fit, settings)
-        row_wander = scatter.per_row(0.5)
-        if scatter.wander(1 - MISFIT_LEVEL) > MAX_WANDER:
+            scatter = _scatter(counts, fit, settings)
+        row_wander = scatter.per_row(quantile(0.5))
+        if scatter.wander(quantile(1 - MISFIT_LEVEL)) > MAX_WANDER:
             misfit = f"the scatter would need the light to wander by {wander:.1%}, over the {MAX_WANDER:.0%} allowed"
     if has_outlier(model, fit, scatter.residuals, scores, dof, smoothed):
         misfit = "some rows lie far outside the scatter of the others"
@@ -92,7 +110,7 @@ def assess(
         misfit = "rows that the result depends on clicked in every live gate, so they need less light"
     elif not converged and misfit is None:
         misfit = "the fit did not converge"
-    limit = np.maximum(scatter.per_row(1 - WANDER_CONFIDENCE, cap=MAX_WANDER), row_wander)
+    limit = np.maximum(scatter.per_row(quantile(1 - WANDER_CONFIDENCE), cap=MAX_WANDER), row_wander)
     goodness = Goodness(
         deviance,
         dof,
@@ -104,8 +122,10 @@ def assess(
         wander,
         row_wander,
         limit,
+        flagged,
         misfit,
         moments,
+        (scatter,),
     )
     return goodness, fit
 
@@ -116,51 +136,6 @@ def _saturated(counts: Counts, leverage: np.ndarray, settings: np.ndarray) -> bo
     return bool(leverage[np.bincount(group, counts.live - counts.clicks)[group] <= 0].sum() > 0.5)
 
 
-def usual_allowance(dof: float) -> float:
-    """The most by which the wander's upper limit widens a bound on steady data, 19 times in 20."""
-    quantiles = special.gammaincinv(max(dof, 1) / 2, [0.95, 1 - WANDER_CONFIDENCE])
-    return float(np.sqrt(quantiles[0] / quantiles[1])) if dof >= 0.5 else 1.0
-
-
-class _Scatter:
-    """Residuals in efficiency, row by row and setting by setting, for Paule and Mandel's estimate."""
-
-    def __init__(self, counts: Counts, fit: LinearFit[S], settings: np.ndarray) -> None:
-        # Counted afresh for each fit: a prior takes up more as the rows' variance grows.
-        self._dof = float(np.sum(1 - fit.solution.leverage))
-        level = fit.solution.predicted
-        mean = _null_moments(counts, level)[0]
-        self.residuals = counts.deviance_residuals(level) * np.sqrt(fit.counting / np.maximum(mean, 1))
-        self._rows = self.residuals, fit.counting, level
-        _, self._group, self._repeats = np.unique(settings, return_inverse=True, return_counts=True)
-        share = 1 / fit.variance / np.bincount(self._group, 1 / fit.variance)[self._group]
-        parts = share * self.residuals, share**2 * fit.counting, share * level
-        self._settings = tuple(np.bincount(self._group, part) for part in parts)
-        self.setting_dof = self._dof - (len(counts) - len(self._repeats))
-
-    def wander(self, quantile: float) -> float:
-        """The wander at which the rows' chi-square sits at this quantile of its distribution."""
-        return _solve_wander(self._rows, self._dof, quantile)
-
-    def per_row(self, quantile: float, cap: float = np.inf) -> np.ndarray:
-        shared = min(_solve_wander(self._settings, self.setting_dof, quantile), cap)
-        return np.maximum(min(self.wander(quantile), cap), shared * np.sqrt(self._repeats[self._group]))
-
-
-def _solve_wander(columns: tuple[np.ndarray, ...], dof: float, quantile: float) -> float:
-    if dof < 0.5:
-        return 0.0
-    residuals, counting, level = columns
-    target = 2 * special.gammaincinv(dof / 2, quantile)
-
-    def excess(wander: float) -> float:
-        return float(np.sum(residuals**2 / (counting + (wander * level) ** 2)) - target)
-
-    if excess(0.0) <= 0:
-        return 0.0
-    return 10.0 if excess(10.0) > 0 else float(optimize.brentq(excess, 0, 10, xtol=1e-12, rtol=1e-4))
-
-
 def _test(residuals: np.ndarray, freedom: np.ndarray, moments: np.ndarray) -> tuple[float, float, float | None]:
     """The deviance against a chi-square with the mean and variance that it has at these counts."""
     deviance, dof = float(residuals @ residuals), float(freedom.sum())
@@ -168,6 +143,12 @@ def _test(residuals: np.ndarray, freedom: np.ndarray, moments: np.ndarray) -> tu
     if dof < 0.5 or mean <= 0:
         return deviance, dof, None
     return deviance, dof, float(special.gammaincc(mean**2 / variance, deviance * mean / variance))
+
+
+def _scatter(counts: Counts, fit: LinearFit[S], settings: np.ndarray) -> Scatter:
+    level = fit.solution.predicted
+    mean = _null_moments(counts, level)[0]
+    return Scatter(fit, counts.deviance_residuals(level) * np.sqrt(fit.counting / np.maximum(mean, 1)), settings)
 
 
 def _null_moments(counts: Counts, efficiency: np.ndarray) -> np.ndarray:

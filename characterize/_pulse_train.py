@@ -7,7 +7,7 @@ would ripple by 12%.) A weak prior holds what the scan leaves open, and that sho
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -169,6 +169,5 @@ def fit_pulse_train(delays: np.ndarray, counts: Counts, width: float, around: np
         for stiffer in (_Train(delays, factor * width, train.peak) for factor in (2, 4)):
             other = assess(stiffer, counts, fit_counts(stiffer, counts), delays, smoothed=True)[0]
             if other.dof >= ENOUGH_DOF and not goodness.misfit:
-                limit = np.minimum(goodness.row_wander_limit, other.row_wander_limit)
-                goodness = replace(goodness, row_wander_limit=limit if goodness.dof >= 0.5 else other.row_wander_limit)
+                goodness = goodness.limited_by(other)
     return PulseTrain(rows, delays, goodness, counts, fit)

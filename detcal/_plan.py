@@ -9,9 +9,9 @@ import numpy as np
 
 from characterize import Detector, InputError, Modes, Scan, Table
 from characterize._errors import require_between
-from characterize._goodness import usual_allowance
 from characterize._modes import match_positions
 from characterize._plan import DARK_RUN, full_settings
+from characterize._wander import usual_allowance
 from reconstruct import calibrate
 from reconstruct._pair import MIN_EPSILON
 

@@ -5,13 +5,14 @@ docs/certified-rates.md derives each term of δ and says which steps are approxi
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from characterize._counts import CountModel
 from characterize._dark import rate_interval
-from characterize._goodness import usual_allowance
 from characterize._linear_fit import fit_counts, working_values
+from characterize._wander import usual_allowance
 
 from ._estimate import Estimate
 from ._hermitian import apply, inverse_root, norm, sandwich
@@ -19,7 +20,7 @@ from ._memoryless import memoryless
 from ._normal import MatrixSolution
 from ._uncertainty import bernstein, matrix_variance
 
-# Shares of the failure probability: the dark run and the pulse train get this much each.
+# Shares of the failure probability: the dark run, the pulse train and the rows' own intervals get this much each.
 _MINOR_SHARE = 0.1
 # "Resolved" in the advice on how long to count: a δ of one half.
 _RESOLVED = 0.5
@@ -59,29 +60,32 @@ class Deviation:
         max_dark: float | None,
         diagonal_only: bool = False,
     ) -> None:
-        self._estimate, self._modes, self._departure = estimate, modes, departure
+        self._estimate, self._modes, self._departure, self._epsilon = estimate, modes, departure, epsilon
         self._layout = shape = estimate.model.tomography.layout
-        self._exponent = math.log(2 * len(modes) / ((1 - 2 * _MINOR_SHARE) * epsilon))
+        self._exponent = math.log(2 * len(modes) / ((1 - 3 * _MINOR_SHARE) * epsilon))
         self._wanted = shape.within(modes) & ((shape.row == shape.column) | (not diagonal_only))
         self._measured, self._assumed = self._wanted & estimate.known, self._wanted & ~estimate.known
 
+        self._wander = estimate.wander_allowed(self._exponent)
+        # At most one value per mode, and one per pair, is read off the pulse train.
+        curve_exponent = math.log(2 * (shape.dimension + shape.pairs) / (_MINOR_SHARE * epsilon))
         model, self._supplied = estimate.model, None
         train, center = estimate.fits.pulse_train, estimate.modes.center
         if train is not None and center is not None and estimate.interpolated.size:
-            wander = np.maximum(train.goodness.row_wander_limit, estimate.goodness.wander)
+            wander = np.maximum(train.goodness.wander_allowed(curve_exponent), estimate.goodness.wander)
             self._supplied = curve = train.interpolate(center[estimate.interpolated], wander, self._exponent)
             model = model.supplying(estimate.interpolated, curve.value, np.hypot(curve.error, curve.hidden))
         # The floor on each row's variance keeps a single click from dominating Bernstein's linear term.
         self._fit, self._quiet = (
             fit_counts(model, estimate.counts, start=estimate.fit.solution.predicted, wander=wander,
                        min_counts=self._exponent).solution
-            for wander in (estimate.goodness.row_wander_limit, 0.0)
+            for wander in (self._wander, 0.0)
         )  # fmt: skip
         parameters, self._dark_direction = (
             self._fit.parameters.copy(),
             estimate.dark_direction(self._fit.normal),
         )
-        self._model = memoryless(estimate, cautious=True, min_counts=self._exponent) if self._assumed.any() else None
+        self._model = memoryless(estimate, curve_exponent, self._exponent) if self._assumed.any() else None
         if self._model is not None:
             for target, source in ((parameters, "value"), (self._dark_direction, "dark_slope")):
                 target[self._assumed] = self._from_curve(getattr(self._model.curve, source))[self._assumed]
@@ -109,10 +113,14 @@ class Deviation:
         """The standard error of probe† C probe."""
         return self.deviation(probe.conj()[None])
 
+    def _sigmas(self, exponent: float) -> float:
+        """How many standard deviations a linear function of the rows exceeds with probability exp(-exponent)."""
+        fewest = np.min(self._estimate.counts.predict(self._fit.predicted).variance, initial=np.inf)
+        return bernstein(1, max(float(fewest), self._exponent) ** -0.5, exponent)
+
     def terms(self, whitener: np.ndarray) -> dict[str, float]:
         """The limit, source by source, with variances as they would be if M were C."""
-        fewest = np.min(self._estimate.counts.predict(self._fit.predicted).variance, initial=np.inf)
-        sigmas = bernstein(1, max(float(fewest), self._exponent) ** -0.5, self._exponent)
+        sigmas = self._sigmas(self._exponent)
         noisy, quiet = (sigmas * self.deviation(whitener, solution) for solution in (self._fit, self._quiet))
         unknown = self._block(self._assumed.astype(float)) != 0
         # |x† D x| <= sum |x_j| |x_k| c sqrt(M_jj M_kk) <= c sum n_j M_jj |x_j|², with n_j unknowns in row j.
@@ -146,16 +154,27 @@ class Deviation:
                 add(self._from_curve(widths * (np.arange(len(widths)) == point)))
         return norm(total)
 
-    def growth(self, delta: float) -> float:
-        """By how much a row's standard deviation could exceed its fitted one, if M is within δ of C."""
+    def _variance(self, levels: np.ndarray, wander: np.ndarray) -> np.ndarray:
+        return working_values(self._estimate.counts, levels, self._exponent)[1] + (wander * levels) ** 2
+
+    @cached_property
+    def row_noise(self) -> np.ndarray:
+        """How far noise may have moved each row's fitted efficiency, relative to it, for all rows at once."""
+        levels = self._fit.predicted
+        exponent = math.log(2 * max(len(levels), 1) / (_MINOR_SHARE * self._epsilon))
+        variance = self._variance(levels, self._wander)
+        further = np.max(self._variance(levels, self._estimate.wander_allowed(exponent)) / variance, initial=1.0)
+        widths = self._sigmas(exponent) * np.sqrt(further * variance * np.abs(self._fit.leverage))
+        return widths / np.maximum(np.abs(levels), 1e-100)
+
+    def growth(self, room: np.ndarray) -> float:
+        """By how much a row's standard deviation could exceed its fitted one, if the rows are off by ``room``."""
         leverage = self._fit.leverage
-        rows = np.flatnonzero(leverage > 0.01 * leverage.sum() / max(len(leverage), 1))
-        counts, wander = self._estimate.counts[rows], self._estimate.goodness.row_wander_limit[rows]
+        matter = leverage > 0.01 * leverage.sum() / max(len(leverage), 1)
         here, above, below = (
-            working_values(counts, level, self._exponent)[1] + (wander * level) ** 2
-            for level in np.outer([1, 1 + delta, 1 - delta], self._fit.predicted[rows])
+            self._variance(self._fit.predicted * factor, self._wander) for factor in (1.0, 1 + room, 1 - room)
         )
-        return math.sqrt(np.max(np.maximum(above, below) / here, initial=1.0))
+        return math.sqrt(np.max(np.maximum(above, below) / here, initial=1.0, where=matter))
 
 
 def enclose(
@@ -187,14 +206,15 @@ def enclose(
 def _feedback(limits: Deviation, budget: dict[str, float]) -> float:
     """What δ gains because the terms were sized for C, and the true matrix may be δ away from it."""
     base = delta = sum(budget.values())
-    noise = budget["counting"] + budget["scatter"]
+    noise, growth = budget["counting"] + budget["scatter"], 1.0
     for _ in range(200):
         if delta >= 1:
             break
-        wider = math.sqrt(1 + delta) - 1
-        updated = (
-            base + noise * (limits.growth(delta) - 1) + wider * budget["interpolation"] + delta * budget["coherence"]
-        )
+        interpolation = math.sqrt(1 + delta) * budget["interpolation"]
+        # δ is set by the weakest mode. Most rows are known far better than that.
+        room = np.minimum(delta, growth * limits.row_noise + budget["dark"] + interpolation)
+        growth = limits.growth(room)
+        updated = noise * growth + budget["dark"] + interpolation + (1 + delta) * budget["coherence"]
         if updated - delta <= 1e-6 * delta:
             return updated * (1 + 1e-4) - base
         delta = updated

@@ -1,6 +1,6 @@
 """One detector's matrix without constraints. The fit test and every bound start from here."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -39,6 +39,21 @@ class Estimate:
         """Without a stated pulse width the train is only a means of interpolation, and its misfit means nothing."""
         return self.modes.pulse_fwhm is not None or bool(self.interpolated.size)
 
+    def wander_allowed(self, exponent: float) -> np.ndarray:
+        """Per row, the wander to allow for in a bound that may fail with probability exp(-exponent)."""
+        own, train, dof = self.goodness.wander_allowed(exponent), self.fits.pulse_train, self.goodness.setting_dof
+        if train is None or not self.trusts_train:
+            return own
+        # The same source lit the timing scan, whose other rows may show a wander that these cannot.
+        timing = train.goodness
+        if dof >= ENOUGH_DOF:
+            return np.maximum(own, timing.wander * (np.arange(len(own)) < len(self.probes.rows["timing_scan"])))
+        if dof >= 0.5 and not (timing.wanders or self.goodness.wanders):
+            return own
+        # With so little redundancy here, the timing scan says more about the wander, unless these rows refute it.
+        seen = timing.wander_allowed(exponent, established=self.goodness.wanders).min()
+        return np.maximum(self.goodness.row_wander_limit if self.goodness.wander <= seen else own, seen)
+
     def matrix(self, parameters: np.ndarray, sign: int = -1) -> np.ndarray:
         """With NaN for the real or imaginary parts that the scan does not determine."""
         return self.model.tomography.layout.matrix(np.where(self.known, parameters, np.nan), sign)
@@ -73,11 +88,4 @@ def estimate_matrix(modes: Modes, detector: Detector, fits: Fits) -> Estimate:
         curve = train.interpolate(modes.center[interpolated], train.goodness.row_wander)
         model = model.supplying(interpolated, curve.value, np.hypot(curve.error, curve.hidden))
     goodness, fit = assess(model, counts, fit_counts(model, counts), probes.setting, smoothed=bool(supplied.any()))
-    estimate = Estimate(modes, detector, fits, probes, counts, model, interpolated, fit, goodness)
-    if train is None or not estimate.trusts_train:
-        return estimate
-    # The same source lit the timing scan, whose other rows may show a wander that these cannot.
-    seen = train.goodness.row_wander_limit.min() if goodness.setting_dof < 0.5 else train.goodness.wander
-    share = np.arange(len(counts)) < len(probes.rows["timing_scan"]) if goodness.setting_dof >= ENOUGH_DOF else 1.0
-    limit = np.maximum(goodness.row_wander_limit, seen * share)
-    return replace(estimate, goodness=replace(goodness, row_wander_limit=limit))
+    return Estimate(modes, detector, fits, probes, counts, model, interpolated, fit, goodness)

@@ -104,7 +104,7 @@ def _filled(detector: DetectorCalibration, modes: np.ndarray, departure: float |
     diagonal = shape.row == shape.column
     remedy = "Or state an assumption with --assume-diagonal or --max-coherence"
     if departure is not None and unknown.any():
-        model = memoryless(estimate, cautious=False)
+        model = memoryless(estimate)
         values = np.concatenate([np.zeros(shape.dimension), model.per_pair(model.curve.value), np.zeros(shape.pairs)])
         parameters = np.where(estimate.known, parameters, values)
         unknown &= np.concatenate([np.ones(shape.dimension, bool), ~model.available, np.zeros(shape.pairs, bool)])

@@ -1,5 +1,6 @@
 """The memoryless detector, M_jk = S_jk y((t_j + t_k)/2), and the test of measured coherences against it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,8 +30,8 @@ class Memoryless:
         return self.overlap * np.append(values, 0.0)[self.midpoint]
 
 
-def memoryless(estimate: Estimate, *, cautious: bool, min_counts: float = 0.0) -> Memoryless:
-    """``cautious`` takes the upper limit of the timing scan's wander in place of its estimate."""
+def memoryless(estimate: Estimate, exponent: float | None = None, min_counts: float = 0.0) -> Memoryless:
+    """With ``exponent``, its errors allow for the wander that a claim at the level exp(-exponent) must."""
     modes, shape, train = estimate.modes, estimate.model.tomography.layout, estimate.fits.pulse_train
     overlap = modes.overlap[shape.first, shape.second]
     midpoint, overlapping = np.full(shape.pairs, -1), overlap > 0
@@ -39,7 +40,7 @@ def memoryless(estimate: Estimate, *, cautious: bool, min_counts: float = 0.0) -
     middle = (modes.center[shape.first] + modes.center[shape.second]) / 2
     keys = np.rint((middle[overlapping] - middle.min()) / (1e-7 * spacing(modes)))
     _, index, midpoint[overlapping] = np.unique(keys, return_index=True, return_inverse=True)
-    wander = train.goodness.row_wander_limit if cautious else train.goodness.row_wander
+    wander = train.goodness.row_wander if exponent is None else train.goodness.wander_allowed(exponent)
     curve = train.interpolate(middle[overlapping][index], np.maximum(wander, estimate.goodness.wander), min_counts)
     return Memoryless(overlap, midpoint, ~overlapping | train.covers(middle), curve)
 
@@ -73,7 +74,7 @@ class Coherence:
 
 def compare_with_memoryless(estimate: Estimate, errors: np.ndarray) -> Coherence | None:
     """None if no coherence was measured that the model predicts. ``errors`` are those of the response."""
-    shape, model = estimate.model.tomography.layout, memoryless(estimate, cautious=True)
+    shape, model = estimate.model.tomography.layout, memoryless(estimate, -math.log(FLAG_LEVEL))
     parameters = np.where(estimate.known, estimate.fit.solution.parameters, np.nan)
     sigma = shape.parameters(errors)
     diagonal = np.maximum(parameters[: shape.dimension], sigma[: shape.dimension])
@@ -102,7 +103,7 @@ def contradicts_rows(estimate: Estimate, modes: np.ndarray, departure: float, er
     A fringe at 45° and 225° determines neither quadrature, yet it can show that they are not both zero.
     """
     shape, solution = estimate.model.tomography.layout, estimate.fit.solution
-    model, design = memoryless(estimate, cautious=True), estimate.model.tomography.design
+    model, design = memoryless(estimate, -math.log(FLAG_LEVEL)), estimate.model.tomography.design
     assumed, slack = np.zeros((2, len(estimate.known)))
     assumed[shape.real] = model.per_pair(model.curve.value)
     slack[shape.real] = model.per_pair(model.curve.error + model.curve.hidden)

@@ -1,6 +1,6 @@
 """The assumptions and warnings that belong with a bound."""
 
-from characterize._goodness import WANDER_CONFIDENCE
+from characterize._wander import MAX_WANDER, WANDER_CONFIDENCE
 
 from ._assumptions import Assumptions, allowed_departure
 from ._detector import DetectorCalibration
@@ -15,9 +15,13 @@ def assumption_sentences(
 ) -> tuple[str, ...]:
     found = [
         f"The calibration's bound holds except with probability {epsilon:g}, given the count model, the stated "
-        "probes, and scatter that is independent from setting to setting and below its "
-        f"{WANDER_CONFIDENCE:.0%} upper limit."
+        f"probes, and a wander of the light that is independent from setting to setting and at most {MAX_WANDER:.0%}."
     ]
+    if steady := [d.name for d in pair if not d.fit_test.flagged and d.fit_test.p_value is not None]:
+        found.append(
+            f"The matrix of {' and '.join(steady)} fits without excess scatter. Any wander that escaped that test is "
+            f"taken to be below its {WANDER_CONFIDENCE:.0%} upper limit."
+        )
     assumed = [detector for detector, bound in zip(pair, bounds, strict=True) if bound.assumed]
     if anchored := [detector.name for detector, bound in zip(pair, bounds, strict=True) if bound.anchored]:
         found.append(f"The scale of {' and '.join(anchored)} comes from the stated peak_efficiency, not from the scan.")

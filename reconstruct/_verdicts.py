@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from characterize._goodness import MAX_WANDER
 from characterize._outliers import MISFIT_LEVEL
+from characterize._wander import MAX_WANDER
 
 from ._enclosure import Deviation, Enclosure
 from ._estimate import Estimate

@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 
 from characterize._fringes import Fringe
-from characterize._goodness import FLAG_LEVEL, MAX_WANDER
+from characterize._goodness import FLAG_LEVEL
 from characterize._modes import TIME_BANDWIDTH, spacing
 from characterize._units import factor, family_of
+from characterize._wander import MAX_WANDER
 from reconstruct import DetectorCalibration
 from reconstruct._completeness import describe_missing
 from reconstruct._matrix_bound import MatrixBound

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import linalg
+from scipy import linalg, stats
 
 from benchmarks import coverage
 from characterize import DetectorModel, InputError, Modes, simulate
@@ -80,6 +80,35 @@ def test_wander_widens_the_bound_until_it_is_too_much():
     assert_covers(wandering, truths(MODELS))
     assert wandering.matrices[0].budget["scatter"] > 10 * steady.matrices[0].budget["counting"]
     assert "Excess scatter" in wandering.warnings[0] and wild.obstacle.code == "misfit"
+
+
+@pytest.mark.parametrize("rows", [6, 11, 41])
+@pytest.mark.parametrize("epsilon", [1e-3, 1e-10, 1e-15])
+def test_where_wander_dominates_the_bound_is_no_narrower_than_students(rows, epsilon):
+    modes, rng = Modes(label=("a",)), np.random.default_rng(rows)
+    values = 0.2 * (1 + 2e-5 * rng.normal(size=rows))
+    scan = bench.scan([np.eye(1) / 5], modes, exposure=1e15, dark=0)
+    table = bench.count(rng, values, amplitudes=np.ones((rows, 1)), exposure=1e15, dark=0)
+    scan = bench.edited(scan, "A", tables={**scan.detectors["A"].tables, "probes": table})
+    detector = calibrate(scan).detectors["A"]
+    students = stats.t.isf(epsilon / 4, rows - 1) * stats.sem(values) / values.mean()
+    assert students <= bound_ratios(detector, detector, epsilon=epsilon).matrices[0].upper - 1 < 2 * students
+
+
+@pytest.mark.parametrize("dimension", [2, 3, 8, 12])
+def test_a_wander_of_one_percent_still_gives_a_bound(dimension):
+    models, modes = {name: replace(m, width=130 * dimension) for name, m in MODELS.items()}, bench.pulses(dimension)
+    found = bound(simulate(models, modes, drift=0.01))
+    assert_covers(found, truths(models, modes))
+    assert all(matrix.budget["nonlinearity"] < 0.3 * matrix.budget["scatter"] for matrix in found.matrices)
+
+
+def test_a_steady_timing_scan_does_not_vouch_for_fringes_that_wander():
+    modes = bench.pulses(2)
+    steady, wandering = (simulate(MODELS, modes, drift=drift) for drift in (0, 0.003))
+    fringes = wandering.detectors["A"].tables["superposition"]
+    mixed = bench.edited(steady, "A", "superposition", clicks=fringes.clicks)
+    assert bound(mixed).matrices[0].upper - 1 > 2 * (bound(wandering).matrices[0].upper - 1)
 
 
 def test_wander_shared_by_repeats_of_a_setting_does_not_average_out():
