@@ -15,6 +15,8 @@ from ._sheet import MAX_COLUMNS, Column, Sheet, listed, plain_name, require_size
 
 Row = tuple[int, list[str]]
 COMMENT = ("#", "%", "//")
+# A spreadsheet's failed formula, in any language, starts like a comment: #DIV/0!, #NAME?, #N/A, #NV.
+_FAILED_FORMULA = re.compile(r"#(?:[^\s#]{2,16}[!?]|N/?[ABDV]|Н/Д)")
 # How far down the header is looked for.
 HEAD = 300
 
@@ -40,6 +42,7 @@ def sheet_from_rows(where: str, row_word: str, rows: Iterable[Row], recipe: Reci
             if any(number in span for span in skipped):
                 left_out.append(number)
             elif cells[0].startswith(COMMENT) and not (cells[0] == "#" and header_score(cells, recipe) > 1):
+                _refuse_failed_formula(f"{where} {row_word} {number}", cells)
                 comments.append((number, cells))
             else:
                 yield number, cells
@@ -86,13 +89,23 @@ def sheet_from_rows(where: str, row_word: str, rows: Iterable[Row], recipe: Reci
     )  # fmt: skip
 
 
+def _refuse_failed_formula(where: str, cells: list[str]) -> None:
+    first, *others = cells if any(cells[1:]) else cells[0].split()
+    if _FAILED_FORMULA.fullmatch(first) and any(looks_numeric(c) or _FAILED_FORMULA.fullmatch(c) for c in others):
+        raise InputError(
+            f"{where}: {first!r} is a spreadsheet's error, not a value. Correct it, or leave the row out with "
+            "--skip-lines"
+        )
+
+
 def _find_header(
     where: str, row_word: str, head: list[Row], comments: list[Row], recipe: Recipe
 ) -> tuple[int, list[str]]:
     """The index in ``head`` of the first row under the header, and the header."""
     numeric = [sum(map(looks_numeric, cells[:MAX_COLUMNS])) for _, cells in head]
     if not any(numeric):
-        raise InputError(f"{where}: no table of numbers was found. If there is one, give --delimiter")
+        hint = f" Each {row_word} that starts with {' or '.join(COMMENT)} is a comment." if comments else ""
+        raise InputError(f"{where}: no table of numbers was found.{hint} If there is one, give --delimiter")
     width = Counter(_width(cells) for (_, cells), count in zip(head, numeric, strict=True) if count).most_common(1)[0][
         0
     ]

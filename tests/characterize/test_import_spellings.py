@@ -177,3 +177,14 @@ def test_nonsense_tables_never_end_in_a_traceback(tmp_path, extra, data):
     else:
         write_scan(scan, tmp_path / "t.h5")
         bench.assert_same_tables(scan, read_scan(tmp_path / "t.h5"))
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
+@pytest.mark.parametrize("error", ["#DIV/0!", "#N/A", "#NAME?", "#NV", "#¡VALOR!", "#ЗНАЧ!"])
+def test_a_failed_formula_is_no_comment(tmp_path, delimiter, error):
+    rows = ["delay[ps] gates mu clicks", "#Careful! lamp on", "0 1000 1 90", f"{error} 1000 1 95", "20 1000 1 80"]
+    (tmp_path / "t.csv").write_text("\n".join(rows).replace(" ", delimiter), encoding="utf-8")
+    with pytest.raises(InputError, match=r"line 4: .* is a spreadsheet's error"):
+        import_scan(tmp_path / "t.csv")
+    (detector,) = import_scan(tmp_path / "t.csv", skip_lines="4").detectors.values()
+    assert detector.tables["timing_scan"].clicks.tolist() == [90, 80]
