@@ -30,7 +30,7 @@ class Goodness:
     scores : each row's residual in standard deviations of that residual, from counting alone.
     wander : relative wander of the light that explains the scatter; 0 unless the fit is flagged.
     row_wander, row_wander_limit : per row, the estimate and the upper limit.
-    wanders : whether the fit is flagged, and so is every stiffer one that limits it.
+    wanders : whether the fit is flagged or its precise rows scatter, and so for every stiffer fit that limits it.
     misfit : what no wander explains, or None.
     """
 
@@ -61,8 +61,13 @@ class Goodness:
         """
         if not (self.wanders or established):
             return self.row_wander_limit
-        limits = [scatter.per_row(student(exponent), cap=MAX_WANDER) for scatter in self._scatters]
+        limits = [scatter.limit(student(exponent)) for scatter in self._scatters]
         return np.maximum(self.row_wander_limit, np.min(limits, axis=0))
+
+    def wanders_more_than(self, other: "Goodness") -> bool:
+        """Whether the lower limit on the wander here is above the upper limit there."""
+        lowest = self._scatters[0].per_row(quantile(WANDER_CONFIDENCE), weighted=True)
+        return self.wanders and bool(lowest.max(initial=0) > other.row_wander_limit.min())
 
     def limited_by(self, other: "Goodness") -> "Goodness":
         """With the wander's limits from ``other``, a stiffer fit of the same rows, where those are lower."""
@@ -110,7 +115,7 @@ def assess(
         misfit = "rows that the result depends on clicked in every live gate, so they need less light"
     elif not converged and misfit is None:
         misfit = "the fit did not converge"
-    limit = np.maximum(scatter.per_row(quantile(1 - WANDER_CONFIDENCE), cap=MAX_WANDER), row_wander)
+    limit = np.maximum(scatter.limit(quantile(1 - WANDER_CONFIDENCE)), row_wander)
     goodness = Goodness(
         deviance,
         dof,
@@ -122,7 +127,7 @@ def assess(
         wander,
         row_wander,
         limit,
-        flagged,
+        flagged or scatter.shows_wander(MISFIT_LEVEL),
         misfit,
         moments,
         (scatter,),

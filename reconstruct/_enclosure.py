@@ -72,7 +72,7 @@ class Deviation:
         model, self._supplied = estimate.model, None
         train, center = estimate.fits.pulse_train, estimate.modes.center
         if train is not None and center is not None and estimate.interpolated.size:
-            wander = np.maximum(train.goodness.wander_allowed(curve_exponent), estimate.goodness.wander)
+            wander = estimate.timing_wander(curve_exponent)
             self._supplied = curve = train.interpolate(center[estimate.interpolated], wander, self._exponent)
             model = model.supplying(estimate.interpolated, curve.value, np.hypot(curve.error, curve.hidden))
         # The floor on each row's variance keeps a single click from dominating Bernstein's linear term.
@@ -171,10 +171,10 @@ class Deviation:
         """By how much a row's standard deviation could exceed its fitted one, if the rows are off by ``room``."""
         leverage = self._fit.leverage
         matter = leverage > 0.01 * leverage.sum() / max(len(leverage), 1)
-        here, above, below = (
-            self._variance(self._fit.predicted * factor, self._wander) for factor in (1.0, 1 + room, 1 - room)
+        here, *around = (
+            self._variance(self._fit.predicted * (1 + step * room), self._wander) for step in (0, -1, -0.5, 0.5, 1)
         )
-        return math.sqrt(np.max(np.maximum(above, below) / here, initial=1.0, where=matter))
+        return math.sqrt(np.max(np.max(around, axis=0) / here, initial=1.0, where=matter))
 
 
 def enclose(

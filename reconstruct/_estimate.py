@@ -52,7 +52,18 @@ class Estimate:
             return own
         # With so little redundancy here, the timing scan says more about the wander, unless these rows refute it.
         seen = timing.wander_allowed(exponent, established=self.goodness.wanders).min()
-        return np.maximum(self.goodness.row_wander_limit if self.goodness.wander <= seen else own, seen)
+        return np.maximum(own if self.goodness.wanders_more_than(timing) else self.goodness.row_wander_limit, seen)
+
+    def timing_wander(self, exponent: float | None) -> np.ndarray:
+        """The same for the pulse train's rows, or without ``exponent`` the estimate."""
+        assert self.fits.pulse_train is not None
+        timing = self.fits.pulse_train.goodness
+        own = (
+            timing.row_wander
+            if exponent is None
+            else timing.wander_allowed(exponent, established=self.goodness.wanders)
+        )
+        return np.maximum(own, self.goodness.wander)
 
     def matrix(self, parameters: np.ndarray, sign: int = -1) -> np.ndarray:
         """With NaN for the real or imaginary parts that the scan does not determine."""

@@ -40,8 +40,7 @@ def memoryless(estimate: Estimate, exponent: float | None = None, min_counts: fl
     middle = (modes.center[shape.first] + modes.center[shape.second]) / 2
     keys = np.rint((middle[overlapping] - middle.min()) / (1e-7 * spacing(modes)))
     _, index, midpoint[overlapping] = np.unique(keys, return_index=True, return_inverse=True)
-    wander = train.goodness.row_wander if exponent is None else train.goodness.wander_allowed(exponent)
-    curve = train.interpolate(middle[overlapping][index], np.maximum(wander, estimate.goodness.wander), min_counts)
+    curve = train.interpolate(middle[overlapping][index], estimate.timing_wander(exponent), min_counts)
     return Memoryless(overlap, midpoint, ~overlapping | train.covers(middle), curve)
 
 

@@ -14,13 +14,15 @@ def assumption_sentences(
     assumptions: Assumptions,
 ) -> tuple[str, ...]:
     found = [
-        f"The calibration's bound holds except with probability {epsilon:g}, given the count model, the stated "
-        f"probes, and a wander of the light that is independent from setting to setting and at most {MAX_WANDER:.0%}."
+        f"The calibration's bound holds except with probability {epsilon:g}, given the count model and the stated "
+        "probes.",
+        f"The light wanders independently from setting to setting, alike in all, and by {MAX_WANDER:.0%} at most. "
+        f"Where a fit shows no excess scatter, the wander is below its {WANDER_CONFIDENCE:.0%} upper limit.",
     ]
-    if steady := [d.name for d in pair if not d.fit_test.flagged and d.fit_test.p_value is not None]:
+    if untested := [d.name for d in pair if d._estimate.goodness.setting_dof < 0.5]:
         found.append(
-            f"The matrix of {' and '.join(steady)} fits without excess scatter. Any wander that escaped that test is "
-            f"taken to be below its {WANDER_CONFIDENCE:.0%} upper limit."
+            f"The settings of {' and '.join(untested)} leave no redundancy, so any wander that neither repeated rows "
+            "nor a timing scan show is taken as zero."
         )
     assumed = [detector for detector, bound in zip(pair, bounds, strict=True) if bound.assumed]
     if anchored := [detector.name for detector, bound in zip(pair, bounds, strict=True) if bound.anchored]:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 from benchmarks import coverage
-from characterize import DetectorModel, InputError, Modes, simulate
+from characterize import DetectorModel, InputError, Modes, Table, simulate
 from reconstruct import Assumptions, bound_ratios, calibrate
 from tests import bench
 
@@ -93,6 +93,37 @@ def test_where_wander_dominates_the_bound_is_no_narrower_than_students(rows, eps
     detector = calibrate(scan).detectors["A"]
     students = stats.t.isf(epsilon / 4, rows - 1) * stats.sem(values) / values.mean()
     assert students <= bound_ratios(detector, detector, epsilon=epsilon).matrices[0].upper - 1 < 2 * students
+
+
+def one_mode(rng, exposure, wander):
+    scan = bench.scan([np.eye(1) / 5], Modes(label=("a",)), exposure=1e12, dark=0)
+    values = 0.2 * (1 + wander * rng.normal(size=len(exposure)))
+    clicks = rng.binomial(np.int64(exposure), -np.expm1(-0.5 * values))
+    table = Table(clicks, exposure, 0.5, amplitudes=np.ones((len(exposure), 1)))
+    return calibrate(bench.edited(scan, "A", tables={**scan.detectors["A"].tables, "probes": table})).detectors["A"]
+
+
+@pytest.mark.parametrize("seed", [245, 370])
+def test_noisy_rows_do_not_vouch_for_precise_ones(seed):
+    """In these draws the 55 short rows fit unusually well, and the two long ones happen to agree."""
+    detector = one_mode(np.random.default_rng(seed), np.repeat([1e10, 1e5], [2, 55]), 0.002)
+    found = bound_ratios(detector, detector).matrices[0]
+    assert found.lower <= 0.2 / found.center.item().real <= found.upper
+
+
+@given(st.integers(0, 2**20), st.integers(2, 3))
+def test_with_wander_the_bound_widens_as_epsilon_falls(seed, dimension):
+    detector = calibrate(simulate({"A": MODELS["A"]}, bench.pulses(dimension), drift=0.003, seed=seed)).detectors["A"]
+    uppers = [bound_ratios(detector, detector, epsilon=each).matrices[0].upper for each in (1e-2, 1e-6, 1e-10, 1e-15)]
+    assert uppers == sorted(uppers)
+
+
+def test_the_assumptions_say_what_is_taken_of_the_wander():
+    timing_only = " ".join(bound(simulate(MODELS, MODES, phases=0), assume_diagonal=True).assumptions)
+    assert "95% upper limit" in timing_only
+    assert "no redundancy" in timing_only and "no redundancy" not in " ".join(
+        bound(simulate(MODELS, MODES)).assumptions
+    )
 
 
 @pytest.mark.parametrize("dimension", [2, 3, 8, 12])
