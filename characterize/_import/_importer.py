@@ -49,6 +49,7 @@ def import_scan(
         readings += [Reading(path, sheet, own) for sheet in sheets]
 
     _require_named_columns(readings)
+    _fill_in_only(readings)
     histograms = _histograms(readings)
     source = whole.source or ("coherent" if any(map(is_gated, readings)) else "continuous")
     relative = bool(whole.relative or histograms)
@@ -91,6 +92,16 @@ def _require_named_columns(readings: list[Reading]) -> None:
                 raise InputError(
                     f"{reading.sheet.where}: no column {wanted!r}; there are {listed(reading.sheet.headers)}"
                 )
+
+
+def _fill_in_only(readings: list[Reading]) -> None:
+    """A setting that some file needs leaves the others their own column, as for a longer dark run."""
+    for role in ("gates", "seconds", "mu", "flux"):
+        needed = any(role not in each and getattr(each.recipe, role) is not None for each in readings)
+        for reading in readings:
+            if needed and role in reading and getattr(reading.recipe, role) is not None:
+                reading.recipe = replace(reading.recipe, **dict[str, Any]({role: None}))
+                reading.sheet.notes.append(f"its own {role} column is used, not the setting")
 
 
 def _histograms(readings: list[Reading]) -> bool:

@@ -139,7 +139,9 @@ def index_modes(piece: Piece, modes: Modes, notes: list[str]) -> None:
         if name not in columns:
             if len(modes) != 2:
                 piece.refuse(
-                    np.ones(1, bool), f"with {len(modes)} modes, a superposition needs columns first and second"
+                    np.ones(1, bool),
+                    f"with {len(modes)} modes, a superposition needs columns first and second. Name them with --column "
+                    "first=NAME, or their positions with --column first_delay=NAME, and likewise the second",
                 )
             columns[name] = np.full(len(columns["clicks"]), default)
             notes.append("the fringe is between modes 0 and 1")

@@ -94,7 +94,8 @@ class Recipe:
 
     def as_toml(self) -> str:
         given = {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) not in (None, {}, [])}
-        return "".join(f"{name} = {_toml(value)}\n" for name, value in given.items())
+        lines = [f"{name} = {_toml(value)}\n" for name, value in given.items()]
+        return "".join(["# A recipe for detcal import.\n", *lines])
 
 
 def matches(section: Mapping[str, Any], path: Path) -> bool:
