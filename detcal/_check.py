@@ -8,7 +8,7 @@ from characterize._files import PathLike
 from reconstruct import Assumptions, calibrate
 from reconstruct._detector import DEFAULT_EPSILON
 from reconstruct._matrix_bound import bound_matrix
-from reconstruct._sentences import detector_warnings
+from reconstruct._warnings import detector_warnings, scan_warnings
 
 from ._output import jsonable
 from ._rating import pair_names
@@ -21,7 +21,7 @@ def check(paths: Iterable[PathLike], assumptions: Assumptions) -> dict[str, Any]
         calibration = calibrate(scan)
     except InputError as error:
         return {"usable": False, "problems": list(error.problems), "needed": [], "warnings": [], "detectors": {}}
-    needed, warnings, detectors = list[str](), list(scan.notes), {}
+    needed, warnings, detectors = list[str](), scan_warnings(scan), {}
     try:
         pair_names([(name, each.bit) for name, each in scan.detectors.items()], None, "for a rate")
     except InputError as error:

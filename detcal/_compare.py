@@ -4,7 +4,7 @@ from typing import Any
 
 from characterize import InputError
 from reconstruct import Assumptions, Calibration, DetectorCalibration, bound_ratios
-from reconstruct._sentences import detector_warnings
+from reconstruct._warnings import dark_difference, detector_warnings
 
 from ._what_if import extreme_ratios
 
@@ -27,6 +27,11 @@ def compare(old: Calibration, new: Calibration, level: float, assumptions: Assum
         "is not seen."
         for before, after in pairs
         if "relative" in (before._scan.scale, after._scan.scale)
+    ]
+    warnings += [
+        f"{before.name}: the dark counts have changed, which the verdict does not judge: {difference} before."
+        for before, after in pairs
+        if (difference := dark_difference(after, before))
     ]
     warnings += [text for pair in pairs for detector in pair for text in detector_warnings(detector)]
     return {

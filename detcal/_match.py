@@ -52,6 +52,9 @@ def match(
     )
     assumptions += [text for entry in chosen for text in entry["_bound"].assumptions[1:]]
     warnings = [text for entry in chosen for text in entry["_bound"].warnings]
+    if skipped := [entry for entry in candidates if "_bound" not in entry]:
+        first_reason = skipped[0]["zero_rate"]["message"]
+        warnings.insert(0, f"{len(skipped)} of {len(candidates)} pairs were not rated. For one: {first_reason}.")
     for entry in candidates:
         entry.pop("_bound", None)
     paired = {name for entry in chosen for name in entry["detectors"]}

@@ -11,6 +11,7 @@ from characterize._files import PathLike, as_paths
 from reconstruct import Calibration, calibrate
 from reconstruct._file import calibration_bytes
 
+from ._existing import outdated
 from ._link import LinkStudy, study_calibrated
 from ._link_settings import link_settings
 from ._options import RateOptions
@@ -32,7 +33,7 @@ class Extras:
 
 @dataclass(frozen=True)
 class Outcome:
-    """``problems`` are parts of the reports that could not be drawn."""
+    """``problems`` are parts of the reports that could not be drawn, and earlier outputs that are now outdated."""
 
     calibration: Calibration
     result: Result | None
@@ -127,13 +128,8 @@ def report(
         files["calibration.h5"] = calibration_bytes(calibration)
     if result is not None:
         files["result.json"] = json_text(result.to_dict()).encode()
-    elif store:
-        stale = [name for name in ("result.json", "index.html") if (Path(out) / name).exists()]
-        problems += [
-            f"{Path(out) / name} is from an earlier run, and does not describe this calibration." for name in stale
-        ]
     protected = [*inputs, *(name for name, _ in calibration.scan.inputs)]
-    return Outcome(calibration, result, write_files(out, files, protected), problems)
+    return Outcome(calibration, result, write_files(out, files, protected), problems + outdated(Path(out), files))
 
 
 def _link_study(result: Result | None, link: PathLike | Mapping[str, Any]) -> LinkStudy:

@@ -7,7 +7,7 @@ from characterize._gate import Measured
 from reconstruct import Assumptions, DetectorCalibration
 from reconstruct._detector import DEFAULT_EPSILON
 from reconstruct._matrix_bound import MatrixBound, bound_matrix
-from reconstruct._sentences import detector_warnings
+from reconstruct._warnings import detector_warnings
 
 from . import _format
 from ._output import jsonable
@@ -103,11 +103,11 @@ def coherence_sentence(detector: DetectorCalibration) -> str:
     if not test.departs:
         return (
             f"The coherences are consistent with {model} (p = {_format.chance(test.p_value)}). The largest "
-            f"deviation is {test.scores[k]:.1f} standard errors: {size} {where}."
+            f"deviation is {size} {where}, with one quadrature {test.scores[k]:.1f} standard errors off."
         )
     return (
         f"The coherences depart from {model} (p {'= ' * (test.p_value >= 1e-15)}{_format.chance(test.p_value)}). The "
-        f"largest departure is {size}, or {test.scores[k]:.3g} standard errors, {where}."
+        f"largest departure is {size} {where}, with one quadrature {test.scores[k]:.3g} standard errors off."
     )
 
 

@@ -14,7 +14,8 @@ from ._assumptions import Assumptions, modes_in_use
 from ._detector import DEFAULT_EPSILON, DetectorCalibration
 from ._matrix_bound import MatrixBound, Obstacle, bound_matrix
 from ._outside import coverage_warnings
-from ._sentences import assumption_sentences, pair_warnings
+from ._sentences import assumption_sentences
+from ._warnings import pair_warnings
 
 MIN_EPSILON = 1e-15
 # When the two detectors have different obstacles, the one to mend first.

@@ -1,10 +1,11 @@
-"""The assumptions and warnings that belong with a bound."""
+"""The assumptions that belong with a bound."""
 
 from characterize._wander import MAX_WANDER, WANDER_CONFIDENCE
 
 from ._assumptions import Assumptions, allowed_departure
 from ._detector import DetectorCalibration
 from ._matrix_bound import MatrixBound
+from ._warnings import lacks_pulse_width
 
 
 def assumption_sentences(
@@ -24,6 +25,8 @@ def assumption_sentences(
             f"The settings of {' and '.join(untested)} leave no redundancy, so any wander that neither repeated rows "
             "nor a timing scan show is taken as zero."
         )
+    if lacks_pulse_width(pair[0]._scan):
+        found.append("No pulse width was given, so each probe is taken to light one mode and none of its neighbours.")
     assumed = [detector for detector, bound in zip(pair, bounds, strict=True) if bound.assumed]
     if anchored := [detector.name for detector, bound in zip(pair, bounds, strict=True) if bound.anchored]:
         found.append(f"The scale of {' and '.join(anchored)} comes from the stated peak_efficiency, not from the scan.")
@@ -62,47 +65,4 @@ def assumption_sentences(
     for scan in {id(d._scan): d._scan for d in pair}.values():
         if "assumption" in scan.metadata:
             found.append(f"Stated with the scan: {scan.metadata['assumption']}")
-    return tuple(dict.fromkeys(found))
-
-
-def detector_warnings(detector: DetectorCalibration) -> list[str]:
-    found = list(detector.fit_test.warnings)
-    if detector.fits.dark is None:
-        found.append(
-            "No dark run. Dark counts hide mismatch, so the bound allows any dark rate up to the dimmest row, "
-            "or up to --max-dark."
-        )
-    if detector._estimate.interpolated.size and detector.modes.pulse_fwhm is None:
-        found.append("Some modes have no row of their own, and without a pulse width nothing justifies interpolating.")
-    if not detector.converged:
-        found.append("The constrained fit did not converge, so the estimate is unreliable.")
-    if detector._scan.scale == "absolute" and detector._estimate.detector.peak_efficiency is not None:
-        found.append("peak_efficiency is not used, because the scan is absolute.")
-    return [f"{detector.name}: {warning}" for warning in found]
-
-
-def pair_warnings(
-    pair: tuple[DetectorCalibration, DetectorCalibration],
-    bounds: tuple[MatrixBound, MatrixBound],
-    assumptions: Assumptions,
-) -> tuple[str, ...]:
-    found = [note for detector in pair for note in (*detector._scan.notes, *detector_warnings(detector))]
-    departure = allowed_departure(assumptions)
-    assumed = [detector for detector, bound in zip(pair, bounds, strict=True) if bound.assumed]
-    if departure is not None and not assumed and not any(bound.estimate is None for bound in bounds):
-        found.append("No coherence was assumed: measured ones always take precedence.")
-    for detector in assumed:
-        test = detector.coherence
-        if departure and test and test.departs and test.departure[test.strongest] > departure:
-            found.append(
-                f"{detector.name}: a measured coherence departs from the memoryless model by "
-                f"{test.departure[test.strongest]:.2g}, more than --max-coherence allows the unmeasured ones."
-            )
-    if all(bound.anchored and not bound.obstacle for bound in bounds) and pair[0]._scan is pair[1]._scan:
-        implied = pair[0].scale / pair[1].scale
-        if not bounds[0].lower / bounds[1].upper <= implied <= bounds[0].upper / bounds[1].lower:
-            found.append(
-                f"The two stated peak efficiencies contradict the scan's own light levels by a factor of "
-                f"{max(implied, 1 / implied):.3g}. The rate holds only if the stated ones are right."
-            )
     return tuple(dict.fromkeys(found))

@@ -128,10 +128,12 @@ def simulate(
     from characterize._files import write_atomically
 
     from .._example import ECHO, stock
+    from .._existing import SIMULATED_SHEET, protect_measurements
     from .._plan import sheet_bytes
     from .._what_if import extreme_ratios
     from ._terminal import say, say_json
 
+    protect_measurements(out, importing=False)
     modes = _grid(bandwidth, gate_length, oversampling, dimension)
     assert modes.center is not None
     require_between("gates", gates, 1, 1e14)
@@ -146,7 +148,7 @@ def simulate(
         models, modes, gates=int(gates), mu=mu, phases=phases, drift=drift, source=source, seed=seed
     )
     if out.suffix.lower() == ".csv":
-        note = f"# note: simulated{'; import with --source single_photon' * (source != 'coherent')}\n"
+        note = f"{SIMULATED_SHEET}{'; import with --source single_photon' * (source != 'coherent')}\n"
         write_atomically(out, note.encode() + sheet_bytes(scan, filled=True))
     else:
         characterize.write_scan(scan, out)

@@ -94,6 +94,7 @@ def import_(
     from characterize._import._importer import load_recipe
     from reconstruct._calibration import require_usable
 
+    from .._existing import protect_from_recipe, protect_measurements
     from ._terminal import say, say_json, warn, working
 
     settings = o.given(arguments, tuple(name for name in arguments if name not in _NOT_SETTINGS))
@@ -105,6 +106,9 @@ def import_(
     with working():
         scan = import_scan(files, recipe, **settings)
     protect_inputs(filter(None, [out, save_recipe]), filter(None, [recipe, *(name for name, _ in scan.inputs)]))
+    protect_measurements(out, importing=True)
+    if save_recipe is not None:
+        protect_from_recipe(save_recipe, out)
     write_scan(scan, out)
     if save_recipe is not None:
         write_atomically(save_recipe, load_recipe(recipe, settings).as_toml().encode())

@@ -166,6 +166,8 @@ def keyrate(
 
 
 def _finish(outcome: "Outcome", as_json: bool, require_key: bool = False) -> None:
+    from reconstruct._warnings import scan_warnings
+
     from .._summary import detector_dict
     from ._terminal import say_json, say_outcome, warn
 
@@ -177,7 +179,14 @@ def _finish(outcome: "Outcome", as_json: bool, require_key: bool = False) -> Non
     else:
         detectors = {name: detector_dict(detector) for name, detector in outcome.calibration.detectors.items()}
         scan = outcome.calibration.scan
-        say_json({"detectors": detectors, "dimension": len(scan.modes), "warnings": scan.notes, "files": outcome.files})
+        say_json(
+            {
+                "detectors": detectors,
+                "dimension": len(scan.modes),
+                "warnings": scan_warnings(scan),
+                "files": outcome.files,
+            }
+        )
     _require(outcome.result, require_key)
 
 

@@ -12,7 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 from rich.table import Table
 from rich.text import Text
 
-from reconstruct._sentences import detector_warnings
+from reconstruct._warnings import detector_warnings, scan_warnings
 
 from .._format import printable
 from .._output import json_text
@@ -91,12 +91,13 @@ def say_outcome(outcome: Outcome) -> None:
     for name, detector in outcome.calibration.detectors.items():
         word, sentence = verdict(detector, matrix_bound(detector, result)[0])
         repeated = result is not None and sentence in str(result)
-        say(f"{name}: {word}." + f" {sentence}" * (not repeated), "bold")
+        say(f"{name}: {word}." + (" The reason is below." if repeated else f" {sentence}"), "bold")
         say("  " + "; ".join(f"{label} {value}" for label, value in key_texts(detector)))
         say(f"  {coherence_sentence(detector)}" if detector.coherence else "")
+    say("Where a matrix is complete, the peak is its largest eigenvalue.")
     if result is None:
         found = [text for detector in outcome.calibration.detectors.values() for text in detector_warnings(detector)]
-        say_list("Warnings", [*scan.notes, *found], "yellow")
+        say_list("Warnings", [*scan_warnings(scan), *found], "yellow")
     else:
         say("")
         say_result(result)

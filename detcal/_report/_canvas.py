@@ -97,7 +97,7 @@ def axis_label(domain: str, modes: Modes) -> str:
 
 
 def mode_ticks(axis: Any, names: Sequence[str], most: int = 5) -> None:
-    index = np.unique(np.rint(np.linspace(0, len(names) - 1, min(len(names), most))).astype(int))
+    index = range(0, len(names), -(-len(names) // most))
     axis.set_ticks(index, [short(names[each], 8) for each in index])
 
 

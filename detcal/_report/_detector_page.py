@@ -119,7 +119,10 @@ def _fringes(detector: DetectorCalibration) -> Content | None:
             "that fit worst."
         )
     if detector.modes.pulse_fwhm:
-        caption += " The plots are per photon sent; the visibility also holds the pulses' own interference."
+        caption += (
+            " Overlapping pulses interfere with each other, which gives even an ideal detector a visibility equal to "
+            "their overlap. The table includes that. The plots are per photon sent, so they show only the rest."
+        )
     notice = (
         f"{len(failed):,} of {len(fringes):,} fringes have no fit of their own: {failed[0].problem}." if failed else ""
     )

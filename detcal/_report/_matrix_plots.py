@@ -32,8 +32,8 @@ def matrix(values: np.ndarray, errors: np.ndarray, modes: Modes) -> Figure:
         figure.colorbar(image, figure.add_axes((box.x1 + 0.008, box.y0, 0.012, box.height)), ticks=ticks, format="%.3g")
         each.set(title=title, xlabel="mode", ylabel="mode" * (each is axes[0]))
         each.spines[:].set_visible(True)
-        mode_ticks(each.xaxis, names, 3)
-        mode_ticks(each.yaxis, names, 3) if each is axes[0] else each.set_yticks([])
+        mode_ticks(each.xaxis, names, 4 if modes.label is None else 3)
+        mode_ticks(each.yaxis, names, 4) if each is axes[0] else each.set_yticks([])
     return figure
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 
 from reconstruct import Calibration
-from reconstruct._sentences import detector_warnings
 from reconstruct._version import VERSION
+from reconstruct._warnings import detector_warnings, scan_warnings
 
 from .._link import LinkStudy
 from .._output import distinct_stems
@@ -53,7 +53,7 @@ def report_files(
         verdicts[name] = verdict(detector, bound)
         _detector_page.add_panels(page, detector, bound, epsilon)
         page.add(_PROVENANCE, partial(provenance, calibration, record, options))
-        warnings = [*calibration.scan.notes, *detector_warnings(detector)]
+        warnings = [*scan_warnings(calibration.scan), *detector_warnings(detector)]
         finish(
             page,
             "detector.html",

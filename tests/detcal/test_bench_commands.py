@@ -1,12 +1,15 @@
 import csv
 import shutil
+from dataclasses import replace
 
 import h5py
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import detcal
-from characterize import read_scan
+from characterize import read_scan, write_scan
+from detcal._cli import app
 from tests import bench
 from tests.conftest import ROOT
 from tests.detcal.conftest import SMALL, TIMING
@@ -79,3 +82,42 @@ def test_check_lists_every_problem_and_what_is_missing(cli):
         file["detectors/D1/timing_scan/delay"].attrs["units"] = "ells"
         file["detectors/D1"].attrs["afterpulse"] = 7
     assert len(cli("check", "bad.h5", "--json", status=2)["problems"]) == 3
+
+
+def test_no_command_replaces_measured_data(cli, tmp_path):
+    (tmp_path / "a.csv").write_text("delay (ps),gates,mu,clicks\n0,1000,0.5,90\n")
+    shutil.copy("a.csv", "b.csv")
+    write_scan(replace(read_scan(SMALL), metadata={}), "measured.h5")
+    for _ in range(2):
+        cli("import", "a.csv", "--out", "imported.h5", "--save-recipe", "r.toml")
+        cli("simulate", "--out", "made.csv", "--dimension", 2)
+        cli("simulate", "--out", "made.h5", "--dimension", 2)
+    cli("import", "a.csv", "--out", "made.h5", "--recipe", "r.toml")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    for target in ("b.csv", "measured.h5"):
+        assert "exists already" in cli("import", "a.csv", "--out", target, status=2)
+    for target in ("b.csv", "measured.h5", "imported.h5"):
+        assert "exists already" in cli("simulate", "--out", target, status=2)
+    for target in ("b.csv", "new.h5"):
+        assert "other data" in cli("import", "a.csv", "--out", "new.h5", "--save-recipe", target, status=2)
+    assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+
+def test_a_flag_fills_in_only_the_files_without_that_column(cli, tmp_path):
+    (tmp_path / "fringe.csv").write_text("Pulse 1 delay (ps),Pulse 2 delay (ps),phase (deg),D0\n0,90,0,50\n0,90,90,60")
+    (tmp_path / "dark.csv").write_text("Gates,D0\n1000000,3\n")
+    said = cli("import", "fringe.csv", "dark.csv", "--gates", 1000, "--mu", 0.1, "--out", "s.h5")
+    tables = read_scan("s.h5").detectors["D0"].tables
+    assert (tables["dark"].exposure.tolist(), tables["superposition"].exposure.tolist()) == ([1e6], [1e3, 1e3])
+    assert "its own gates column" in said
+
+
+def test_outputs_that_a_run_leaves_outdated_are_named(tmp_path):
+    detcal.run(SMALL, qber=0.02, out=tmp_path, figures="svg")
+    (tmp_path / "index.pdf").write_bytes(b"%PDF")
+    with pytest.warns(UserWarning) as caught:
+        detcal.write_reports(tmp_path / "calibration.h5", tmp_path, qber=0.1)
+    named = {str(each.message).split(" is from an earlier run")[0] for each in caught}
+    assert named == {str(tmp_path / name) for name in ("index.pdf", "figures/index", "figures/D0", "figures/D1")}
+    again = CliRunner().invoke(app, ["calibrate", str(SMALL), "--out", str(tmp_path)])
+    assert "result.json is from an earlier run" in again.stderr and "index.html is from" in again.stderr

@@ -164,3 +164,11 @@ def test_a_killed_batch_leaves_only_whole_files_and_resumes(tmp_path):
     finished = len(list(out.glob("*/done.json")))
     rows = detcal.batch(tmp_path / "scans", out, qber=0.02)
     assert 0 < finished == sum(row["reused"] for row in rows) < 7 and {row["status"] for row in rows} == {"rated"}
+
+
+def test_a_changed_dark_rate_and_pairs_that_were_not_rated_are_said(cli):
+    for name, options in (("old", []), ("hot", ["--dark", 1e-3]), ("other", ["--bandwidth", "5 GHz"])):
+        cli("simulate", "--out", f"{name}.h5", "--dimension", 2, *options)
+        write_calibration(calibrate(read_scan(f"{name}.h5")), f"{name}-calibration.h5")
+    assert "D0: the dark counts have changed" in cli("compare", "old-calibration.h5", "hot-calibration.h5")
+    assert "4 of 6 pairs were not rated" in cli("match", "old-calibration.h5", "other-calibration.h5", "--qber", 0.02)

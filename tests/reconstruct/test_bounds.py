@@ -332,6 +332,28 @@ def test_without_a_pulse_width_a_sharp_gate_is_fine_and_interpolation_is_declare
     )
 
 
+def test_a_missing_pulse_width_is_an_assumption_and_a_warning():
+    for modes, declared in ((bench.pulses(2, None), True), (bench.pulses(2), False), (Modes(label=("H", "V")), False)):
+        found = bound(bench.scan([np.eye(2) / 5] * 2, modes))
+        assert ["No pulse width" in " ".join(texts) for texts in (found.assumptions, found.warnings)] == [declared] * 2
+
+
+@pytest.mark.parametrize(
+    ("dark", "gates", "warned"), [(1e-3, 10**8, True), (1.5e-5, 10**10, False), (3e-5, 10**4, False)]
+)
+def test_dark_counts_that_clearly_differ_are_warned_of(dark, gates, warned):
+    scan = simulate({"A": MODELS["A"], "B": replace(MODELS["B"], dark=dark)}, bench.pulses(2), gates=gates)
+    assert any("dark counts of A and B differ" in text for text in bound(scan).warnings) == warned
+
+
+def test_radians_read_as_degrees_are_suspected():
+    scan = simulate(ECHOING, bench.pulses(2))
+    assert not any("radians" in text for text in bound(scan).warnings)
+    for name in "AB":
+        scan = bench.edited(scan, name, "superposition", phase=np.radians(bench.QUARTERS))
+    assert "span only 4.71°" in bound(scan).warnings[0]
+
+
 def test_stated_peaks_that_contradict_the_scan_are_declared():
     scan = bench.scan([np.eye(1) / 2, np.eye(1) / 4], Modes(label=("a",)), scale="relative")
     found = bound(bench.edited(bench.edited(scan, "A", peak_efficiency=0.8), "B", peak_efficiency=0.8))
