@@ -112,7 +112,7 @@ def _fringes(detector: DetectorCalibration) -> Content | None:
                 else "too faint"
             )
         table.append([f"{fringe.first} and {fringe.second}", *cells])
-    caption = "Each probe is an equal superposition of two modes."
+    caption = "Each probe is an equal superposition of two modes. Errors here are from counting alone."
     if len(chosen) < len(fringes):
         caption += (
             f" Of {len(fringes):,} fringes, these are the four with the most significant coherence and the two "
