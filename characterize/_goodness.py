@@ -64,10 +64,12 @@ class Goodness:
         limits = [scatter.limit(student(exponent)) for scatter in self._scatters]
         return np.maximum(self.row_wander_limit, np.min(limits, axis=0))
 
-    def wanders_more_than(self, other: "Goodness") -> bool:
-        """Whether the lower limit on the wander here is above the upper limit there."""
+    def refutes(self, other: "Goodness") -> bool:
+        """Whether these rows wander, by at least the upper limit there. That is 0 where nothing tested it."""
+        if not self.wanders:
+            return False
         lowest = self._scatters[0].per_row(quantile(WANDER_CONFIDENCE), weighted=True)
-        return self.wanders and bool(lowest.max(initial=0) > other.row_wander_limit.min())
+        return bool(lowest.max() >= other.row_wander_limit.min())
 
     def limited_by(self, other: "Goodness") -> "Goodness":
         """With the wander's limits from ``other``, a stiffer fit of the same rows, where those are lower."""

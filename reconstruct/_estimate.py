@@ -41,18 +41,19 @@ class Estimate:
 
     def wander_allowed(self, exponent: float) -> np.ndarray:
         """Per row, the wander to allow for in a bound that may fail with probability exp(-exponent)."""
-        own, train, dof = self.goodness.wander_allowed(exponent), self.fits.pulse_train, self.goodness.setting_dof
+        own, train = self.goodness, self.fits.pulse_train
         if train is None or not self.trusts_train:
-            return own
+            return own.wander_allowed(exponent)
         # The same source lit the timing scan, whose other rows may show a wander that these cannot.
         timing = train.goodness
-        if dof >= ENOUGH_DOF:
-            return np.maximum(own, timing.wander * (np.arange(len(own)) < len(self.probes.rows["timing_scan"])))
-        if dof >= 0.5 and not (timing.wanders or self.goodness.wanders):
-            return own
+        if own.setting_dof >= ENOUGH_DOF:
+            timing_rows = np.arange(len(self.counts)) < len(self.probes.rows["timing_scan"])
+            return np.maximum(own.wander_allowed(exponent), timing.wander * timing_rows)
+        seen = timing.wander
         # With so little redundancy here, the timing scan says more about the wander, unless these rows refute it.
-        seen = timing.wander_allowed(exponent, established=self.goodness.wanders).min()
-        return np.maximum(own if self.goodness.wanders_more_than(timing) else self.goodness.row_wander_limit, seen)
+        if own.setting_dof < 0.5 or timing.wanders or own.wanders:
+            seen = max(seen, timing.wander_allowed(exponent, established=own.wanders).min())
+        return np.maximum(own.wander_allowed(exponent) if own.refutes(timing) else own.row_wander_limit, seen)
 
     def timing_wander(self, exponent: float | None) -> np.ndarray:
         """The same for the pulse train's rows, or without ``exponent`` the estimate."""
