@@ -36,8 +36,10 @@ def student(exponent: float) -> Target:
 
 def usual_allowance(dof: float) -> float:
     """The most by which the wander's upper limit widens a bound on steady data, 19 times in 20."""
-    dof, tested = max(dof, 1), dof >= 0.5
-    return math.sqrt(quantile(0.95)(dof) / quantile(1 - WANDER_CONFIDENCE)(dof)) if tested else 1.0
+    if dof < 0.5:
+        return 1.0
+    dof = max(dof, 1)
+    return math.sqrt(quantile(0.95)(dof) / quantile(1 - WANDER_CONFIDENCE)(dof))
 
 
 @dataclass(frozen=True, eq=False)

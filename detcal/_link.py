@@ -84,10 +84,10 @@ class LinkStudy:
             return None
         if self.mismatch.zero_rate is not None and self.method != "four_phase":
             return self.mismatch.zero_rate
-        vacuum = 0 in (*self.link.decoys, *(row.intensity for row in self.link.measured))
-        lacks = "a vacuum decoy, of intensity 0" if self.link.decoy == "lp" and not vacuum else "decoys"
-        helps = self.link.source == "weak_coherent" and self.link.decoy in ("none", "lp")
-        more = f" Or add {lacks}." if helps else ""
+        link, more = self.link, ""
+        if link.source == "weak_coherent" and link.decoy in ("none", "lp"):
+            lacks_vacuum = link.decoy == "lp" and 0 not in (*link.decoys, *(row.intensity for row in link.measured))
+            more = " Or add a vacuum decoy, of intensity 0." if lacks_vacuum else " Or add decoys."
         return ZeroRate(
             "error_rate_too_high",
             f"The signal's error rate is {self.rate.qber:.2%}, and the single-photon detections that can be proven "

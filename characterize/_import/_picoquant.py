@@ -31,7 +31,7 @@ def _time_tags(ptufile: Any, path: Path) -> Sheet:
         claimed = int(file.tags["TTResult_NumberOfRecords"])
         if not 0 < 4 * claimed <= path.stat().st_size - file.record_offset:
             raise InputError(f"{path}: the file is truncated or was not closed: its header lists {claimed:,} records")
-        # The default type, 16 bits, would overflow without a word.
+        # The default type, 32 bits in T3 mode, could overflow without a word.
         counts = file.decode_histogram(dtype=np.uint64)
         curves = {f"ch{file.active_channels[0] + index}": row for index, row in enumerate(counts)}
         return _sheet(path, curves, file.tcspc_resolution * 1e12, file.acquisition_time)

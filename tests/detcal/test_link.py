@@ -92,3 +92,12 @@ def test_a_reports_link_uses_no_better_figures_than_the_report_without_saying_so
     assert _link_study(result, {"mu": 0.5}).rate.per_pulse == 0
     preset = _link_study(result, "gys")
     assert preset.link.ec_efficiency == 1.6 and "is below the 12.00%" in preset.notes[0]
+
+
+def test_a_zero_rate_names_the_decoy_that_would_help(gys):
+    for options, advice in (
+        ([], "errors."),
+        (["--decoy", "none"], "add decoys."),
+        (["--decoy", "0.1"], "intensity 0."),
+    ):
+        assert gys("--distance", 200, *options, "--json")["zero_rate"]["message"].endswith(advice)

@@ -82,31 +82,29 @@ def test_wander_widens_the_bound_until_it_is_too_much():
     assert "Excess scatter" in wandering.warnings[0] and wild.obstacle.code == "misfit"
 
 
+def one_mode(rng, values, exposure):
+    """A detector without dark counts, probed once for each of ``values``."""
+    scan = bench.scan([np.eye(1) / 5], Modes(label=("a",)), exposure=1e15, dark=0)
+    clicks = rng.binomial(np.int64(exposure), -np.expm1(-0.5 * values))
+    table = Table(clicks, exposure, 0.5, amplitudes=np.ones((len(values), 1)))
+    return calibrate(bench.edited(scan, "A", tables={**scan.detectors["A"].tables, "probes": table})).detectors["A"]
+
+
 @pytest.mark.parametrize("rows", [6, 11, 41])
 @pytest.mark.parametrize("epsilon", [1e-3, 1e-10, 1e-15])
 def test_where_wander_dominates_the_bound_is_no_narrower_than_students(rows, epsilon):
-    modes, rng = Modes(label=("a",)), np.random.default_rng(rows)
+    rng = np.random.default_rng(rows)
     values = 0.2 * (1 + 2e-5 * rng.normal(size=rows))
-    scan = bench.scan([np.eye(1) / 5], modes, exposure=1e15, dark=0)
-    table = bench.count(rng, values, amplitudes=np.ones((rows, 1)), exposure=1e15, dark=0)
-    scan = bench.edited(scan, "A", tables={**scan.detectors["A"].tables, "probes": table})
-    detector = calibrate(scan).detectors["A"]
+    detector = one_mode(rng, values, 1e15)
     students = stats.t.isf(epsilon / 4, rows - 1) * stats.sem(values) / values.mean()
     assert students <= bound_ratios(detector, detector, epsilon=epsilon).matrices[0].upper - 1 < 2 * students
-
-
-def one_mode(rng, exposure, wander):
-    scan = bench.scan([np.eye(1) / 5], Modes(label=("a",)), exposure=1e12, dark=0)
-    values = 0.2 * (1 + wander * rng.normal(size=len(exposure)))
-    clicks = rng.binomial(np.int64(exposure), -np.expm1(-0.5 * values))
-    table = Table(clicks, exposure, 0.5, amplitudes=np.ones((len(exposure), 1)))
-    return calibrate(bench.edited(scan, "A", tables={**scan.detectors["A"].tables, "probes": table})).detectors["A"]
 
 
 @pytest.mark.parametrize("seed", [245, 370])
 def test_noisy_rows_do_not_vouch_for_precise_ones(seed):
     """In these draws the 55 short rows fit unusually well, and the two long ones happen to agree."""
-    detector = one_mode(np.random.default_rng(seed), np.repeat([1e10, 1e5], [2, 55]), 0.002)
+    rng = np.random.default_rng(seed)
+    detector = one_mode(rng, 0.2 * (1 + 0.002 * rng.normal(size=57)), np.repeat([1e10, 1e5], [2, 55]))
     found = bound_ratios(detector, detector).matrices[0]
     assert found.lower <= 0.2 / found.center.item().real <= found.upper
 
