@@ -4,6 +4,10 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+from scipy import linalg
+from threadpoolctl import threadpool_limits
+
 from .measure import command, header, interleaved, row
 
 DETCAL = sys.executable, "-m", "detcal"
@@ -29,4 +33,24 @@ def main() -> None:
         command(*DETCAL, "simulate", "--dimension", 32, "--gates", 1e9, "--out", f"{folder}/32.h5")()
         command(*DETCAL, "run", f"{folder}/32.h5", "--qber", 0.02, "--out", f"{folder}/32")()
         largest = max(path.stat().st_size for path in Path(folder, "32").glob("*.html"))
-    print(f"\nThe largest report at d = 32 is {largest / 1e6:.2f} MB.")
+    print(f"\nThe largest report at d = 32 is {largest / 1e6:.2f} MB.\n")
+    header("`keyrate --matrices --json`", "d = 1024 (s)", "d = 2 (s)", "`eigh(E0, E1)` (s)", "difference over `eigh`")
+    for kind in (complex, float):
+        large, small, peer = _exact_matrices(kind)
+        row("complex" if kind is complex else "real", large, small, peer, (large - small) / peer)
+
+
+def _exact_matrices(kind: type) -> list[float]:
+    """The command's start-up is its cost at d = 2. It runs on one thread, and so does its peer."""
+    rng, tasks = np.random.default_rng(0), []
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+        for size in (2, 1024):
+            roots = rng.normal(size=(2, size, 2 * size)) + (
+                1j * rng.normal(size=(2, size, 2 * size)) if kind is complex else 0
+            )
+            pair = [root @ root.conj().T / (40 * size) + np.eye(size) / 10 for root in roots]
+            paths = [f"{folder}/{size}-{bit}.npy" for bit in (0, 1)]
+            for path, matrix in zip(paths, pair, strict=True):
+                np.save(path, matrix)
+            tasks.insert(0, command(*DETCAL, "keyrate", "--matrices", *paths, "--qber", 0.02, "--json"))
+        return interleaved([*tasks, lambda: linalg.eigh(*pair)], 5)

@@ -1,13 +1,11 @@
 """Scan files and importers, modes, the count model, fits and the simulator."""
 
-from ._errors import InputError
-from ._fits import Fits, fit_detector
-from ._import._importer import import_scan
-from ._modes import Modes
-from ._scan import Detector, Scan, Table
-from ._scan_reader import read_scan
-from ._scan_writer import write_scan
-from ._simulate import DetectorModel, simulate
+from .checks import InputError
+from .fits import Fits, fit_detector
+from .importers import import_scan
+from .model import Detector, Modes, Scan, Table
+from .scans import read_scan, write_scan
+from .simulation import DetectorModel, simulate
 
 __all__ = [
     "Detector",

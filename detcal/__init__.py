@@ -7,23 +7,33 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._batch import batch
-    from ._pipeline import run, write_reports
-    from ._rating import rate
-    from ._result import Result
+    from .jobs import Plan, batch, check, compare, link, match, plan, rate, run, write_reports
+    from .results import LinkStudy, Result
 
-__all__ = ["Result", "batch", "rate", "run", "write_reports"]
-
-# Imported on first use, so that `detcal --help` does not wait for NumPy.
-_HOMES = {"Result": "_result", "batch": "_batch", "rate": "_rating", "run": "_pipeline", "write_reports": "_pipeline"}
+__all__ = [
+    "LinkStudy",
+    "Plan",
+    "Result",
+    "batch",
+    "check",
+    "compare",
+    "link",
+    "match",
+    "plan",
+    "rate",
+    "run",
+    "write_reports",
+]
 
 
 def __getattr__(name: str) -> Any:
+    """Names are imported on first use, so that `detcal --help` does not wait for NumPy."""
     if name == "__version__":
         return import_module("importlib.metadata").version("detcal")
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'detcal' has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    jobs, results = (import_module(room, __name__) for room in (".jobs", ".results"))
+    return getattr(jobs if name in jobs.__all__ else results, name)
 
 
 def __dir__() -> list[str]:

@@ -5,17 +5,23 @@
 0.3492
 """
 
-from ._attack import Attack, optimal_attack
-from ._bounds import Certificate
-from ._decoy import Gain, multi_photon_share
-from ._errors import KeyRateError, ZeroRate
-from ._formulas import scalar_rate
-from ._link import Link
-from ._link_rates import LinkRate, link_rate, max_distance, optimal_intensity
-from ._mismatch import Mismatch
-from ._rates import METHODS, KeyRates, key_rates
-from ._sweeps import Sweep, sweep_qber, sweep_ratio, threshold
-from ._verify import verify
+from .asymptotic import (
+    METHODS,
+    Attack,
+    Certificate,
+    KeyRates,
+    Sweep,
+    key_rates,
+    optimal_attack,
+    scalar_rate,
+    sweep_qber,
+    sweep_ratio,
+    threshold,
+    verify,
+)
+from .links import Gain, Link, LinkRate, link_rate, max_distance, multi_photon_share, optimal_intensity
+from .receiver import Mismatch
+from .refusals import KeyRateError, ZeroRate
 
 __all__ = [
     "METHODS",

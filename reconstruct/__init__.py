@@ -1,10 +1,7 @@
 """Tomography, validation, confidence bounds and calibration files."""
 
-from ._assumptions import Assumptions
-from ._calibration import Calibration, calibrate
-from ._detector import DetectorCalibration
-from ._file import read_calibration, write_calibration
-from ._pair import RatioBound, bound_ratios
+from .bounds import Assumptions, RatioBound, bound_ratios
+from .calibration import Calibration, DetectorCalibration, calibrate, read_calibration, write_calibration
 
 __all__ = [
     "Assumptions",

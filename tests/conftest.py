@@ -4,6 +4,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
+from detcal.cli import build_app
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -15,6 +17,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
+app = build_app()
 
 
 @pytest.fixture(scope="session", autouse=True)

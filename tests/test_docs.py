@@ -13,9 +13,8 @@ import nbformat
 import pytest
 from typer.testing import CliRunner
 
-from characterize._import._recipe import Recipe
-from detcal._cli import app
-from tests.conftest import ROOT
+from characterize.tables import Recipe
+from tests.conftest import ROOT, app
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: (title|needs)="(.*?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)

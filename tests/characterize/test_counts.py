@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from characterize import Detector, DetectorModel, Table
-from characterize._counts import CountModel, Counts
-from characterize._simulate import _count
+from characterize.model import CountModel, Counts
+from characterize.simulation import renewal_clicks
 
 
 def gate_by_gate(rng, chance, dead, afterpulse, gates, runs):
@@ -28,7 +28,7 @@ def test_model_and_simulator_match_a_detector_run_gate_by_gate(dead, afterpulse)
     counts = Counts.of(CountModel("coherent", dead, afterpulse, 0.002), Table(clicks, gates, 0.5))
     assert counts.efficiency().mean() == pytest.approx(0.2, rel=0.005)
     assert counts.efficiency().std() == pytest.approx(counts.errors().mean(), rel=0.06)
-    drawn = _count(rng, DetectorModel(dead_gates=dead, afterpulse=afterpulse), np.full(runs, chance), gates)
+    drawn = renewal_clicks(rng, DetectorModel(dead_gates=dead, afterpulse=afterpulse), np.full(runs, chance), gates)
     assert stats.ks_2samp(drawn, clicks).pvalue > 0.001
 
 

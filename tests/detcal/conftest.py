@@ -3,8 +3,7 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from detcal._cli import app
-from tests.conftest import ROOT
+from tests.conftest import ROOT, app
 
 PAIR, TIMING = ROOT / "data/simulated-pair.h5", ROOT / "data/simulated-timing-only.h5"
 SMALL, CALIBRATION = ROOT / "tests/fixtures/scan-v1.h5", ROOT / "tests/fixtures/calibration-v1.h5"

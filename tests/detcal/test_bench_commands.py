@@ -9,9 +9,8 @@ from typer.testing import CliRunner
 
 import detcal
 from characterize import read_scan, write_scan
-from detcal._cli import app
 from tests import bench
-from tests.conftest import ROOT
+from tests.conftest import ROOT, app
 from tests.detcal.conftest import SMALL, TIMING
 
 

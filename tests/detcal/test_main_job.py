@@ -10,9 +10,9 @@ import pytest
 
 import detcal
 from characterize import InputError, read_scan
-from detcal._cli import app
 from reconstruct import calibrate
 from tests import bench
+from tests.conftest import app
 from tests.detcal.conftest import CALIBRATION, PAIR, SMALL, TIMING, strict
 from tests.keyrate.paper import EXAMPLE_2
 
@@ -191,7 +191,7 @@ def test_the_same_detector_twice_is_no_pair():
 
 
 def test_help_imports_no_numerics_and_every_command_takes_json(cli):
-    code = "import sys, detcal._cli; sys.exit('numpy' in sys.modules)"
+    code = "import sys, detcal.cli; detcal.cli.build_app(['run']); sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
     for name in [command.name for command in app.registered_commands]:
         assert "--json" in cli(name, "--help")

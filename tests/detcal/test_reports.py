@@ -6,9 +6,9 @@ import pytest
 
 import detcal
 from characterize import DetectorModel, InputError, Modes, simulate
-from detcal import _format
-from detcal._advice import advise
-from detcal._report._pdf import QUIET, find_browser
+from detcal import output
+from detcal.reports import QUIET, find_browser
+from detcal.results import advise
 from reconstruct import calibrate
 from tests import bench
 from tests.detcal.conftest import CALIBRATION, SMALL, TIMING, strict
@@ -113,7 +113,7 @@ def test_every_domain_and_degenerate_scan_gets_whole_pages(browser, tmp_path, do
 
 
 def test_a_broken_panel_shows_its_data_and_the_rest_survives(tmp_path, monkeypatch):
-    monkeypatch.setattr("detcal._report._scan_plots.timing", lambda _: 1 / 0)
+    monkeypatch.setattr("detcal.reports._scan_plots.timing", lambda _: 1 / 0)
     with pytest.warns(UserWarning, match="Timing scan"):
         detcal.write_reports(CALIBRATION, tmp_path)
     page = (tmp_path / "D0.html").read_text()
@@ -158,7 +158,9 @@ def test_following_the_advice_brings_the_promised_rate():
 def test_results_display_in_jupyter():
     calibration = calibrate(renamed(HOSTILE[:2]))
     result = detcal.rate(calibration, qber=0.02)
-    assert _format.rate(result.key_rate) in result._repr_html_() and "| tight |" in result.certified._repr_markdown_()
+    assert (
+        output.rate_text(result.key_rate) in result._repr_html_() and "| tight |" in result.certified._repr_markdown_()
+    )
     assert "<script>" not in result._repr_html_() + calibration._repr_markdown_()
 
 
@@ -168,11 +170,11 @@ def test_results_display_in_jupyter():
      (1.0068e-5, 1.003e-7, "(1.007 ± 0.010)e-5"), (-1e-9, 0.02, "0.000 ± 0.020"), (3.0, 0.0, "3 (no uncertainty)")],
 )  # fmt: skip
 def test_uncertainties_have_two_figures(value, error, text):
-    assert _format.measured(value, error) == text
+    assert output.measured(value, error) == text
 
 
 def test_shown_rates_round_down_and_ratios_up():
-    assert (_format.rate(0.69999), _format.rate(1.99e-5), _format.up(1.23001)) == ("0.6999", "1.9e-05", "1.2301")
+    assert (output.rate_text(0.69999), output.rate_text(1.99e-5), output.up(1.23001)) == ("0.6999", "1.9e-05", "1.2301")
 
 
 def test_a_wandering_source_is_not_told_to_count_for_longer():

@@ -13,8 +13,8 @@ import pytest
 
 import detcal
 from characterize import DetectorModel, Modes, read_scan, simulate, write_scan
-from detcal._output import csv_bytes
-from detcal._workers import map_unordered
+from detcal.jobs import map_unordered
+from detcal.output import csv_bytes
 from reconstruct import calibrate, read_calibration, write_calibration
 from tests import bench
 from tests.detcal.conftest import strict

@@ -112,3 +112,13 @@ def test_only_the_factories_build_a_mismatch():
         with pytest.raises(KeyRateError, match="from_matrices"):
             Mismatch(**arguments)
     assert key_rates(Mismatch.from_interval(1e-29, 1), 0.01).rates["tight"] == 0
+
+
+@pytest.mark.parametrize("ratios", [[1, 1, 1], [0.2, 1, 3], [0.5, 4, 4], [1e-9, 1, 2], [0.5, 3 - 1e-9, 3], [2]])
+def test_the_best_mode_has_the_max_ratio_even_among_equal_ones(ratios):
+    root = np.random.default_rng(0).normal(size=(len(ratios), len(ratios), 2)) @ [0.05, 0.05j]
+    first, second = (root * ratios) @ root.conj().T, root @ root.conj().T
+    pair = Mismatch.from_matrices(first, second)
+    mode = pair.best_mode()
+    ratio = np.vdot(mode, first @ mode).real / np.vdot(mode, second @ mode).real
+    assert max(ratio, 1 / ratio) == pytest.approx(max(max(ratios), 1 / min(ratios)), rel=1e-5)

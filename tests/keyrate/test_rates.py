@@ -219,7 +219,7 @@ def test_an_error_free_table_on_the_edge_is_consistent(pair):
 def test_stopping_the_solver_early_only_lowers_rates(monkeypatch):
     full = rates_of(*EXAMPLE_2, 0.01)
     for limit in (1, 3, 5):
-        monkeypatch.setattr("keyrate._interior_point.MAX_ITERATIONS", limit)
+        monkeypatch.setattr("keyrate.asymptotic._interior_point.MAX_ITERATIONS", limit)
         early = rates_of(*EXAMPLE_2, 0.01)
         assert early.warnings and early.rates["tight"] < full.rates["tight"]
         assert all(early.rates[method] <= full.rates[method] for method in ORDER)

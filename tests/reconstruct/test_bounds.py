@@ -137,7 +137,7 @@ def test_wander_that_only_the_timing_scan_shows_widens_the_bound(seed):
     """In these draws the pulse train is flagged, and neither the matrix nor the stiffer trains are."""
     detector = calibrate(simulate({"A": MODELS["A"]}, bench.pulses(2), phases=6, seed=seed)).detectors["A"]
     assert any("Excess scatter in the timing scan" in text for text in detector.fit_test.warnings)
-    assert detector._estimate.wander_allowed(25).min() >= detector.fits.pulse_train.goodness.wander > 0
+    assert detector.estimate.wander_allowed(25).min() >= detector.fits.pulse_train.goodness.wander > 0
 
 
 def test_a_steady_timing_scan_does_not_vouch_for_fringes_that_wander():

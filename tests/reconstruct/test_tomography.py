@@ -10,8 +10,7 @@ from scipy import linalg
 
 from characterize import Detector, InputError, Modes, Scan, read_scan
 from reconstruct import bound_ratios, calibrate
-from reconstruct._hermitian import layout
-from reconstruct._uncertainty import matrix_variance
+from reconstruct.tomography import layout, matrix_variance
 from tests import bench
 
 SOURCES = {"coherent": {}, "single_photon": {"light": 0.9}, "continuous": {"light": 1e6, "exposure": 20, "dark": 300}}
@@ -60,7 +59,7 @@ def test_any_matrix_is_recovered_within_its_errors(seed, dimension, source, desi
 def test_the_sparse_covariance_is_the_dense_one(dimension):
     modes, shape = bench.pulses(dimension), layout(dimension)
     detector = calibrated(bench.random_response(0, modes), modes, phases=[0.2, 1, 3, 4], dark=0, exposure=1e12)
-    normal = detector._estimate.fit.solution.normal
+    normal = detector.estimate.fit.solution.normal
     design = normal.tomography.design.toarray()
     covariance = linalg.inv(design.T @ (normal.weights[:, None] * design))
     assert normal.leverage() == pytest.approx(normal.weights * np.sum(design @ covariance * design, axis=1))

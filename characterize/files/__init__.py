@@ -1,0 +1,25 @@
+"""Reading and writing without losing anything: paths, text encodings, HDF5, and atomic outputs."""
+
+from ._encoding import decode, read_unicode
+from ._hdf5 import MAX_ARRAY_BYTES, MAX_FILE_BYTES, Node, hdf5_bytes, open_hdf5, plain, require_format, set_attributes
+from ._paths import TEMPORARY, PathLike, as_paths, protect_inputs, require_file, sha256, write_atomically
+
+__all__ = [
+    "MAX_ARRAY_BYTES",
+    "MAX_FILE_BYTES",
+    "TEMPORARY",
+    "Node",
+    "PathLike",
+    "as_paths",
+    "decode",
+    "hdf5_bytes",
+    "open_hdf5",
+    "plain",
+    "protect_inputs",
+    "read_unicode",
+    "require_file",
+    "require_format",
+    "set_attributes",
+    "sha256",
+    "write_atomically",
+]

@@ -1,0 +1,172 @@
+"""The timing scan as a train of Gaussian pulses, which assumes no gate shape.
+
+Any scan with pulses of FWHM w is the detector's own curve blurred by the pulse, so it is a sum of
+Gaussians of that width. They sit w/4 apart, the Nyquist spacing for this curve: beyond 2/w the blur
+passes under 1e-6. (At the modes' own spacing, set by the field's narrower band, a flat curve
+would ripple by 12%.) A weak prior holds what the scan leaves open, and that shows in the error.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+
+from characterize.goodness import ENOUGH_DOF, Goodness, assess
+from characterize.model import Counts, LinearFit, fit_counts
+
+_PER_WIDTH = 4
+# Pulses on either side that reach a point: three widths away a pulse is down to 1e-11.
+_REACH = 3 * _PER_WIDTH
+_MAX_PULSES = 1600
+_BLOCK, _CHUNK = 48, 4096
+
+
+class Interpolation(NamedTuple):
+    """Values of the curve; standard errors; limits on what the scan's step could hide; dark slopes."""
+
+    value: np.ndarray
+    error: np.ndarray
+    hidden: np.ndarray
+    dark_slope: np.ndarray
+
+
+class _Train:
+    def __init__(self, delays: np.ndarray, width: float, peak: float) -> None:
+        self.step, self.peak = width / _PER_WIDTH, peak
+        self.first = delays.min() - _REACH * self.step
+        self.count = math.ceil(np.ptp(delays) / self.step) + 2 * _REACH + 2
+        self.design = self.pulses(delays)
+        # Amplitudes are the unblurred curve. They are expected near peak / 2, give or take 3 peaks.
+        self.precision = (3 * peak) ** -2
+
+    def pulses(self, positions: np.ndarray) -> sparse.csr_array:
+        offset = (positions - self.first) / self.step
+        index = np.rint(np.clip(offset, 0, self.count)).astype(int)[:, None] + np.arange(-_REACH, _REACH + 1)
+        rate = 4 * math.log(2) / _PER_WIDTH**2
+        values = np.exp(-rate * (offset[:, None] - index) ** 2) * math.sqrt(rate / math.pi)
+        values[(index < 0) | (index >= self.count)] = 0
+        pointers = np.arange(len(positions) + 1) * index.shape[1]
+        columns = np.clip(index, 0, self.count - 1).ravel()
+        return sparse.csr_array((values.ravel(), columns, pointers), shape=(len(positions), self.count))
+
+    def solve(self, values: np.ndarray, weights: np.ndarray) -> "_TrainSolution":
+        """By QR, a band at a time. The weights span 24 decades in a dark tail, too many for normal equations."""
+        roots, band = np.sqrt(weights), 2 * _REACH + 1
+        factor, right = np.zeros((self.count, self.count)), np.zeros(self.count)
+        carried = np.zeros((0, 1))
+        for start, (rows, block) in zip(range(0, self.count, _BLOCK), self._blocks, strict=True):
+            width, done = block.shape[1], min(_BLOCK, self.count - start)
+            prior = np.column_stack([np.eye(done, width), np.full(done, self.peak / 2)]) * self.precision**0.5
+            above = np.insert(carried, [carried.shape[1] - 1] * (width + 1 - carried.shape[1]), 0, axis=1)
+            stacked = np.vstack([above, np.column_stack([block, values[rows]]) * roots[rows, None], prior])
+            # Householder QR is accurate for each row only if the heaviest come first.
+            upper = np.asarray(np.linalg.qr(stacked[np.argsort(-np.abs(stacked[:, :-1]).max(axis=1))], mode="r"))
+            factor[start : start + done, start : start + width], right[start : start + done] = (
+                upper[:done, :-1],
+                upper[:done, -1],
+            )
+            carried = upper[done : done + band, done:]
+        amplitudes = linalg.solve_triangular(factor, right, check_finite=False)
+        return _TrainSolution(self, weights, factor, amplitudes, self.design @ amplitudes)
+
+    @cached_property
+    def _blocks(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each block of pulses, the rows that begin in it, and their dense part of the design."""
+        block_of_row = self.design.indices[self.design.indptr[:-1]] // _BLOCK
+        groups = [np.flatnonzero(block_of_row == index) for index in range(math.ceil(self.count / _BLOCK))]
+        return [
+            (rows, self.design[rows][:, index * _BLOCK : (index + 1) * _BLOCK + 2 * _REACH].toarray())
+            for index, rows in enumerate(groups)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class _TrainSolution:
+    train: _Train
+    weights: np.ndarray
+    factor: np.ndarray
+    amplitudes: np.ndarray
+    predicted: np.ndarray
+
+    def spread(self, pulses: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """At each point: the variance in all, the part due to the prior, and the prior's total pull."""
+        found = []
+        for start in range(0, pulses.shape[0], _CHUNK):
+            whitened = pulses[start : start + _CHUNK] @ self._root
+            response = whitened @ self._root.T
+            found.append([np.sum(whitened**2, axis=1), np.sum(response**2, axis=1), np.abs(response).sum(axis=1)])
+        total, from_prior, pull = np.concatenate(found, axis=1)
+        return total, self.train.precision * from_prior, self.train.precision * pull
+
+    @cached_property
+    def _root(self) -> np.ndarray:
+        return linalg.solve_triangular(self.factor, np.eye(self.train.count), check_finite=False)
+
+    @cached_property
+    def leverage(self) -> np.ndarray:
+        # With a prior the hat matrix H is no projector, and a residual keeps 1 - diag(2H - H²).
+        total, from_prior, _ = self.spread(self.train.design)
+        return self.weights * (total + from_prior)
+
+
+@dataclass(frozen=True, eq=False)
+class PulseTrain:
+    """The fitted curve. ``rows`` are the rows of the timing scan that it covers, at ``delays``."""
+
+    rows: np.ndarray
+    delays: np.ndarray
+    goodness: Goodness
+    _counts: Counts
+    _fit: LinearFit[_TrainSolution]
+
+    def __call__(self, positions: np.ndarray) -> np.ndarray:
+        """The efficiency for a pulse at each position."""
+        solution = self._fit.solution
+        return solution.train.pulses(np.asarray(positions, dtype=float)) @ solution.amplitudes
+
+    def covers(self, positions: np.ndarray) -> np.ndarray:
+        """Which positions lie inside the scanned range."""
+        slack = 1e-3 * self._fit.solution.train.step
+        return (positions >= self.delays.min() - slack) & (positions <= self.delays.max() + slack)
+
+    def interpolate(self, positions: np.ndarray, wander: np.ndarray | float, min_counts: float = 0.0) -> Interpolation:
+        """The curve with its uncertainties, if each row's light wanders by ``wander``."""
+        train, start = self._fit.solution.train, self._fit.solution.predicted
+        solution = fit_counts(train, self._counts, start=start, wander=wander, min_counts=min_counts).solution
+        pulses = train.pulses(positions)
+        total, from_prior, pull = solution.spread(pulses)
+        slopes = train.design.T @ (solution.weights * self._counts.dark_slope(start))
+        return Interpolation(
+            pulses @ solution.amplitudes,
+            np.sqrt(np.maximum(total - from_prior, 0)),
+            # The unblurred curve is taken to stay within one peak height of half the scan's peak.
+            pull * train.peak,
+            pulses @ linalg.cho_solve((solution.factor, False), slopes),
+        )
+
+
+def fit_pulse_train(delays: np.ndarray, counts: Counts, width: float, around: np.ndarray) -> PulseTrain | None:
+    """Fit a timing scan taken with pulses of FWHM ``width``. None if it has under two positions.
+
+    Of a very long scan, the part centred on the positions ``around`` is fitted.
+    """
+    half_span = _MAX_PULSES * width / _PER_WIDTH / 2
+    rows = np.arange(len(delays))
+    if np.ptp(delays) > 2 * half_span:
+        rows = np.flatnonzero(np.abs(delays - (around.min() + around.max()) / 2) <= half_span)
+    if len(np.unique(delays[rows])) < 2:
+        return None
+    delays, counts = delays[rows], counts[rows]
+    train = _Train(delays, width, float(np.max(np.abs(counts.efficiency()) + counts.errors())))
+    goodness, fit = assess(train, counts, fit_counts(train, counts), delays, smoothed=True)
+    if goodness.dof < ENOUGH_DOF:
+        # A train that can follow any gate leaves little to judge the scatter by. Wider pulses leave more, and
+        # whatever they fail to follow only adds to it, so their limit holds too.
+        for stiffer in (_Train(delays, factor * width, train.peak) for factor in (2, 4)):
+            other = assess(stiffer, counts, fit_counts(stiffer, counts), delays, smoothed=True)[0]
+            if other.dof >= ENOUGH_DOF and not goodness.misfit:
+                goodness = goodness.limited_by(other)
+    return PulseTrain(rows, delays, goodness, counts, fit)

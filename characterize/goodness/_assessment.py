@@ -1,0 +1,179 @@
+"""Does a fit explain its counts? If not, does a wandering source, or is something wrong?"""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from characterize.model import Counts, LinearFit, LinearModel, S, fit_counts
+from detcal_findings import of_fits
+
+from ._outliers import MISFIT_LEVEL, has_outlier
+from ._wander import MAX_WANDER, WANDER_CONFIDENCE, Scatter, quantile, student
+
+# Below this p-value a fit is flagged for excess scatter.
+FLAG_LEVEL = 0.01
+# With fewer degrees of freedom, the wander's upper limit is itself too uncertain to lean on.
+ENOUGH_DOF = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Goodness:
+    """The test of an unconstrained fit.
+
+    Attributes
+    ----------
+    deviance, dof, p_value : against counting noise alone. ``p_value`` is None without redundancy.
+    setting_dof : the part of ``dof`` that tests the model. Repeats of a setting only test each other.
+    residuals : signed root of each row's deviance.
+    freedom : each row's share of the degrees of freedom.
+    scores : each row's residual in standard deviations of that residual, from counting alone.
+    wander : relative wander of the light that explains the scatter; 0 unless the fit is flagged.
+    row_wander, row_wander_limit : per row, the estimate and the upper limit.
+    wanders : whether the fit is flagged or its precise rows scatter, and so for every stiffer fit that limits it.
+    misfit : what no wander explains, or None.
+    """
+
+    deviance: float
+    dof: float
+    p_value: float | None
+    setting_dof: float
+    residuals: np.ndarray
+    freedom: np.ndarray
+    scores: np.ndarray
+    wander: float
+    row_wander: np.ndarray
+    row_wander_limit: np.ndarray
+    wanders: bool
+    misfit: str | None
+    _moments: np.ndarray
+    scatters: tuple[Scatter, ...]
+
+    @property
+    def flagged(self) -> bool:
+        """Whether counting noise alone fails to explain the scatter."""
+        return self.p_value is not None and self.p_value < FLAG_LEVEL
+
+    def wander_allowed(self, exponent: float, *, established: bool = False) -> np.ndarray:
+        """Per row, the wander to allow for in a bound that may fail with probability exp(-exponent).
+
+        Once these rows show a wander, or others have ``established`` one, its size must be known at that level too.
+        """
+        if not (self.wanders or established):
+            return self.row_wander_limit
+        limits = [scatter.limit(student(exponent)) for scatter in self.scatters]
+        return np.maximum(self.row_wander_limit, np.min(limits, axis=0))
+
+    def refutes(self, other: "Goodness") -> bool:
+        """Whether these rows wander, by at least the upper limit there. That is 0 where nothing tested it."""
+        if not self.wanders:
+            return False
+        lowest = self.scatters[0].per_row(quantile(WANDER_CONFIDENCE), weighted=True)
+        return bool(lowest.max() >= other.row_wander_limit.min())
+
+    def limited_by(self, other: "Goodness") -> "Goodness":
+        """With the wander's limits from ``other``, a stiffer fit of the same rows, where those are lower."""
+        if all(scatter.dof < 0.5 for scatter in self.scatters):
+            limit, wanders, scatters = other.row_wander_limit, other.wanders, other.scatters
+        else:
+            limit = np.minimum(self.row_wander_limit, other.row_wander_limit)
+            wanders, scatters = self.wanders and other.wanders, self.scatters + other.scatters
+        return replace(self, row_wander_limit=limit, wanders=wanders, scatters=scatters)
+
+    def part(self, rows: np.ndarray) -> tuple[float, float, float | None]:
+        """Deviance, degrees of freedom and p-value of some of the rows."""
+        return _test(self.residuals[rows], self.freedom[rows], self._moments[:, rows])
+
+
+def assess(
+    model: LinearModel[S], counts: Counts, fit: LinearFit[S], settings: np.ndarray, *, smoothed: bool = False
+) -> tuple[Goodness, LinearFit[S]]:
+    """Test a maximum-likelihood ``fit``, and return it refitted with any excess scatter.
+
+    Rows with equal ``settings`` used the same probe. A ``smoothed`` fit is held by a prior, so its
+    residuals are no projection and Student's test does not apply.
+    """
+    predicted = fit.solution.predicted
+    residuals = counts.deviance_residuals(predicted)
+    freedom = np.clip(1 - fit.solution.leverage, 0, 1)
+    freedom[freedom < 1e-6] = 0
+    moments = _null_moments(counts, predicted)
+    deviance, dof, p_value = _test(residuals, freedom, moments)
+    scores = residuals / np.sqrt(np.where(freedom > 0.01, freedom, np.inf))
+    scatter = _scatter(counts, fit, settings)
+    wander, row_wander, misfit = 0.0, np.zeros(len(counts)), None
+    converged = fit.converged
+    if flagged := p_value is not None and p_value < FLAG_LEVEL:
+        for _ in range(2):
+            wander = scatter.wander(quantile(0.5))
+            fit = fit_counts(model, counts, start=fit.solution.predicted, wander=wander)
+            scatter = _scatter(counts, fit, settings)
+        row_wander = scatter.per_row(quantile(0.5))
+        if scatter.wander(quantile(1 - MISFIT_LEVEL)) > MAX_WANDER:
+            misfit = of_fits.too_much_wander(wander, MAX_WANDER)
+    if has_outlier(model, fit, scatter.residuals, scores, dof, smoothed):
+        misfit = of_fits.outliers()
+    if counts.model.source == "coherent" and _saturated(counts, 1 - freedom, settings):
+        misfit = of_fits.saturated()
+    elif not converged and misfit is None:
+        misfit = of_fits.unconverged()
+    limit = np.maximum(scatter.limit(quantile(1 - WANDER_CONFIDENCE)), row_wander)
+    goodness = Goodness(
+        deviance,
+        dof,
+        p_value,
+        scatter.setting_dof,
+        residuals,
+        freedom,
+        scores,
+        wander,
+        row_wander,
+        limit,
+        flagged or scatter.shows_wander(MISFIT_LEVEL),
+        misfit,
+        moments,
+        (scatter,),
+    )
+    return goodness, fit
+
+
+def _saturated(counts: Counts, leverage: np.ndarray, settings: np.ndarray) -> bool:
+    """Whether the fit leans on settings that never missed a gate. They only bound an efficiency from below."""
+    group = np.unique(settings, return_inverse=True)[1]
+    return bool(leverage[np.bincount(group, counts.live - counts.clicks)[group] <= 0].sum() > 0.5)
+
+
+def _test(residuals: np.ndarray, freedom: np.ndarray, moments: np.ndarray) -> tuple[float, float, float | None]:
+    """The deviance against a chi-square with the mean and variance that it has at these counts."""
+    deviance, dof = float(residuals @ residuals), float(freedom.sum())
+    mean, variance = moments @ freedom
+    if dof < 0.5 or mean <= 0:
+        return deviance, dof, None
+    return deviance, dof, float(special.gammaincc(mean**2 / variance, deviance * mean / variance))
+
+
+def _scatter(counts: Counts, fit: LinearFit[S], settings: np.ndarray) -> Scatter:
+    level = fit.solution.predicted
+    mean = _null_moments(counts, level)[0]
+    return Scatter(fit, counts.deviance_residuals(level) * np.sqrt(fit.counting / np.maximum(mean, 1)), settings)
+
+
+def _null_moments(counts: Counts, efficiency: np.ndarray) -> np.ndarray:
+    """Mean and variance of each row's deviance under the model: 1 and 2, except at few counts."""
+    expected = counts.predict(efficiency).clicks
+    if counts.model.gated:
+        expected = np.minimum(expected, counts.live - expected)
+    grid, table = _poisson_moments()
+    position = np.log(np.maximum(expected, 1e-3))
+    return np.array([np.interp(position, grid, row, right=limit) for row, limit in zip(table, (1, 2), strict=True)])
+
+
+@cache
+def _poisson_moments() -> tuple[np.ndarray, np.ndarray]:
+    grid = np.linspace(np.log(1e-3), np.log(300), 120)
+    mean, clicks = np.exp(grid)[:, None], np.arange(500)
+    chance = np.exp(special.xlogy(clicks, mean) - mean - special.gammaln(clicks + 1))
+    deviance = 2 * special.kl_div(clicks, mean)
+    first = (chance * deviance).sum(axis=1)
+    return grid, np.array([first, (chance * deviance**2).sum(axis=1) - first**2])

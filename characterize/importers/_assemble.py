@@ -1,0 +1,85 @@
+"""Pieces from all files, put together as a scan."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from characterize.checks import InputError, quantity
+from characterize.model import DETECTOR_NUMBERS, SETTINGS, Detector, Modes, Table, concatenate
+from characterize.tables import Recipe, listed
+
+from ._piece import Piece
+
+EVERY_DETECTOR = "*"
+
+
+def apply_monitors(pieces: list[Piece], relative: bool, notes: list[str]) -> None:
+    """In an absolute scan, the stated light is the mean over all monitored rows that state it."""
+    lit = [piece for piece in pieces if piece.kind != "dark"]
+    watched = [piece for piece in lit if "monitor" in piece.columns]
+    if not watched:
+        return
+    if relative and len(watched) < len(lit):
+        raise InputError("only some files have a monitor, so their relative light levels cannot be compared")
+    for piece in watched:
+        piece.refuse(~(piece.columns["monitor"] > 0), "the monitor must be positive")
+    light, monitor = (np.concatenate([piece.columns[name] for piece in watched]) for name in ("light", "monitor"))
+    if not relative:
+        _, level, repeats = np.unique(light, return_inverse=True, return_counts=True)
+        if repeats.max() == 1 and len(light) > 1:
+            raise InputError("the light already differs in every row, so a monitor would correct it twice. Keep one")
+        monitor = monitor / (np.bincount(level, monitor) / repeats)[level]
+    notes.append("light multiplied by the monitor" + ("" if relative else ", relative to its mean"))
+    ends = np.cumsum([len(piece.columns["light"]) for piece in watched])[:-1]
+    for piece, corrected in zip(watched, np.split(light * monitor, ends), strict=True):
+        piece.columns["light"] = corrected
+
+
+def as_table(piece: Piece, modes: Modes) -> Table:
+    names = ["clicks", "exposure", *SETTINGS[piece.kind]] + ([] if piece.kind == "dark" else ["light"])
+    if piece.kind == "probes" and piece.columns["amplitudes"].shape[1] != len(modes):
+        piece.refuse(np.ones(1, bool), f"{piece.columns['amplitudes'].shape[1]} amplitudes for {len(modes)} modes")
+    columns: dict[str, Any] = {name: piece.columns[name] for name in names}
+    return Table(**columns, origins=(piece.origin,))
+
+
+def build_detectors(pieces: list[Piece], modes: Modes, recipe: Recipe) -> dict[str, Detector]:
+    names = sorted({piece.detector for piece in pieces})
+    if unknown := [name for name in recipe.detectors if name not in (*names, EVERY_DETECTOR)]:
+        raise InputError(f"attributes are given for the detector {unknown[0]!r}, but the files hold {listed(names)}")
+    detectors = {}
+    for name in names:
+        own = [piece for piece in pieces if piece.detector == name]
+        kinds = [kind for kind in SETTINGS if any(piece.kind == kind for piece in own)]
+        tables = {kind: concatenate([as_table(p, modes) for p in own if p.kind == kind]) for kind in kinds}
+        detectors[name] = replace(Detector(name, tables), **_attributes(name, own, recipe))
+    return detectors
+
+
+def _attributes(name: str, pieces: list[Piece], recipe: Recipe) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key in (*DETECTOR_NUMBERS, "serial"):
+        cells = {
+            cell for p in pieces if key in p.columns for cell in p.columns[key].tolist() if cell == cell and cell != ""
+        }
+        if len(cells) > 1:
+            raise InputError(
+                f"the {key} of detector {name} must be the same in every row; found {listed(sorted(cells))}"
+            )
+        found |= dict.fromkeys([key], cells.pop()) if cells else {}
+    stated = {"gate_rate": recipe.gate_rate} if recipe.gate_rate else {}
+    for key, value in (stated | recipe.detectors.get(EVERY_DETECTOR, {}) | recipe.detectors.get(name, {})).items():
+        where = f"the {key} of detector {name}"
+        if key == "serial":
+            found[key] = str(value)
+        elif key in ("dead_time", "gate_rate"):
+            found[key] = quantity(value, "s" if key == "dead_time" else "Hz", where, bare=key == "gate_rate")
+        else:
+            try:
+                found[key] = float(value)
+            except (TypeError, ValueError, OverflowError):
+                raise InputError(f"{where} must be a number, found {value!r}") from None
+    if found.get("bit") in (0, 1):
+        found["bit"] = int(found["bit"])
+    return found

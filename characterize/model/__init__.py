@@ -1,0 +1,56 @@
+"""The physical model: modes, a scan in memory, how light becomes clicks, and the likelihood of those clicks."""
+
+from ._counts import CountModel, Counts
+from ._dark import Dark, measure_dark, rate_interval
+from ._likelihood import LinearFit, LinearModel, S, fit_counts, stiffness, working_values
+from ._modes import TIME_BANDWIDTH, Modes, match_positions, mode_difference, require_dimension, spacing
+from ._scan import (
+    DETECTOR_NUMBERS,
+    DOMAINS,
+    MAX_ROWS,
+    SETTINGS,
+    SOURCES,
+    Detector,
+    Origin,
+    Scan,
+    Table,
+    concatenate,
+    file_columns,
+    place,
+)
+from ._validity import header_problems, require_valid, scan_problems
+
+__all__ = [
+    "DETECTOR_NUMBERS",
+    "DOMAINS",
+    "MAX_ROWS",
+    "SETTINGS",
+    "SOURCES",
+    "TIME_BANDWIDTH",
+    "CountModel",
+    "Counts",
+    "Dark",
+    "Detector",
+    "LinearFit",
+    "LinearModel",
+    "Modes",
+    "Origin",
+    "S",
+    "Scan",
+    "Table",
+    "concatenate",
+    "file_columns",
+    "fit_counts",
+    "header_problems",
+    "match_positions",
+    "measure_dark",
+    "mode_difference",
+    "place",
+    "rate_interval",
+    "require_dimension",
+    "require_valid",
+    "scan_problems",
+    "spacing",
+    "stiffness",
+    "working_values",
+]

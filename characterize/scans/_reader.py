@@ -1,0 +1,214 @@
+"""Scan files in: one file, or one scan spread over several."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from characterize.checks import AXIS_FAMILIES, InputError, canonical, factor
+from characterize.files import Node, PathLike, as_paths, open_hdf5, plain, require_format, sha256
+from characterize.model import (
+    DETECTOR_NUMBERS,
+    MAX_ROWS,
+    SETTINGS,
+    Detector,
+    Modes,
+    Origin,
+    Scan,
+    Table,
+    concatenate,
+    file_columns,
+    header_problems,
+    mode_difference,
+    scan_problems,
+)
+from detcal_findings import of_fits
+
+FORMAT, VERSION = "detcal-scan", 1
+HEADER = ("domain", "source", "scale")
+_UNITS = {"phase": "rad", "seconds": "s", "flux": "Hz"}
+
+
+def read_scan(paths: PathLike | Iterable[PathLike]) -> Scan:
+    """Read a scan from one file or several, whose rows are then joined detector by detector.
+
+    Raises `InputError`, whose ``problems`` list everything that is wrong.
+    """
+    reader = ScanReader()
+    inputs: dict[str, str] = {}
+    for path in as_paths(paths):
+        with reader.collecting():
+            digest = sha256(path)
+            if digest in inputs:
+                raise InputError(f"{path}: the same data as {inputs[digest]}, which would count every click twice")
+            inputs[digest] = str(path)
+    with ExitStack() as stack:
+        roots = []
+        for name in inputs.values():
+            with reader.collecting():
+                roots.append(stack.enter_context(open_hdf5(name)))
+        scan = reader.read(roots)
+    return replace(scan, inputs=tuple((plain(name), digest) for digest, name in inputs.items()))
+
+
+@dataclass
+class ScanReader:
+    """Goes on past a problem wherever it can, so that all are reported at once."""
+
+    problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.problems += error.problems
+
+    def read(self, roots: list[Node]) -> Scan:
+        headers = []
+        for root in roots:
+            with self.collecting(), root.guarded():
+                require_format(root, FORMAT, VERSION)
+                header = {"scale": "absolute"} | root.attributes
+                self.problems += header_problems(root.where, *(header.get(name) for name in HEADER))
+                headers.append((root.where, {k: v for k, v in header.items() if k not in ("format", "version")}))
+        metadata = self._merged(headers, HEADER) if not self.problems else {}
+        if self.problems:
+            raise InputError(*self.problems)
+        domain, source, scale = (metadata.pop(name) for name in HEADER)
+        modes = _shared_modes(roots, domain)
+
+        groups: dict[str, list[Node]] = {}
+        for root in roots:
+            with self.collecting(), root.guarded():
+                for name in root["detectors"].names():
+                    node = root["detectors"][name]
+                    groups.setdefault(str(node.attributes.get("name", plain(name))), []).append(node)
+        detectors = {name: self._detector(name, groups[name], source, modes) for name in sorted(groups)}
+        scan = Scan(domain, source, modes, detectors, scale, metadata, notes=tuple(self.notes))
+        if detectors or not self.problems:
+            self.problems += scan_problems(scan, ", ".join(root.where for root in roots))
+        if self.problems:
+            raise InputError(*self.problems)
+        return scan
+
+    def _merged(self, parts: list[tuple[str, dict[str, Any]]], strict: tuple[str, ...]) -> dict[str, Any]:
+        """Attributes from several files. ``strict`` ones must agree; other differing values are all kept."""
+        found: dict[str, dict[str, Any]] = {}
+        for where, attributes in parts:
+            for name, value in attributes.items():
+                values = found.setdefault(name, {})
+                if values and value not in values.values() and name in strict:
+                    other, before = next(iter(values.items()))
+                    self.problems.append(f"{where}: {name} is {value!r}, but it is {before!r} in {other}")
+                elif value not in values.values():
+                    values[where] = value
+        return {
+            name: next(iter(values.values())) if len(values) == 1 else "; ".join(map(str, values.values()))
+            for name, values in found.items()
+        }
+
+    def _detector(self, name: str, nodes: list[Node], source: str, modes: Modes) -> Detector:
+        parts = []
+        tables: dict[str, list[Table]] = {}
+        for node in nodes:
+            with self.collecting(), node.guarded():
+                parts.append((node.where, node.attributes))
+                for kind in node.names():
+                    with self.collecting():
+                        table = self._table(node[kind], kind, source, modes)
+                        tables.setdefault(kind, []).append(table)
+        metadata = self._merged(parts, (*DETECTOR_NUMBERS, "serial"))
+        metadata.pop("name", None)
+        known: dict[str, Any] = {"serial": str(metadata.pop("serial"))} if "serial" in metadata else {}
+        for key in [key for key in DETECTOR_NUMBERS if key in metadata]:
+            value = metadata.pop(key)
+            if isinstance(value, int | float):
+                known[key] = int(value) if key == "bit" and value in (0, 1) else float(value)
+            else:
+                self.problems.append(f"{nodes[0].where}: attribute {key} must be a number, found {value!r}")
+        if metadata:
+            # A misspelt dead time would otherwise be ignored without a word.
+            self.notes.append(of_fits.unused_attributes(name, list(metadata)))
+        joined = {kind: concatenate(tables[kind]) for kind in SETTINGS if kind in tables}
+        return Detector(name, joined, metadata=metadata, **known)
+
+    def _table(self, node: Node, kind: str, source: str, modes: Modes) -> Table:
+        if kind not in SETTINGS:
+            raise InputError(f"{node.where}: not a known table; use {', '.join(SETTINGS)}")
+        names = {"clicks": "clicks"} | file_columns(source) | {name: name for name in SETTINGS[kind]}
+        present = node.names()
+        columns: dict[str, Any] = {}
+        if kind == "dark" or (source == "single_photon" and "mu" not in present):
+            del names["light"]
+            columns["light"] = None if kind == "dark" else 1.0
+        if missing := [name for name in names.values() if name not in present]:
+            raise InputError(*(f"{node.where}: dataset {name} is missing (the source is {source})" for name in missing))
+        if extra := sorted(set(present) - set(names.values())):
+            self.notes.append(of_fits.unused_datasets(node.path, extra))
+        read = {key: _column(node[name], name, modes) for key, name in names.items()}
+        lengths = {names[key]: len(column) for key, column in read.items() if column.ndim}
+        if len(set(lengths.values())) > 1:
+            found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+            raise InputError(f"{node.where}: columns must be equally long, but {found} rows")
+        origin = Origin(f"{node.where} row", np.arange(next(iter(lengths.values()), 1)))
+        return Table(**columns, **read, origins=(origin,))
+
+
+def _column(node: Node, name: str, modes: Modes) -> np.ndarray:
+    if max(node.shape, default=0) > MAX_ROWS:
+        raise InputError(f"{node.where}: shape {node.shape} is over the limit of {MAX_ROWS:,} rows")
+    if name == "amplitudes":
+        values = np.atleast_2d(node.numbers("iufc"))
+        if values.shape[1:] != (len(modes),):
+            raise InputError(f"{node.where}: must be n x {len(modes)}, one column per mode; found {values.shape}")
+        return values
+    values = np.squeeze(node.numbers()).astype(float)
+    if values.ndim > 1:
+        raise InputError(f"{node.where}: must be one column, found shape {node.shape}")
+    if name in ("clicks", "delay", "phase") and node.shape:
+        # Some writers store a scalar as one element, but in these columns one element is one row.
+        values = np.atleast_1d(values)
+    unit = node.attributes.get("units")
+    target = modes.units if name == "delay" else _UNITS.get(name)
+    if name == "delay" and unit is None:
+        raise InputError(f"{node.where}: needs a units attribute, such as 'ps'")
+    if name == "phase" and unit is None and looks_like_degrees(values):
+        raise InputError(f"{node.where}: the phases look like degrees; set its units attribute to 'deg' or 'rad'")
+    return values if unit is None or target is None else values * factor(str(unit), target, node.where)
+
+
+def looks_like_degrees(phases: np.ndarray) -> bool:
+    return bool(np.isfinite(phases).all() and np.abs(phases).max(initial=0) >= 45 and not (phases % 2.5).any())
+
+
+def _shared_modes(roots: list[Node], domain: str) -> Modes:
+    found = []
+    for root in roots:
+        with root.guarded():
+            if (node := root.get("modes")) is not None:
+                found.append((node.where, _modes(node, domain)))
+    if not found:
+        raise InputError(f"{roots[0].where}: modes is missing")
+    for where, modes in found[1:]:
+        if difference := mode_difference(found[0][1], modes):
+            raise InputError(f"{where}: the modes differ from {found[0][0]} in {difference}")
+    return found[0][1]
+
+
+def _modes(node: Node, domain: str) -> Modes:
+    center, label, width = node.get("center"), node.get("label"), node.attributes.get("pulse_fwhm")
+    if not isinstance(width, int | float | None):
+        raise InputError(f"{node.where}: attribute pulse_fwhm must be a number, found {width!r}")
+    units = None if center is None else center.attributes.get("units")
+    if center is not None and units is not None:
+        units = canonical(str(units), AXIS_FAMILIES[domain], center.where)
+    positions = None if center is None else np.squeeze(center.numbers())
+    names = None if label is None else tuple(str(plain(name)) for name in label.array().ravel())
+    try:
+        return Modes(positions, units, width, names)
+    except InputError as error:
+        raise InputError(f"{node.file}: {error}") from None

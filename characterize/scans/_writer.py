@@ -1,0 +1,64 @@
+"""Scan files out."""
+
+from typing import Any
+from urllib.parse import quote
+
+import h5py
+import numpy as np
+
+from characterize.checks import InputError
+from characterize.files import PathLike, hdf5_bytes, protect_inputs, set_attributes, write_atomically
+from characterize.model import DETECTOR_NUMBERS, SETTINGS, Scan, file_columns, require_valid
+
+from ._reader import FORMAT, HEADER, VERSION
+
+
+def write_scan(scan: Scan, path: PathLike) -> None:
+    """Write ``scan`` atomically, in format version 1."""
+    require_valid(scan)
+    protect_inputs([path], [name for name, _ in scan.inputs])
+    write_atomically(path, hdf5_bytes(lambda file: store_scan(file, scan)))
+
+
+def detector_group(parent: Any, name: str) -> Any:
+    """A new group for a detector. A name that HDF5 cannot hold is escaped, and kept as an attribute."""
+    legal = name not in ("", ".") and not set(name) & set("/\0%")
+    group = parent.create_group(name if legal else "%" + quote(name, safe=""))
+    set_attributes(group, {"name": None if legal else name})
+    return group
+
+
+def store_scan(root: Any, scan: Scan) -> None:
+    """Fill an open HDF5 group with a scan."""
+    header = {"format": FORMAT, "version": VERSION} | {name: getattr(scan, name) for name in HEADER}
+    _refuse_reserved(scan.metadata, header)
+    set_attributes(root, header | dict(scan.metadata))
+    modes = root.create_group("modes")
+    set_attributes(modes, {"pulse_fwhm": scan.modes.pulse_fwhm})
+    if scan.modes.center is not None:
+        modes["center"] = scan.modes.center
+        modes["center"].attrs["units"] = scan.modes.units
+    if scan.modes.label is not None:
+        modes["label"] = np.array(scan.modes.label, dtype=h5py.string_dtype())
+    detectors = root.create_group("detectors")
+    for detector in scan.detectors.values():
+        group = detector_group(detectors, detector.name)
+        known = {name: getattr(detector, name) for name in (*DETECTOR_NUMBERS, "serial")}
+        _refuse_reserved(detector.metadata, [*known, "name"])
+        set_attributes(group, known | dict(detector.metadata))
+        for kind, table in detector.tables.items():
+            stored = group.create_group(kind)
+            for name in ["clicks", "exposure", *SETTINGS[kind]] + ([] if kind == "dark" else ["light"]):
+                column = table[name]
+                key = file_columns(scan.source).get(name, name)
+                if key in ("clicks", "gates", "first", "second") and not (column % 1).any():
+                    column = column.astype(np.int64)
+                constant = name in ("exposure", "light") and (column == column[0]).all()
+                stored[key] = column[0] if constant else column
+                set_attributes(stored[key], {"units": {"delay": scan.modes.units, "phase": "rad"}.get(name)})
+
+
+def _refuse_reserved(metadata: Any, reserved: Any) -> None:
+    for name in metadata:
+        if not name or name in reserved:
+            raise InputError(f"metadata cannot be called {name!r}: the scan format reserves that name")

@@ -1,0 +1,169 @@
+"""Recipes: what a file does not say about itself. docs/import.md lists every setting."""
+
+import difflib
+import json
+import math
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any, get_args
+
+from characterize.checks import InputError
+from characterize.files import PathLike, read_unicode
+from characterize.model import DETECTOR_NUMBERS, DOMAINS, SETTINGS, SOURCES
+
+from ._roles import ROLES
+
+_CHOICES = {
+    "domain": DOMAINS,
+    "source": SOURCES,
+    "table": tuple(SETTINGS),
+    "decimal": (".", ","),
+    "counter_start": ("zero", "first-row"),
+}
+# These describe the whole scan, so a [[files]] section cannot change them.
+_WHOLE_SCAN = (
+    "domain", "source", "relative", "pulse_fwhm", "modes", "mode_spacing", "mode_range", "control_zero",
+    "control_period", "detectors", "metadata", "files",
+)  # fmt: skip
+
+
+def _setting(help: str, metavar: str | None = None) -> Any:
+    """A setting that is also a flag of `detcal import`."""
+    return field(default=None, metadata={"help": help, "metavar": metavar})
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Settings that are text, such as ``pulse_fwhm``, hold a number and its unit."""
+
+    domain: str | None = _setting("time, frequency, space or polarization.")
+    source: str | None = _setting(
+        "coherent, single_photon or continuous. [default: coherent with gates, else continuous]"
+    )
+    relative: bool | None = _setting("The light is known only up to one factor, shared by all detectors.")
+    uniform_light: bool | None = _setting("State that a histogram's light was uniform in time.")
+    detector: str | None = _setting("Its name, where no column gives it; {stem} stands for the file's.")
+    table: str | None = _setting("dark, timing_scan, superposition or probes, where the columns leave it open.")
+    columns: dict[str, Any] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    sheet: str | None = _setting("The workbook's sheet. [default: all with known headers]")
+    encoding: str | None = _setting("Of a text file. [default: UTF-8, UTF-16 or cp1252]")
+    delimiter: str | None = _setting("A character, or tab or space. [default: found from the file]")
+    decimal: str | None = _setting("The decimal mark, . or , [default: found from the numbers]")
+    skip_lines: str | None = _setting("Lines or rows to leave out.", "3,10-12")
+    skip_empty: bool | None = _setting("Leave out rows without a count.")
+    gates: float | None = _setting("Gates per row.")
+    seconds: float | None = _setting("Counting time per row.")
+    gate_rate: str | None = _setting("Gates per second.", "'1 MHz'")
+    cumulative: str | None = _setting("The columns that are running counters.", "clicks,gates")
+    counter_start: str | None = _setting("They start at zero (default), or at the first-row.")
+    rebin: int | None = _setting("Add a histogram's bins this many at a time.")
+    mu: float | None = _setting("Mean photon number per pulse at the detector.")
+    flux: float | None = _setting("Photons per second at the detector.")
+    power: str | None = _setting("Mean power before the attenuator; or in dBm.", "'1 uW'")
+    attenuation: float | None = _setting("In dB, from there to the detector.")
+    wavelength: str | None = _setting("Turns a power into photons.", "'1550 nm'")
+    monitor_file: str | None = _setting("A file with the same rows, to multiply the light by.", "PATTERN")
+    monitor_column: str | None = _setting("Its column, or a ratio such as pm1/pm2.", "NAME")
+    pulse_fwhm: str | None = _setting("The pulses' intensity FWHM. [default: orthonormal modes]", "'100 ps'")
+    modes: str | None = _setting("The modes' positions or names. [default: the scanned delays]", "'-50, 50 ps'")
+    mode_spacing: str | None = _setting("An even grid of modes.", "'113 ps'")
+    mode_range: str | None = _setting("The first and last mode.", "'-170:170 ps'")
+    control_zero: float | None = _setting("The phase control's value at phase 0.")
+    control_period: float | None = _setting("Its change per 2 pi. [default: fitted from the fringes]")
+    detectors: dict[str, dict[str, Any]] = field(default_factory=dict)
+    metadata: dict[str, Any] = field(default_factory=dict)
+    files: list[dict[str, Any]] = field(default_factory=list)
+
+    def updated(self, settings: Mapping[str, Any], where: str) -> "Recipe":
+        """With ``settings`` checked and laid over it. None leaves a setting as it is."""
+        changes = {}
+        for key, value in settings.items():
+            if value is not None:
+                name = key.replace("-", "_")
+                changes[name] = _checked(name, value, where)
+                if name == "detectors":
+                    changes[name] = {k: self.detectors.get(k, {}) | v for k, v in value.items()}
+                if isinstance(value, dict):
+                    changes[name] = getattr(self, name) | changes[name]
+        return replace(self, **changes)
+
+    def for_file(self, path: Path) -> "Recipe":
+        """With every [[files]] section whose pattern matches the file's path."""
+        recipe = self
+        for section in self.files:
+            if matches(section, path):
+                recipe = recipe.updated({k: v for k, v in section.items() if k != "match"}, f"[[files]] for {path}")
+        return recipe
+
+    def as_toml(self) -> str:
+        given = {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) not in (None, {}, [])}
+        lines = [f"{name} = {_toml(value)}\n" for name, value in given.items()]
+        return "".join(["# A recipe for detcal import.\n", *lines])
+
+
+def matches(section: Mapping[str, Any], path: Path) -> bool:
+    return fnmatchcase(path.absolute().as_posix(), "*/" + section["match"]) or section["match"] == path.as_posix()
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_unicode(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+
+
+def unknown_setting(name: str, known: Any, where: str, noun: str = "setting") -> InputError:
+    close = difflib.get_close_matches(name, list(known), 1)
+    hint = f"did you mean {close[0]}?" if close else f"known are {', '.join(known)}"
+    return InputError(f"{where}: unknown {noun} {name!r}; {hint}")
+
+
+def _checked(name: str, value: Any, where: str) -> Any:
+    kinds = {f.name: get_args(f.type) if f.default is None else f.default_factory for f in fields(Recipe)}
+    if name not in kinds:
+        raise unknown_setting(name, kinds, where)
+    spec: Any = kinds[name]
+    kind = spec[0] if isinstance(spec, tuple) else spec
+    if kind is str and not isinstance(value, bool | dict):
+        value = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+    if kind is float and type(value) is int and abs(value) < 1e300:
+        value = float(value)
+    if type(value) is not kind or (kind is float and not math.isfinite(value)):
+        wanted = {str: "text", bool: "true or false", dict: "a table", list: "a list of tables", int: "a whole number"}
+        raise InputError(f"{where}: {name} must be {wanted.get(kind, 'a number')}, found {value!r}")
+    if name in _CHOICES and value not in _CHOICES[name]:
+        raise InputError(f"{where}: {name} must be one of {', '.join(map(repr, _CHOICES[name]))}; found {value!r}")
+    if name in ("columns", "units"):
+        for role in value:
+            if role not in ROLES:
+                raise unknown_setting(role, ROLES, f"{where}: {name}", "quantity")
+        return value if name == "columns" else {role: str(unit) for role, unit in value.items()}
+    if name == "detectors":
+        for detector, attributes in value.items():
+            if not isinstance(attributes, dict):
+                raise InputError(f"{where}: detectors.{detector} must be a table of attributes")
+            for key in attributes:
+                if key not in (*DETECTOR_NUMBERS, "serial"):
+                    raise unknown_setting(
+                        key, (*DETECTOR_NUMBERS, "serial"), f"{where}: detector {detector}", "attribute"
+                    )
+    if name == "files":
+        for section in value:
+            if not isinstance(section, dict) or not isinstance(section.get("match"), str):
+                raise InputError(f"{where}: each [[files]] section needs match, a pattern for the file's path")
+            if fixed := [key for key in section if key.replace("-", "_") in _WHOLE_SCAN]:
+                raise InputError(f"{where}: {fixed[0]} describes the whole scan, so it cannot be in [[files]]")
+            Recipe().updated({k: v for k, v in section.items() if k != "match"}, where)
+    return value
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False, default=str)

@@ -1,0 +1,78 @@
+"""The commands put together, and how bad input ends one."""
+
+import atexit
+import gc
+import sys
+from collections.abc import Callable, Collection
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+from . import _bench_commands, _import_command, _link_command, _main_commands, _stock_commands
+from ._flags import with_flags
+
+_MODULES = _main_commands, _import_command, _bench_commands, _stock_commands, _link_command
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from detcal import __version__
+
+        print(f"detcal {__version__}")
+        raise typer.Exit
+
+
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """From single-photon detector scans to calibration reports and safe BB84 key rates.
+
+    Start with `detcal demo`. Exit status: 0 for a result (a zero rate is one), 2 for bad input, 3 for
+    a zero rate under --require-key.
+    """
+
+
+def _refusing(command: Callable[..., None]) -> Callable[..., None]:
+    """Bad input ends in one message and status 2."""
+
+    @wraps(command)
+    def guarded(**arguments: Any) -> None:
+        from threadpoolctl import threadpool_limits
+
+        from characterize import InputError
+        from detcal.output import printable
+        from keyrate import KeyRateError
+
+        try:
+            # Nearly all the matrices are small, and BLAS threads cost more on them than they gain.
+            with threadpool_limits(1):
+                command(**arguments)
+        except (InputError, KeyRateError) as error:
+            print(f"error: {printable(error)}", file=sys.stderr)
+            raise typer.Exit(2) from None
+
+    return guarded
+
+
+def build_app(wanted: Collection[str] | None = None) -> typer.Typer:
+    """Only the commands ``wanted`` (by default all) get their flags, which for some takes a slow import."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback()(_about)
+    for module in _MODULES:
+        for name, command in module.COMMANDS.items():
+            complete = wanted is None or name in wanted
+            app.command(name, help=command.__doc__)(_refusing(with_flags(command)) if complete else lambda: None)
+    return app
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    # The libraries make a million objects that live to the end. Looking for cycles among them took a tenth of a run.
+    gc.set_threshold(100_000, 5, 10)
+    atexit.register(gc.freeze)
+    build_app(sys.argv[1:])(prog_name="detcal")

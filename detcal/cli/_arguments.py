@@ -1,0 +1,32 @@
+"""Arguments and flags of the command line itself, which several commands take."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+Scans = Annotated[list[Path], Argument(metavar="SCAN...", help="Scan files; several form one scan.")]
+Calibrations = Annotated[
+    list[Path] | None,
+    Argument(metavar="[CALIBRATION]...", help="One calibration of a pair, or two of one detector each."),
+]
+Matrices = Annotated[tuple[Path, Path] | None, Option(metavar="E0.npy E1.npy", help="Exact efficiency matrices.")]
+Interval = Annotated[
+    tuple[float, float] | None, Option(metavar="LOW HIGH", help="An interval that holds all the ratios.")
+]
+Out = Annotated[Path, Option(metavar="DIR", help="Folder for the outputs.")]
+MaybeOut = Annotated[Path | None, Option(metavar="DIR", help="Folder for the outputs.")]
+Json = Annotated[bool, Option("--json", help="Print JSON in place of the summary.")]
+RequireKey = Annotated[bool, Option("--require-key", help="Exit with status 3 if the rate is zero.")]
+
+
+def require_errors(given: dict[str, Any], *, counts_too: bool = True) -> None:
+    from characterize import InputError
+
+    if not {"qber", "counts"} & set(given):
+        raise InputError("give the error rate, as in --qber 0.02" + ", or --counts" * counts_too)
+
+
+def exit_unless(key: object, required: bool) -> None:
+    if required and not key:
+        raise Exit(3)

@@ -1,0 +1,95 @@
+"""plan, simulate and check: before and during a measurement."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from detcal.options import AssumptionOptions, PlanOptions, SimulateOptions
+
+from . import _arguments as a
+from ._flags import Flags, Given
+
+
+def plan(
+    given: Annotated[Given, Flags(PlanOptions)],
+    out: Annotated[
+        Path, Option(metavar="CSV", help="The sheet to fill in. An existing file is never replaced.")
+    ] = Path("plan.csv"),
+    as_json: a.Json = False,
+) -> None:
+    """List the settings to measure, and how long it takes."""
+    from detcal.jobs import plan as plan_job
+    from detcal.output import duration, percent
+
+    from ._terminal import say, say_json, working
+
+    with working():
+        planned = plan_job(out=out, **given)
+    options, modes = PlanOptions(**given), planned.scan.modes
+    precision, efficiency = options.precision, options.efficiency
+    if as_json:
+        figures = {
+            name: getattr(modes, name) for name in ("center", "units", "pulse_fwhm", "neighbour_overlap", "out_of_band")
+        }
+        say_json({"dimension": len(modes), "modes": figures, "settings": planned.settings, "gates": planned.gates,
+                  "seconds_per_detector": planned.seconds, "precision": precision, "file": out})  # fmt: skip
+        return
+    band = "" if modes.out_of_band is None else f", {percent(modes.out_of_band)} of the filter's light outside the band"
+    say(
+        f"{len(modes)} modes, pulses {modes.pulse_fwhm:.4g} ps wide, neighbour overlap "
+        f"{modes.neighbour_overlap:.2f}{band}."
+    )
+    say(
+        f"{planned.settings:,} settings of {planned.gates:.2g} gates: {duration(planned.seconds)} per detector.", "bold"
+    )
+    say(
+        f"That bounds each matrix within {percent(precision)} if the source is steady, for efficiencies from "
+        f"{efficiency:g}."
+    )
+    say(f"Fill in the clicks in {out} (and the dead gates and afterpulse), then run: detcal import {out} --out scan.h5")
+
+
+def simulate(
+    out: Annotated[Path, Option(metavar="FILE", help="A scan file, or a table if the name ends in .csv.")],
+    given: Annotated[Given, Flags(SimulateOptions)],
+    as_json: a.Json = False,
+) -> None:
+    """Write a seeded scan of simulated detectors."""
+    from detcal.jobs import write_simulated
+
+    from ._terminal import say, say_json
+
+    options = SimulateOptions(**given)
+    simulated = write_simulated(out, options)
+    names, dimension, ratio = list(simulated.scan.detectors), len(simulated.scan.modes), simulated.true_max_ratio
+    if as_json:
+        say_json(
+            {"file": out, "detectors": names, "dimension": dimension, "seed": options.seed, "true_max_ratio": ratio}
+        )
+    else:
+        truth = f" True max ratio {ratio:.4f}." if ratio else ""
+        say(f"Wrote {out}: simulated, {len(names)} detectors, {dimension} modes.{truth}")
+
+
+def check(scans: a.Scans, given: Annotated[Given, Flags(AssumptionOptions)], as_json: a.Json = False) -> None:
+    """List every problem in a scan, and what it still lacks."""
+    from detcal.jobs import check as check_scan
+
+    from ._terminal import say, say_json, say_list, working
+
+    with working():
+        found = check_scan(scans, **given)
+    if as_json:
+        say_json(found)
+    else:
+        ready = "bounds every detector's matrix" if not found["needed"] else "gives no certified rate yet"
+        say(f"The scan is sound, and {ready}." if found["usable"] else "The scan cannot be used.", "bold")
+        say_list("Problems", found["problems"], "red")
+        say_list("Needed for a rate", found["needed"], "yellow")
+        say_list("Warnings", found["warnings"])
+    if not found["usable"]:
+        raise Exit(2)
+
+
+COMMANDS: dict[str, Any] = {"check": check, "plan": plan, "simulate": simulate}

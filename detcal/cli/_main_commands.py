@@ -1,0 +1,143 @@
+"""demo, run, calibrate, keyrate and report."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from detcal.options import RateOptions, ReportOptions
+
+from . import _arguments as a
+from ._flags import Flags, Given
+
+if TYPE_CHECKING:
+    from detcal.jobs import Outcome
+
+Rates = Annotated[Given, Flags(RateOptions)]
+Extras = Annotated[Given, Flags(ReportOptions)]
+
+
+def demo(out: a.Out = Path("detcal-demo"), as_json: a.Json = False) -> None:
+    """Run the main job on a simulated pair of detectors."""
+    from detcal.jobs import demo as run_demo
+
+    from ._terminal import say, working
+
+    with working() as progress:
+        outcome = run_demo(out, progress)
+    _finish(outcome, as_json)
+    if not as_json:
+        say(f"\nThe data are simulated. Open {out / 'index.html'} in a browser.", "bold")
+
+
+def run(
+    scans: a.Scans, out: a.Out, rates: Rates, extras: Extras, require_key: a.RequireKey = False, as_json: a.Json = False
+) -> None:
+    """From scans to a calibration, reports and key rates."""
+    from detcal.jobs import process
+
+    from ._terminal import working
+
+    a.require_errors(rates)
+    with working() as progress:
+        outcome = process(scans, RateOptions(**rates), out, ReportOptions(**extras), progress)
+    _finish(outcome, as_json, require_key)
+
+
+def calibrate(
+    scans: a.Scans, out: a.Out, extras: Annotated[Given, Flags(ReportOptions, ("link",))], as_json: a.Json = False
+) -> None:
+    """The same without key rates; one detector is enough."""
+    from detcal.jobs import process
+
+    from ._terminal import working
+
+    with working() as progress:
+        outcome = process(scans, None, out, ReportOptions(**extras), progress)
+    _finish(outcome, as_json)
+
+
+def report(
+    calibration: Annotated[Path, Argument(help="A calibration file.")],
+    rates: Rates,
+    extras: Extras,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Folder for the outputs. [default: the calibration's]")
+    ] = None,
+    require_key: a.RequireKey = False,
+    as_json: a.Json = False,
+) -> None:
+    """Make the reports again from a calibration file.
+
+    Rate options default to those of the run that made it. Give --qber or --counts to start afresh.
+    """
+    from detcal.jobs import report_again
+
+    from ._terminal import working
+
+    with working() as progress:
+        outcome = report_again(calibration, out or calibration.parent, rates | extras, require_key, progress)
+    _finish(outcome, as_json, require_key)
+
+
+def keyrate(
+    rates: Rates,
+    calibrations: a.Calibrations = None,
+    matrices: a.Matrices = None,
+    interval: a.Interval = None,
+    attack: Annotated[
+        bool, Option("--attack", help="Add Eve's optimal attacks on P1 and P2, for the estimate.")
+    ] = False,
+    sweep: Annotated[
+        bool, Option("--sweep", help="Write rates against error rate and ratio to --out, as CSV and PNG.")
+    ] = False,
+    out: a.MaybeOut = None,
+    require_key: a.RequireKey = False,
+    as_json: a.Json = False,
+) -> None:
+    """Key rates from a calibration, or from exact matrices."""
+    from detcal.jobs import rate_and_write
+
+    from ._terminal import say, say_json, say_result, say_written, working
+
+    a.require_errors(rates)
+    with working():
+        result, data, written = rate_and_write(
+            calibrations or (), matrices, interval, RateOptions(**rates), out, attack=attack, sweep=sweep
+        )
+    if as_json:
+        say_json(data)
+    else:
+        say_result(result)
+        for name, found in data.get("attacks", {}).items():
+            say(f"\nEve's optimal attack reaches {name} = {found['value']:.6f}; --json gives its state.")
+        say_written(written)
+    a.exit_unless(result.key_rate, require_key)
+
+
+def _finish(outcome: "Outcome", as_json: bool, require_key: bool = False) -> None:
+    from detcal.results import detector_dict
+    from reconstruct.bounds import scan_warnings
+
+    from ._terminal import say_json, say_outcome, warn
+
+    warn(outcome.problems)
+    if not as_json:
+        say_outcome(outcome)
+    elif outcome.result is not None:
+        say_json(outcome.result.to_dict())
+    else:
+        detectors = {name: detector_dict(detector) for name, detector in outcome.calibration.detectors.items()}
+        scan = outcome.calibration.scan
+        say_json(
+            {
+                "detectors": detectors,
+                "dimension": len(scan.modes),
+                "warnings": scan_warnings(scan),
+                "files": outcome.files,
+            }
+        )
+    a.exit_unless(outcome.result and outcome.result.key_rate, require_key)
+
+
+COMMANDS: dict[str, Any] = {"demo": demo, "run": run, "calibrate": calibrate, "keyrate": keyrate, "report": report}

@@ -1,0 +1,101 @@
+"""What commands print. Users' text is never read as markup."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+from detcal.jobs import Outcome
+from detcal.output import json_text, printable
+from detcal.results import Result, coherence_sentence, key_texts, matrix_bound, rate_table, verdict
+from reconstruct.bounds import detector_warnings, scan_warnings
+
+
+def say(text: object, style: str = "") -> None:
+    # Piped output is not wrapped, so that it can be searched line by line.
+    Console().print(Text(printable(text), style), soft_wrap=not sys.stdout.isatty())
+
+
+def say_json(value: Any) -> None:
+    sys.stdout.write(json_text(value))
+
+
+def say_list(title: str, items: Iterable[str], style: str = "") -> None:
+    if items := list(items):
+        say(f"\n{title}", f"bold {style}")
+        for item in items:
+            say(f"- {item}")
+
+
+def say_table(rows: Sequence[Sequence[str]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for header in rows[0]:
+        table.add_column(Text(printable(header)), overflow="fold")
+    for row in rows[1:]:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    Console(width=None if sys.stdout.isatty() else 120).print(table)
+
+
+def say_written(paths: Sequence[Path]) -> None:
+    figures = [path for path in paths if path.parent.parent.name == "figures"]
+    shown = [str(path) for path in paths if path not in figures] + [f"{len(figures)} figures"] * bool(figures)
+    if shown:
+        say(f"\nWrote {', '.join(shown)}")
+
+
+def warn(problems: Iterable[str]) -> None:
+    for problem in problems:
+        print(f"warning: {printable(problem)}", file=sys.stderr)
+
+
+@contextmanager
+def working() -> Iterator[Callable[[str], None]]:
+    """A spinner on standard error, if that is a terminal."""
+    with Console(stderr=True).status("Working") as status:
+        yield lambda step: status.update(Text(printable(step)))
+
+
+@contextmanager
+def counting() -> Iterator[Callable[[int, int], None]]:
+    """A progress bar on a terminal, and else a line per step, for logs."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: print(f"{done} of {total} scans done", file=sys.stderr, flush=True)
+        return
+    with Progress(
+        BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), console=Console(stderr=True), transient=True
+    ) as bar:
+        task = bar.add_task("")
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def say_result(result: Result) -> None:
+    say(result, "bold red" if result.zero_rate else "bold")
+    say_table(rate_table(result))
+    say("In bits per sifted detection." + " Only the certified column is safe to use." * bool(result.certified))
+    say_list("Warnings", result.warnings, "yellow")
+    say_list("Assumptions", result.assumptions)
+
+
+def say_outcome(outcome: Outcome) -> None:
+    result, scan = outcome.result, outcome.calibration.scan
+    for name, detector in outcome.calibration.detectors.items():
+        word, sentence = verdict(detector, matrix_bound(detector, result)[0])
+        repeated = result is not None and sentence in str(result)
+        say(f"{name}: {word}." + (" The reason is below." if repeated else f" {sentence}"), "bold")
+        say("  " + "; ".join(f"{label} {value}" for label, value in key_texts(detector)))
+        say(f"  {coherence_sentence(detector)}" if detector.coherence else "")
+    say("Where a matrix is complete, the peak is its largest eigenvalue.")
+    if result is None:
+        found = [text for detector in outcome.calibration.detectors.values() for text in detector_warnings(detector)]
+        say_list("Warnings", [*scan_warnings(scan), *found], "yellow")
+    else:
+        say("")
+        say_result(result)
+    say_written(outcome.files)

@@ -1,0 +1,42 @@
+"""Everything that is wrong with a scan, and what it still lacks for a key rate."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from characterize import InputError, Scan, read_scan
+from characterize.files import PathLike
+from detcal.options import AssumptionOptions
+from detcal.output import jsonable
+from detcal.results import pair_names
+from detcal_findings import of_bounds
+from reconstruct import calibrate
+from reconstruct.bounds import bound_matrix, detector_warnings, scan_warnings
+from reconstruct.calibration import DEFAULT_EPSILON
+
+
+def check(scans: Scan | PathLike | Iterable[PathLike], **options: Any) -> dict[str, Any]:
+    """What `detcal check --json` prints. ``options`` are those of `reconstruct.Assumptions`.
+
+    Its ``problems`` make the scan unusable, and ``needed`` stands between it and a certified rate.
+    """
+    assumptions = AssumptionOptions(**options).assumptions
+    try:
+        scan = scans if isinstance(scans, Scan) else read_scan(scans)
+        calibration = calibrate(scan)
+    except InputError as error:
+        return {"usable": False, "problems": list(error.problems), "needed": [], "warnings": [], "detectors": {}}
+    needed, warnings, detectors = list[str](), scan_warnings(scan), {}
+    try:
+        pair_names([(name, each.bit) for name, each in scan.detectors.items()], None, "for a rate")
+    except InputError as error:
+        (needed if len(scan.detectors) < 2 else warnings).append(str(error))
+    for name, detector in calibration.detectors.items():
+        obstacle = bound_matrix(detector, DEFAULT_EPSILON / 2, assumptions, anchored=False).obstacle
+        needed += [obstacle.message] if obstacle else []
+        # An incomplete scan hides a misfit behind its first obstacle.
+        if detector.fit_test.misfit and obstacle and obstacle.code != "misfit":
+            needed.append(of_bounds.about(name, detector.fit_test.misfit))
+        warnings += detector_warnings(detector)
+        rows = {kind: len(table) for kind, table in scan.detectors[name].tables.items()}
+        detectors[name] = {"rows": rows, "code": obstacle and obstacle.code, "missing": detector.missing}
+    return jsonable({"usable": True, "problems": [], "needed": needed, "warnings": warnings, "detectors": detectors})

@@ -1,0 +1,30 @@
+"""A lab's own files to a scan file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from characterize import InputError, Scan, import_scan, write_scan
+from characterize.files import protect_inputs, write_atomically
+from characterize.importers import load_recipe
+from detcal.output import protect_from_recipe, protect_measurements
+from reconstruct.calibration import require_usable
+
+
+def import_files(
+    files: Sequence[Path], out: Path, recipe: Path | None, save_recipe: Path | None, settings: dict[str, Any]
+) -> tuple[Scan, list[str]]:
+    """The scan that was written, and what stands between it and a calibration."""
+    scan = import_scan(files, recipe, **settings)
+    protect_inputs(filter(None, [out, save_recipe]), filter(None, [recipe, *(name for name, _ in scan.inputs)]))
+    protect_measurements(out, importing=True)
+    if save_recipe is not None:
+        protect_from_recipe(save_recipe, out)
+    write_scan(scan, out)
+    if save_recipe is not None:
+        write_atomically(save_recipe, load_recipe(recipe, settings).as_toml().encode())
+    try:
+        require_usable(scan)
+    except InputError as error:
+        return scan, [f"{error}. Before calibrating, import with --mode-spacing, --mode-range or --modes."]
+    return scan, []

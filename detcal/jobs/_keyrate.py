@@ -1,0 +1,86 @@
+"""Key rates from a calibration or from exact input, with sweeps and Eve's attacks on request."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from characterize import InputError
+from characterize.files import PathLike
+from detcal.options import RateOptions
+from detcal.output import columns_csv, json_text, jsonable, write_files
+from detcal.results import Result, choose_pair, loaded, rate_exact, rate_pair
+from keyrate import optimal_attack, sweep_qber, sweep_ratio
+from reconstruct import Calibration
+
+
+def _sweep_files(result: Result) -> dict[str, bytes]:
+    """Against the error rate for this pair (certified, if it can be), and against the ratio at its error rates."""
+    from detcal.reports import against_ratio, papers_figure, png
+
+    rates = result.headline
+    reach = max(10.0, 2 * rates.mismatch.max_ratio) if rates.mismatch.interval else 10.0
+    by_qber = sweep_qber(rates.mismatch, np.linspace(0, 0.12, 49).round(6), ec_efficiency=rates.ec_efficiency)
+    by_ratio = sweep_ratio(np.geomspace(1, reach, 41), rates.qber, rates.qber_x, ec_efficiency=rates.ec_efficiency)
+    files = {}
+    for name, sweep, plot in (
+        ("qber", by_qber, papers_figure),
+        ("ratio", by_ratio, against_ratio),
+    ):
+        files[f"sweep-{name}.csv"] = columns_csv(sweep.columns)
+        files[f"sweep-{name}.png"] = png(partial(plot, result, sweep))
+    return files
+
+
+def _attacks(result: Result) -> dict[str, Any]:
+    rates = result.estimate
+    if rates.mismatch.ratios is None or result.options.counts is not None:
+        raise InputError("--attack needs error rates, and matrices that are complete and invertible")
+    problems = ("p_succ", "phase_error")
+    return {name: jsonable(optimal_attack(rates.mismatch, rates.qber, rates.qber_x, problem=name)) for name in problems}
+
+
+def rate(*calibrations: Calibration | PathLike, **options: Any) -> Result:
+    """Certified key rates from one calibration of a pair, or two of one detector each.
+
+    Parameters
+    ----------
+    calibrations : objects or files.
+    qber, qber_x : error rates of the Z and X bases; ``qber_x`` defaults to ``qber``.
+    counts : in their place, sifted counts of shape (2, 2, 2): basis (Z, X), Alice's bit, Bob's bit.
+    ec_efficiency : the cost of error correction over the Shannon limit (default 1).
+    epsilon : the probability with which the calibration's bound may fail (default 1e-10).
+    method : the headline (default "tight"); see `keyrate.key_rates`.
+    assume_diagonal, max_coherence, window, max_dark : see `reconstruct.Assumptions`.
+    pair : the names of the detectors for bit 0 and bit 1, where there are more than two.
+    """
+    checked = RateOptions(**options)
+    return rate_pair(choose_pair([loaded(each) for each in calibrations], checked.pair), checked)
+
+
+def rate_and_write(
+    calibrations: Sequence[Path],
+    matrices: Sequence[Path] | None,
+    interval: tuple[float, float] | None,
+    options: RateOptions,
+    out: Path | None,
+    *,
+    attack: bool,
+    sweep: bool,
+) -> tuple[Result, dict[str, Any], list[Path]]:
+    """The result, its JSON, and the files written."""
+    if bool(calibrations) + bool(matrices) + bool(interval) != 1:
+        raise InputError("give exactly one of: calibration files, --matrices E0.npy E1.npy, --interval LOW HIGH")
+    if sweep and out is None:
+        raise InputError("--sweep needs --out, the folder for its files")
+    if calibrations:
+        result = rate_pair(choose_pair([loaded(path) for path in calibrations], options.pair), options)
+    else:
+        result = rate_exact(matrices, interval, options)
+    data = result.to_dict() | ({"attacks": _attacks(result)} if attack else {})
+    if out is None:
+        return result, data, []
+    files = {"result.json": json_text(data).encode()} | (_sweep_files(result) if sweep else {})
+    return result, data, write_files(out, files, calibrations or matrices or ())

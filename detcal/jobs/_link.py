@@ -1,0 +1,68 @@
+"""Key per pulse and per second, against distance."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from characterize import InputError
+from characterize.files import PathLike
+from detcal.options import LinkOptions, MethodOptions, split_off
+from detcal.output import columns_csv, json_text, write_files
+from detcal.results import (
+    LinkStudy,
+    choose_pair,
+    link_settings,
+    loaded,
+    read_matrices,
+    require_no_assumptions,
+    study_calibrated,
+    study_exact,
+)
+from keyrate import Mismatch
+from reconstruct import Calibration
+
+LINK_FILES = ("link.json", "link.csv", "link.png")
+
+
+def link(
+    *calibrations: Calibration | PathLike,
+    matrices: Sequence[PathLike] | None = None,
+    config: PathLike | Mapping[str, Any] | None = None,
+    out: PathLike | None = None,
+    **options: Any,
+) -> LinkStudy:
+    """A pair of detectors on a link: one calibration of a pair, two of one detector each, or two .npy ``matrices``.
+
+    ``config`` is a TOML file, a preset's name or a mapping. ``options`` override it, and are the flags of
+    `detcal link`, as in ``distance=50, decoy="vacuum-weak", nu=0.1``. With ``out``, link.json, link.csv and link.png
+    are written there.
+    """
+    described = split_off(LinkOptions, options)
+    checked, settings = MethodOptions(**options), link_settings(config, described.settings())
+    if bool(calibrations) == bool(matrices):
+        raise InputError("give either calibration files or --matrices E0.npy E1.npy")
+    if matrices:
+        study = _exact(matrices, settings, checked)
+    else:
+        pair = choose_pair([loaded(each) for each in calibrations], checked.pair)
+        study = study_calibrated(pair, settings, checked.method, checked.epsilon, checked.assumptions)
+    if out is not None:
+        from detcal.reports import against_distance, png
+
+        contents = json_text(study.to_dict()).encode(), columns_csv(study.curves), png(lambda: against_distance(study))
+        read = [*calibrations, *(matrices or ()), config, described.measured]
+        inputs = [each for each in read if isinstance(each, str | os.PathLike)]
+        write_files(out, dict(zip(LINK_FILES, contents, strict=True)), inputs)
+    return study
+
+
+def _exact(paths: Sequence[PathLike], settings: dict[str, Any], options: MethodOptions) -> LinkStudy:
+    require_no_assumptions(options.assumptions, options.pair)
+    matrices = [np.atleast_2d(matrix) for matrix in read_matrices(paths)]
+    mismatch = Mismatch.from_matrices(*matrices, names=(str(paths[0]), str(paths[1])))
+    diagonals = np.array([matrix.diagonal().real for matrix in matrices])
+    smallest = min(np.linalg.eigvalsh(matrix.astype(complex))[0] for matrix in matrices)
+    names = tuple(f"row {index} of the matrices" for index in range(diagonals.shape[1]))
+    return study_exact(mismatch, diagonals, names, smallest, settings, options.method)

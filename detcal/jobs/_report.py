@@ -1,0 +1,118 @@
+"""From a calibration to its reports and rates."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from characterize import InputError
+from characterize.files import PathLike
+from detcal.options import RateOptions, ReportOptions, split_off
+from detcal.output import json_text, outdated, write_files
+from detcal.results import LinkStudy, Result, choose_pair, link_settings, loaded, rate_pair, study_calibrated
+from detcal_findings import of_links
+from reconstruct import Calibration, read_calibration
+from reconstruct.calibration import calibration_bytes
+
+Progress = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """``problems`` are parts of the reports that could not be drawn, and earlier outputs that are now outdated."""
+
+    calibration: Calibration
+    result: Result | None
+    files: list[Path]
+    problems: list[str]
+
+
+def write_reports(
+    calibration: Calibration | PathLike,
+    out: PathLike,
+    *,
+    pdf: bool = False,
+    figures: str | None = None,
+    link: PathLike | Mapping[str, Any] | None = None,
+    **options: Any,
+) -> list[Path]:
+    """Write NAME.html per detector; given rate ``options`` (see `rate`), index.html and result.json too.
+
+    ``pdf`` adds a PDF of each page, ``figures`` ("png", "svg" or "pdf") each figure as a file, and
+    ``link`` (a preset's name, a TOML file or a mapping) the rate against distance.
+    """
+    inputs = [] if isinstance(calibration, Calibration) else [calibration]
+    outcome = report(
+        loaded(calibration),
+        RateOptions(**options) if options else None,
+        out,
+        ReportOptions(pdf=pdf, figures=figures, link=link),
+        inputs,
+    )
+    warn_of(outcome.problems)
+    return outcome.files
+
+
+def report(
+    calibration: Calibration,
+    options: RateOptions | None,
+    out: PathLike | None,
+    extras: ReportOptions,
+    inputs: Iterable[PathLike] = (),
+    progress: Progress = lambda _: None,
+    store: bool = False,
+) -> Outcome:
+    """Everything is made in memory first, so that a refusal leaves the folder as it was."""
+    result, link = None, None
+    if options is not None:
+        progress("Bounding the ratios")
+        result = rate_pair(choose_pair([calibration], options.pair), options)
+    if out is None:
+        return Outcome(calibration, result, [], [])
+    if extras.link is not None:
+        progress("Computing the link")
+        link = link_for_report(result, extras.link)
+    from detcal.reports import report_files
+
+    files, problems = report_files(calibration, result, link, extras.pdf, extras.figures, progress)
+    if store:
+        files["calibration.h5"] = calibration_bytes(calibration)
+    if result is not None:
+        files["result.json"] = json_text(result.to_dict()).encode()
+    protected = [*inputs, *(name for name, _ in calibration.scan.inputs)]
+    return Outcome(calibration, result, write_files(out, files, protected), problems + outdated(Path(out), files))
+
+
+def link_for_report(result: Result | None, link: PathLike | Mapping[str, Any]) -> LinkStudy:
+    if result is None or result.pair is None:
+        raise InputError("a link belongs in the pair's report, which needs --qber or --counts")
+    options = result.options
+    settings, rates = link_settings(link, {}), result.estimate
+    if "misalignment" not in settings:
+        settings = {"misalignment": rates.qber, "misalignment_x": rates.qber_x} | settings
+    settings.setdefault("ec_efficiency", options.ec_efficiency)
+    method = "tight" if options.method == "noiseless" else options.method
+    study = study_calibrated(result.pair, settings, method, options.epsilon, options.assumptions)
+    # One page must not rest on two costs of error correction, of which the lower flatters the link.
+    study = replace(study, link=replace(study.link, ec_efficiency=max(study.link.ec_efficiency, options.ec_efficiency)))
+    if study.rate.qber < rates.qber:
+        note = of_links.errors_below_report(study.rate.qber, rates.qber)
+        study = replace(study, notes=(note, *study.notes))
+    return study
+
+
+def warn_of(problems: list[str]) -> None:
+    for problem in problems:
+        warnings.warn(problem, stacklevel=3)
+
+
+def report_again(path: Path, out: Path, stated: dict[str, Any], rated: bool, progress: Progress) -> Outcome:
+    """Rate options default to those of the run that made the file, unless error rates or counts are ``stated``."""
+    extras, calibration = split_off(ReportOptions, stated), read_calibration(path)
+    stated = stated if {"qber", "counts"} & set(stated) else dict(calibration.options) | stated
+    try:
+        options = RateOptions(**stated) if stated or rated else None
+    except TypeError:
+        raise InputError(f"{path}: its stored options cannot be used. Give --qber or --counts") from None
+    return report(calibration, options, out, extras, [path], progress)

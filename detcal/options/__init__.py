@@ -1,0 +1,19 @@
+"""Each job's options, declared once for Python and the command line. Importing them loads no NumPy."""
+
+from ._bench import PlanOptions, SimulateOptions
+from ._declaring import split_off
+from ._link import LinkOptions
+from ._rates import AssumptionOptions, CompareOptions, MethodOptions, RateOptions
+from ._reports import ReportOptions
+
+__all__ = [
+    "AssumptionOptions",
+    "CompareOptions",
+    "LinkOptions",
+    "MethodOptions",
+    "PlanOptions",
+    "RateOptions",
+    "ReportOptions",
+    "SimulateOptions",
+    "split_off",
+]

@@ -1,0 +1,79 @@
+"""The options of a planned and of a simulated measurement. Quantities with a dimension are text, such as "4.4 GHz"."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ._declaring import REQUIRED, numbers, option, underscored
+
+if TYPE_CHECKING:
+    from characterize import Modes
+
+_BANDWIDTH = "Power FWHM of the filter at Bob's entrance."
+_GATE_LENGTH = "The stretch of time that the modes must fill."
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _echoes(texts: list[str]) -> tuple[tuple[float, ...], ...]:
+    return tuple(tuple(numbers(each, "--reflection", "SIZE,PS,RAD", 3)) for each in texts)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Measurement:
+    bandwidth: str = option(REQUIRED, _BANDWIDTH, metavar="'4.4 GHz'")
+    gate_length: str = option(REQUIRED, _GATE_LENGTH, metavar="'800 ps'")
+    oversampling: float = option(2.0, "Modes per 1/bandwidth: the paper's 2B over the filter's FWHM.")
+    mu: float = option(0.5, "Mean photon number of a probe.")
+    dark: float = option(1e-5, "Dark probability per gate.")
+    phases: int = option(4, "Phases per fringe.")
+
+    def modes(self, dimension: int | None = None) -> "Modes":
+        from characterize import Modes
+        from characterize.checks import quantity, require_positive
+        from characterize.model import require_dimension
+
+        hertz, length = quantity(self.bandwidth, "Hz", "--bandwidth"), quantity(self.gate_length, "ps", "--gate-length")
+        if dimension is not None:
+            require_positive(dimension=dimension, bandwidth=hertz, oversampling=self.oversampling)
+            require_dimension(dimension, "--dimension asks for")
+            length = (dimension - 0.5) * 1e12 / (self.oversampling * hertz)
+        return Modes.nyquist(hertz, length, oversampling=self.oversampling)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanOptions(_Measurement):
+    precision: float = option(0.02, "Target for the certified relative half-width of each matrix.")
+    efficiency: float = option(0.1, "The lowest efficiency expected among the modes.")
+    epsilon: float = option(1e-10, "Probability that the calibration's bound fails.")
+    gate_rate: str = option("10 MHz", "Live gates per second.")
+    settle: str = option("1 s", "Time to change a setting.")
+    detectors: Sequence[str] = option(("D0", "D1"), "Their names, with commas between them.", parse=_names)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulateOptions(_Measurement):
+    bandwidth: str = option("4.4 GHz", _BANDWIDTH)
+    gate_length: str = option("800 ps", _GATE_LENGTH)
+    seed: int = option(0, "The same seed gives the same counts.")
+    dimension: int | None = option(None, "The number of modes, in place of --gate-length.")
+    detectors: int = option(2, "How many, from 1 to 64.")
+    shape: str = option("gaussian", "Of the gate: gaussian, flat_top or skewed.", parse=underscored)
+    peak: float = option(0.2, "The first detector's peak efficiency.")
+    width: float | None = option(None, "The gate's FWHM in ps. [default: 900, or more for longer gates]")
+    shift: float = option(50.0, "From each gate to the next, in ps.")
+    imbalance: float = option(0.92, "Each detector's peak over that of the one before.")
+    reflection: tuple[tuple[float, float, float], ...] = option(
+        ((0.03, 230.0, 1.0),),
+        "An echo's field amplitude, delay and phase; may repeat. [default: 0.03,230,1]",
+        metavar="SIZE,PS,RAD",
+        parse=_echoes,
+        repeats=True,
+    )
+    dead_gates: int = option(0, "Blind gates after a click.")
+    afterpulse: float = option(0.0, "Probability that a click causes another.")
+    drift: float = option(0.0, "Relative wander of the light between settings.")
+    gates: float = option(1e8, "Per setting.")
+    source: str = option("coherent", "coherent or single_photon.")

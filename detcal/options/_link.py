@@ -1,0 +1,60 @@
+"""A link's description. None leaves a setting to the link's file, its preset, or `keyrate.Link`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from ._declaring import numbers, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkOptions:
+    """docs/link.md documents these."""
+
+    preset: str | None = option(None, "gys: the link of Ma, Qi, Zhao and Lo (2005).")
+    source: str | None = option(None, "weak_coherent (default) or single_photon.")
+    decoy: str | None = option(None, "infinite (default), vacuum-weak, none, or intensities such as 0,0.05,0.1.")
+    decoys: Sequence[float] | None = None
+    mu: float | None = option(None, "The signal's mean photon number. [default: the best at each distance]")
+    nu: float | None = option(None, "The weak decoy's, for vacuum-weak.")
+    optimize: bool | None = option(None, "Take the best mu at each distance, whatever the file or preset says.")
+    distance: float | None = option(None, "In km, for the headline rate. [default: 0]")
+    clock_rate: str | float | None = option(None, "Pulses per second.", metavar="'1 GHz'", parse=str)
+    z_probability: float | None = option(None, "How often each party picks Z. [default: 0.5]")
+    fibre_loss: float | None = option(None, "In dB/km. [default: 0.2]", names=("--fibre-loss", "--fiber-loss"))
+    extra_loss: float | None = option(None, "In dB, of everything else before the detectors. [default: 0]")
+    misalignment: float | None = option(None, "Chance that a photon takes the wrong path. [default: 0.01]")
+    misalignment_x: float | None = option(None, "The same in the X basis. [default: as in Z]")
+    background: float | None = option(None, "Dark clicks per pulse, both detectors together. [default: as calibrated]")
+    efficiencies: tuple[float, float] | None = option(
+        None, "For the honest signal, in place of the matrices'.", metavar="A B"
+    )
+    signal_mode: int | None = option(None, "The honest signal's mode, from 0. [default: the most efficient]")
+    measured: Any = option(
+        None,
+        "Columns intensity, gain, qber (gain_x, qber_x), in place of the channel model.",
+        metavar="CSV",
+        parse=Path,
+    )
+    tagged_fraction: float | None = option(None, "The most of Bob's detections that can have several photons.")
+    detector_decoy: tuple[float, float, float] | None = option(
+        None,
+        "Bounds that fraction: click probabilities without and with an attenuator, and its transmission.",
+        metavar="C1 CT T",
+    )
+    detector_decoy_x: tuple[float, float, float] | None = option(None, "The same in the X basis.", metavar="C1 CT T")
+    ec_efficiency: float | None = option(None, "Cost of error correction over the Shannon limit. [default: 1]")
+
+    def settings(self) -> dict[str, Any]:
+        """Those that were given, under the names that a link's file uses."""
+        from keyrate.links import DECOYS
+
+        given = {each.name: value for each in fields(self) if (value := getattr(self, each.name)) is not None}
+        weak = [given.pop("nu")] if "nu" in given else []
+        if self.decoy is not None and self.decoy not in DECOYS:
+            listed = numbers(self.decoy, f"--decoy, unless it is one of {', '.join(DECOYS)},", "0,0.05,0.1")
+            given |= {"decoy": "lp", "decoys": listed + weak}
+        elif weak:
+            given |= {"decoy": self.decoy or "vacuum-weak", "decoys": [0.0, *weak]}
+        return given

@@ -1,0 +1,129 @@
+"""The options of a bound and of a key rate, checked once."""
+
+import json
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+from ._declaring import numbers, option, underscored
+
+if TYPE_CHECKING:
+    from keyrate import KeyRates, Mismatch
+    from reconstruct import Assumptions
+
+
+def _window(text: str) -> tuple[float, ...]:
+    return tuple(numbers(text, "--window", "A:B", 2, ":"))
+
+
+def _count_tables(text: str) -> Any:
+    from characterize import InputError
+    from characterize.files import read_unicode
+
+    if text.count(",") > 1 and not text.endswith(".json"):
+        cells = numbers(text, "--counts", "z00,z01,z10,z11,x00,x01,x10,x11", 8)
+        return [[cells[start : start + 2], cells[start + 2 : start + 4]] for start in (0, 4)]
+    content = read_unicode(text)
+    try:
+        tables = {key.lower(): value for key, value in json.loads(content).items()}
+        return [tables["z"], tables["x"]]
+    except (ValueError, KeyError, AttributeError, RecursionError):
+        raise InputError(
+            f'{text}: must be JSON of the form {{"z": [[n00, n01], [n10, n11]], "x": [[...], [...]]}}'
+        ) from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class AssumptionOptions:
+    """`reconstruct.Assumptions` documents these."""
+
+    assume_diagonal: bool = option(False, "Take unmeasured coherences from a memoryless detector.")
+    max_coherence: float | None = option(None, "Let them depart from that by C sqrt(M_jj M_kk).", metavar="C")
+    window: tuple[float, float] | None = option(
+        None,
+        "Keep only the modes from A to B, in the scan's units. Bob must block the rest.",
+        metavar="A:B",
+        parse=_window,
+    )
+    max_dark: float | None = option(
+        None, "Without a dark run: the most that the dark probability per gate (or rate) can be."
+    )
+
+    def __post_init__(self) -> None:
+        _ = self.assumptions
+
+    @property
+    def assumptions(self) -> "Assumptions":
+        from reconstruct import Assumptions
+
+        return Assumptions(**{field.name: getattr(self, field.name) for field in fields(Assumptions)})
+
+    def record(self) -> dict[str, Any]:
+        """As plain data, for calibration files and batch fingerprints."""
+        from detcal.output import jsonable
+
+        return {name: value for name, value in jsonable(self).items() if value is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareOptions(AssumptionOptions):
+    level: float = option(0.01, "The chance of a false alarm, at most.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoundOptions(AssumptionOptions):
+    """Which detectors to bound, and how surely."""
+
+    epsilon: float = option(1e-10, "Probability that the calibration's bound fails.")
+    pair: tuple[str, str] | None = option(None, "The detectors for bit 0 and bit 1.", metavar="A B")
+
+    def __post_init__(self) -> None:
+        from characterize import InputError
+        from characterize.checks import require_between
+        from reconstruct.bounds import MIN_EPSILON
+
+        super().__post_init__()
+        require_between("epsilon", self.epsilon, MIN_EPSILON, 0.5)
+        if self.pair is not None and (len(self.pair) != 2 or self.pair[0] == self.pair[1]):
+            raise InputError(f"the pair must be two different detectors, found {self.pair}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodOptions(BoundOptions):
+    method: str = option(
+        "tight", "The headline: tight, joint, separate, closed_form, noiseless or four_phase.", parse=underscored
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RateOptions(MethodOptions):
+    """`detcal.rate` documents these."""
+
+    qber: float | None = option(None, "Error rate in the Z basis, as a fraction.")
+    qber_x: float | None = option(None, "Error rate in the X basis. [default: the same]")
+    counts: Any = option(
+        None,
+        'Sifted counts in place of error rates: a JSON file {"z": [[n00, n01], [n10, n11]], "x": ...} with '
+        "Alice's bit as the row, or those eight numbers with commas between them.",
+        metavar="TABLES",
+        parse=_count_tables,
+    )
+    ec_efficiency: float = option(1.0, "Cost of error correction over the Shannon limit.")
+
+    def __post_init__(self) -> None:
+        from characterize import InputError
+        from keyrate.asymptotic import checked_ec_efficiency, checked_method, observed_from
+
+        observed = observed_from(self.qber, self.qber_x, self.counts)
+        checked_ec_efficiency(self.ec_efficiency)
+        super().__post_init__()
+        if checked_method(self.method) == "noiseless" and (observed.qber or observed.qber_x):
+            raise InputError("the noiseless rate holds only when both error rates are 0. Choose another method")
+
+    def rates(self, mismatch: "Mismatch", methods: tuple[str, ...] | None = None) -> "KeyRates":
+        from keyrate import METHODS, key_rates
+
+        seen = {"qber": self.qber, "qber_x": self.qber_x, "counts": self.counts}
+        return key_rates(mismatch, **seen, ec_efficiency=self.ec_efficiency, methods=methods or METHODS)
+
+    def headline(self, mismatch: "Mismatch") -> float:
+        return self.rates(mismatch, (self.method,)).rates[self.method]

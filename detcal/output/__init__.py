@@ -1,0 +1,46 @@
+"""What leaves the program: rounded numbers, JSON, CSV, and folders of files that replace no input."""
+
+from ._data import columns_csv, csv_bytes, finding_records, json_text, jsonable
+from ._existing import SIMULATED_SHEET, outdated, protect_from_recipe, protect_measurements
+from ._folders import distinct_stems, safe_stem, write_files
+from ._numbers import (
+    BUDGET_NAMES,
+    METHOD_NAMES,
+    chance,
+    down,
+    duration,
+    figures,
+    measured,
+    percent,
+    printable,
+    rate_text,
+    up,
+)
+from ._sheets import sheet_bytes
+
+__all__ = [
+    "BUDGET_NAMES",
+    "METHOD_NAMES",
+    "SIMULATED_SHEET",
+    "chance",
+    "columns_csv",
+    "csv_bytes",
+    "distinct_stems",
+    "down",
+    "duration",
+    "figures",
+    "finding_records",
+    "json_text",
+    "jsonable",
+    "measured",
+    "outdated",
+    "percent",
+    "printable",
+    "protect_from_recipe",
+    "protect_measurements",
+    "rate_text",
+    "safe_stem",
+    "sheet_bytes",
+    "up",
+    "write_files",
+]

@@ -1,0 +1,83 @@
+"""Numbers and names for people. Rates round down and certified ratios outwards, so no text overstates."""
+
+import math
+import re
+
+# Control characters and direction overrides could disguise a name or drive a terminal.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+METHOD_NAMES = {
+    "noiseless": "noiseless (only without errors)",
+    "closed_form": "closed form (paper)",
+    "separate": "separate (paper)",
+    "joint": "joint",
+    "tight": "tight",
+    "four_phase": "four-phase (other hardware)",
+}
+BUDGET_NAMES = {
+    "counting": "counting noise",
+    "scatter": "allowance for scatter",
+    "dark": "dark rate",
+    "interpolation": "values read off the timing fit",
+    "coherence": "unmeasured coherences",
+    "nonlinearity": "nonlinear count model",
+    "scale": "scale uncertainty",
+}
+
+
+def printable(text: object) -> str:
+    return _UNPRINTABLE.sub("\ufffd", str(text))
+
+
+def measured(value: float | None, error: float | None, unit: str = "") -> str:
+    """A value with its uncertainty rounded to two figures, such as "0.18887 ± 0.00016"."""
+    if value is None or not math.isfinite(value):
+        return "not determined"
+    if error is None or not 0 < error < math.inf:
+        return f"{value:.4g} {unit}".strip() + " (no uncertainty)"
+    place = int(f"{error:.1e}".split("e")[1]) - 1
+    size = math.floor(math.log10(max(abs(value), error)))
+    power = size if not -4 < size < 6 else 0
+    numbers = [f"{round(each, -place) / 10.0**power + 0.0:.{max(power - place, 0)}f}" for each in (value, error)]
+    return (f"({' ± '.join(numbers)})e{power} {unit}" if power else f"{' ± '.join(numbers)} {unit}").strip()
+
+
+def rate_text(value: float | None, digits: int = 4) -> str:
+    """Rounded down."""
+    if value is None:
+        return "–"
+    if 0 < value < 10.0 ** (1 - digits):
+        return figures(value, 2)
+    return down(value, digits) if value else "0"
+
+
+def figures(value: float | None, count: int = 4) -> str:
+    """Rounded down to ``count`` significant figures."""
+    if not value or not math.isfinite(value):
+        return "–" if value is None else "0" if not value else "no limit"
+    unit = 10.0 ** (math.floor(math.log10(value)) - count + 1)
+    return f"{math.floor(value / unit + 1e-9) * unit:.{count}g}"
+
+
+def down(value: float, digits: int = 4) -> str:
+    return f"{math.floor(value * 10**digits + 1e-9) / 10**digits:.{digits}f}"
+
+
+def up(value: float | None, digits: int = 4) -> str:
+    if value is None or not math.isfinite(value):
+        return "unbounded"
+    return f"{math.ceil(value * 10**digits - 1e-6) / 10**digits:.{digits}f}" if value < 1e6 else f"{value:.3g}"
+
+
+def percent(value: float) -> str:
+    return f"{100 * value:.3g}%" if abs(value) < 9.99 else f"{100 * value:,.0f}%"
+
+
+def chance(p_value: float | None) -> str:
+    return "no redundancy" if p_value is None else "< 1e-15" if p_value < 1e-15 else f"{p_value:.2g}"
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.3g} seconds"

@@ -1,0 +1,8 @@
+"""HTML reports and their figures. Importing them loads Matplotlib."""
+
+from ._canvas import png
+from ._pages import report_files
+from ._pdf import QUIET, find_browser
+from ._rate_plots import against_distance, against_ratio, papers_figure
+
+__all__ = ["QUIET", "against_distance", "against_ratio", "find_browser", "papers_figure", "png", "report_files"]

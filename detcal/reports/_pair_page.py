@@ -1,0 +1,125 @@
+"""What a pair's report says."""
+
+from functools import partial
+
+import numpy as np
+
+from detcal.output import BUDGET_NAMES, down, percent, rate_text, up
+from detcal.results import LinkStudy, Result, advise, link_table, rate_table
+from keyrate import sweep_qber
+
+from . import _rate_plots
+from ._panels import Content, Page, Table
+
+# Closer together near zero, where the rates fall fastest.
+_QBERS = 0.115 * np.linspace(0, 1, 15) ** 1.6
+
+
+def add_panels(page: Page, result: Result, link: LinkStudy | None) -> None:
+    ratios = partial(_ratios, result)
+    page.add("Rates", partial(_rates, result))
+    page.add("Assumptions", lambda: Content(items=result.assumptions))
+    page.add("Efficiency curves", partial(_curves, result), ratios)
+    page.add("Ratio spectrum", partial(_spectrum, result), ratios)
+    page.add("Eve's best mode", partial(_best_mode, result), ratios)
+    page.add("Rate against error rate", partial(_against_qber, result), partial(rate_table, result))
+    if link is not None:
+        page.add("Rate against distance", partial(_link, link))
+    page.add("What uncertainty costs", partial(_budget, result))
+    page.add("Advice", partial(_advice, result))
+
+
+def _ratios(result: Result) -> Table:
+    ratios = result.estimate.mismatch.ratios
+    return [
+        ["estimated ratios"],
+        [", ".join(f"{ratio:.5g}" for ratio in ratios) if ratios is not None else "not determined"],
+    ]
+
+
+def _rates(result: Result) -> Content:
+    text = (
+        "In secret bits per sifted detection. The certified rates allow for the calibration's uncertainty; "
+        "the estimates "
+        "do not, and are not safe to use. The paper is Fung, Tamaki, Qi, Lo and Ma, “Security proof of quantum key "
+        "distribution with detection efficiency mismatch”. The max ratio is the most by which one detector outdoes the "
+        "other for any mode."
+    )
+    return Content(text, tables=[rate_table(result)])
+
+
+def _curves(result: Result) -> Content:
+    caption = (
+        f"The ratio is {result.detectors[0]} over {result.detectors[1]}, shown where both lie three errors above zero. "
+        "Superpositions of modes can have a ratio beyond these."
+    )
+    return Content(draw=partial(_rate_plots.curves, result), caption=caption)
+
+
+def _spectrum(result: Result) -> Content:
+    ratios, interval = result.estimate.mismatch.ratios, result.bound.interval if result.bound else None
+    if ratios is None:
+        reason = result.estimate.mismatch.zero_rate
+        return Content("Not determined." + (f" {reason.message}" if reason and reason.code == "singular" else ""))
+    text = f"Over all superpositions, the estimated ratio runs from {ratios[0]:.5g} to {ratios[-1]:.5g}."
+    if interval is None:
+        text += " No interval is certified, and noise alone may have caused this spread."
+    else:
+        text += f" The certified interval is {down(interval[0])} to {up(interval[1])}."
+    return Content(text, draw=partial(_rate_plots.spectrum, result))
+
+
+def _best_mode(result: Result) -> Content:
+    ratios = result.estimate.mismatch.ratios
+    if result.best_mode is None:
+        return Content("Not determined.")
+    text = "By the estimate, one detector is blind to this mode."
+    if ratios is not None:
+        first = ratios[-1] * ratios[0] >= 1
+        winner, loser = result.detectors if first else result.detectors[::-1]
+        text = (
+            f"Light in this mode makes {winner} {result.estimate.mismatch.max_ratio:.4g} times as efficient as "
+            f"{loser}, by the estimate."
+        )
+    return Content(text, draw=partial(_rate_plots.best_mode, result))
+
+
+def _against_qber(result: Result) -> Content:
+    sweep = sweep_qber(result.headline.mismatch, _QBERS, ec_efficiency=result.estimate.ec_efficiency)
+    caption = (
+        "Certified rates. Dots mark where each method's key ends, and the vertical line this report's Z error rate."
+    )
+    if result.headline.mismatch.interval is None:
+        caption = "Without a certified interval, only four phase settings give key."
+    return Content(draw=partial(_rate_plots.against_qber, result, sweep), caption=caption)
+
+
+def _link(study: LinkStudy) -> Content:
+    caption = (
+        "Ignoring the mismatch gives the same curve as four phase settings, but without that hardware it is insecure."
+    )
+    items = [*study.notes, *study.rate.assumptions[:5]]
+    draw = partial(_rate_plots.against_distance, study)
+    return Content(str(study), draw=draw, caption=caption, tables=[link_table(study)], items=items)
+
+
+def _budget(result: Result) -> Content | None:
+    if result.bound is None or not result.costs:
+        return None
+    rows = [
+        [BUDGET_NAMES[name], *(percent(matrix.budget[name]) for matrix in result.bound.matrices), f"{cost:.2g}"]
+        for name, cost in result.costs.items()
+        if any(matrix.budget[name] for matrix in result.bound.matrices)
+    ]
+    text = (
+        "Each source's share of the bound on each matrix, and the bits per detection that removing it alone would gain."
+    )
+    return Content(text, tables=[[["source", *result.detectors, "cost in bits"], *rows]])
+
+
+def _advice(result: Result) -> Content:
+    rows = [[advice.action, rate_text(advice.rate, 3), advice.basis] for advice in advise(result)]
+    if not rows:
+        return Content("No change of timing, window, counting time or phase settings would raise this rate.")
+    text = f"Each change by itself, against the present {rate_text(result.key_rate, 3)} bits per detection."
+    return Content(text, tables=[[["change", "new rate", "how sure"], *rows]])

@@ -1,0 +1,148 @@
+"""What to change, each with the rate that it would bring."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from detcal.options import RateOptions
+from reconstruct import DetectorCalibration, RatioBound
+from reconstruct.bounds import MIN_EPSILON, timing_curve
+
+from ._rating import Pair, mismatches
+from ._result import Result
+from ._what_if import extreme_ratios, predicted_rate
+
+_WORTHWHILE = 1e-4
+_LONGER = 10
+
+
+@dataclass(frozen=True)
+class Advice:
+    """``basis`` says how sure the ``rate`` is."""
+
+    action: str
+    rate: float
+    basis: str
+
+
+def advise(result: Result) -> list[Advice]:
+    """The changes that would raise the rate, best first, and last the one that needs other hardware."""
+    pair, bound, options = result.pair, result.bound, result.options
+    found: list[Advice] = []
+    if pair is not None and bound is not None and result.method != "four_phase":
+        if bound.obstacle is None or bound.obstacle.code == "unresolved":
+            found += [
+                *_retime(pair, bound, options),
+                *_narrow(pair, bound, options),
+                *_count_longer(pair, bound, options),
+            ]
+        if bound.obstacle is not None and bound.obstacle.code in ("diagonal_only", "incomplete"):
+            found += _measure_coherences(pair, options)
+    found.sort(key=lambda advice: -advice.rate)
+    found.append(
+        Advice(
+            "Use four phase settings: swap the detectors' bit values at random for every signal.",
+            result.estimate.rates["four_phase"],
+            "proven for any mismatch, but open to a large-pulse attack combined with a time shift",
+        )
+    )
+    return [advice for advice in found if advice.rate > result.key_rate + _WORTHWHILE]
+
+
+def _spread(ratios: tuple[float, float] | None) -> float:
+    return np.inf if ratios is None else max(ratios[1], 1 / ratios[0])
+
+
+def _retime(pair: Pair, bound: RatioBound, options: RateOptions) -> Iterator[Advice]:
+    modes, (fixed, moved) = pair[1].modes, (matrix.estimate for matrix in bound.matrices)
+    curve = timing_curve(pair[1], modes.units or "")
+    if (
+        pair[1].scan.domain != "time"
+        or bound.interval is None
+        or curve is None
+        or modes.center is None
+        or moved is None
+    ):
+        return
+    center = modes.center[bound.modes]
+    before = _efficiency_at(pair[1], curve, center)
+
+    def ratios(shift: float) -> tuple[float, float] | None:
+        gain = np.sqrt(np.maximum(_efficiency_at(pair[1], curve, center - shift), 0) / before)
+        return extreme_ratios(fixed, gain[:, None] * moved * gain)
+
+    # Only shifts for which the timing scan shows what the modes would then see.
+    low, high = center.max() - curve[0, -1], center.min() - curve[0, 0]
+    if not low < high or before.min() <= 0:
+        return
+    for _ in range(3):
+        shifts = np.linspace(low, high, 21 if len(center) <= 64 else 9)
+        best = int(np.argmin([_spread(ratios(shift)) for shift in shifts]))
+        low, high = shifts[max(best - 1, 0)], shifts[min(best + 1, len(shifts) - 1)]
+    shift = float(f"{shifts[best]:.2g}")
+    if shift:
+        action = f"Move the gate of {pair[1].name} {abs(shift):g} {modes.units} {'later' if shift > 0 else 'earlier'}."
+        yield Advice(
+            action, predicted_rate(ratios(shift), bound, options, {}), "predicted from the timing scan; calibrate again"
+        )
+
+
+def _efficiency_at(detector: DetectorCalibration, curve: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    train = detector.fits.pulse_train
+    return np.interp(positions, curve[0], curve[1]) if train is None else train(positions)
+
+
+def _narrow(pair: Pair, bound: RatioBound, options: RateOptions) -> Iterator[Advice]:
+    modes, (first, second) = pair[0].modes, (matrix.estimate for matrix in bound.matrices)
+    if modes.center is None or len(bound.modes) < 2 or first is None or second is None:
+        return
+    order = np.argsort(modes.center[bound.modes])
+    center = modes.center[bound.modes][order]
+    brightness = np.minimum(first.diagonal().real, second.diagonal().real)[order]
+    for size in dict.fromkeys(max(len(order) // share, 1) for share in (2, 4, 8)):
+        # The window must keep the brightest mode, where the honest signal belongs.
+        starts = [s for s in range(len(order) - size + 1) if s <= brightness.argmax() < s + size]
+        blocks = {s: np.ix_(order[s : s + size], order[s : s + size]) for s in starts[:: len(starts) // 16 + 1]}
+        start = min(blocks, key=lambda s: _spread(extreme_ratios(first[blocks[s]], second[blocks[s]])))
+        slack = np.diff(center).min() / 4
+        digits = 1 - int(np.floor(np.log10(slack)))
+        window = round(center[start] - slack, digits), round(center[start + size - 1] + slack, digits)
+        # The window is chosen from the same data, so epsilon is shared among all that could have been.
+        epsilon = max(options.epsilon / len(order) ** 2, MIN_EPSILON)
+        certified = mismatches(pair, epsilon, replace(options.assumptions, window=window))[2]
+        if (narrowed := options.headline(certified)) > 0:
+            action = (
+                f"Block all light outside {size} of the {len(order)} modes, and give "
+                f"--window={window[0]:.12g}:{window[1]:.12g}."
+            )
+            yield Advice(action, narrowed, "certified from this calibration, once the rest is physically blocked")
+            return
+
+
+def _count_longer(pair: Pair, bound: RatioBound, options: RateOptions) -> Iterator[Advice]:
+    ratios, longer, basis = extreme_ratios(*(m.estimate for m in bound.matrices)), _LONGER, "predicted from the budget"
+    if bound.obstacle is not None:
+        if bound.obstacle.exposure_needed is None:
+            return
+        # Far enough past the point of resolving the matrix to bring each budget down to about 5%.
+        longer = int(float(f"{(max(sum(m.budget.values()) for m in bound.matrices) / 0.05) ** 2:.0e}"))
+        basis = "a rough guess: noise inflates the present ratios, so the rate will probably be higher"
+    elif any(detector.fit_test.flagged for detector in pair):
+        # Wander does not shrink with counting time.
+        steady = predicted_rate(ratios, bound, options, {"scatter": 0.0, "nonlinearity": 0.0})
+        yield Advice("Steady the source, or record a monitor, and calibrate again.", steady, f"at best: {basis}")
+        return
+    shrinking = ["counting", "scatter", "nonlinearity", "interpolation"]
+    shrinking += ["dark"] * all(detector.fits.dark for detector in pair)
+    rate = predicted_rate(ratios, bound, options, dict.fromkeys(shrinking, max(longer, 1) ** -0.5))
+    yield Advice(f"Count {longer:,} times as long at every setting, and in the dark run.", rate, basis)
+
+
+def _measure_coherences(pair: Pair, options: RateOptions) -> Iterator[Advice]:
+    certified = mismatches(pair, options.epsilon, replace(options.assumptions, assume_diagonal=True))[2]
+    yield Advice(
+        "Measure the missing superpositions, or state with --assume-diagonal that the detectors are memoryless.",
+        options.headline(certified),
+        "holds only if both detectors are memoryless",
+    )

@@ -1,0 +1,223 @@
+"""A pair of detectors on a link: its rate, its range, and the curves that set the methods side by side."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from characterize import InputError
+from detcal.output import figures, jsonable
+from detcal_findings import of_links, of_rates
+from keyrate import Link, LinkRate, Mismatch, ZeroRate, link_rate, max_distance, multi_photon_share, optimal_intensity
+from keyrate.refusals import require_range
+from reconstruct import Assumptions
+from reconstruct.tomography import orthonormal
+
+from ._link_settings import DETECTOR_DECOYS
+from ._rating import Pair, mismatches
+
+CURVES = {
+    "mismatch_ignored_insecure": "mismatch ignored (INSECURE)",
+    "separate": "the paper's bound",
+    "tight": "tight bound",
+    "four_phase": "four-phase",
+}
+_POINTS = 33
+_WORTH_STATING = ("fibre_loss", "extra_loss", "misalignment", "ec_efficiency")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LinkStudy:
+    """A pair of detectors on a link. Made by `link`.
+
+    Attributes
+    ----------
+    link, mismatch, method, distance_km : what was rated.
+    notes : where the link's numbers came from.
+    premises : the calibration's assumptions. `assumptions` adds the link's own.
+    """
+
+    link: Link
+    mismatch: Mismatch
+    method: str
+    distance_km: float
+    notes: tuple[str, ...]
+    premises: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def _case(self, curve: str) -> tuple[Mismatch, str]:
+        # Ignoring the mismatch gives 1 - h(e), the same formula as with four phase settings.
+        return self.mismatch, "four_phase" if curve == "mismatch_ignored_insecure" else curve
+
+    def rate_at(self, curve: str, distance_km: float) -> LinkRate:
+        mismatch, method = self._case(curve)
+        return link_rate(self.link, mismatch, distance_km, method=method)
+
+    @cached_property
+    def rate(self) -> LinkRate:
+        return self.rate_at(self.method, self.distance_km)
+
+    @property
+    def key_rate(self) -> float:
+        """Secret bits per pulse at ``distance_km``."""
+        return self.rate.per_pulse
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return (*self.rate.assumptions, *self.premises)
+
+    @cached_property
+    def ranges(self) -> dict[str, float | None]:
+        cases = {curve: self._case(curve) for curve in (*CURVES, self.method)}
+        return {curve: max_distance(self.link, mismatch, method=method) for curve, (mismatch, method) in cases.items()}
+
+    @cached_property
+    def curves(self) -> dict[str, np.ndarray]:
+        """Bits per pulse against distance. Measured gains give a single point."""
+        ends = [end for end in self.ranges.values() if end and math.isfinite(end)]
+        distances = np.linspace(0, max(ends, default=40 / self.link.fibre_loss), _POINTS)
+        # Each curve falls steeply just before its end.
+        distances = np.unique([*distances, *(end * share for end in ends for share in (0.96, 0.99, 0.998))])
+        if self.link.measured:
+            distances = np.array([self.distance_km])
+        rates = {
+            curve: [self.rate_at(curve, each) for each in distances] for curve in dict.fromkeys((*CURVES, self.method))
+        }
+        columns = {"distance_km": distances} | {
+            name: np.array([r.per_pulse for r in each]) for name, each in rates.items()
+        }
+        columns["mu"] = np.array([each.mu for each in rates[self.method]], dtype=float)
+        if self.link.clock_rate:
+            columns[f"{self.method}_per_second"] = columns[self.method] * self.link.clock_rate
+        return columns
+
+    @cached_property
+    def zero_rate(self) -> ZeroRate | None:
+        if self.rate.per_pulse > 0:
+            return None
+        if self.mismatch.zero_rate is not None and self.method != "four_phase":
+            return self.mismatch.zero_rate
+        link, lacks = self.link, None
+        if link.source == "weak_coherent" and link.decoy in ("none", "lp"):
+            lacks_vacuum = link.decoy == "lp" and 0 not in (*link.decoys, *(row.intensity for row in link.measured))
+            lacks = "vacuum" if lacks_vacuum else "decoys"
+        return ZeroRate("error_rate_too_high", of_links.link_errors_too_high(self.rate.qber, lacks))
+
+    def __str__(self) -> str:
+        place = "With the measured gains" if self.link.measured else f"At {self.distance_km:g} km"
+        if self.zero_rate is not None:
+            return f"{place} there is no key ({self.zero_rate.code}). {self.zero_rate.message}"
+        amount = f"{figures(self.rate.per_pulse)} secret bits per pulse"
+        amount += f", or {figures(self.rate.per_second)} per second" if self.rate.per_second else ""
+        end = self.ranges[self.method]
+        reach = f" The key ends at {figures(end)} km." if end and math.isfinite(end) else ""
+        source = f", mu = {self.rate.mu:.3g}, decoys: {self.link.decoy}" if self.rate.mu else ""
+        return f"{place} the link gives {amount} (asymptotic, {self.method} method{source}).{reach}"
+
+    def __repr__(self) -> str:
+        return f"<LinkStudy: {self}>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of link.json."""
+        rate = jsonable(self.rate)
+        best = optimal_intensity(self.link, self.mismatch, self.distance_km, method=self.method)
+        found = {
+            "key_rate": rate.pop("per_pulse"),
+            "bits_per_second": rate.pop("per_second"),
+            "zero_rate": self.zero_rate,
+        }
+        found |= {
+            "distance_km": None if self.link.measured else self.distance_km,
+            "max_distance_km": self.ranges[self.method],
+        }
+        found |= {"optimal_mu": best if self.mismatch.interval or self.method == "four_phase" else None} | rate
+        found["assumptions"] = self.assumptions
+        found |= {
+            "warnings": self.warnings,
+            "notes": self.notes,
+            "max_ratio": self.mismatch.max_ratio,
+            "link": self.link,
+        }
+        return jsonable(found | {"max_distances_km": self.ranges, "curves": self.curves})
+
+
+def study_calibrated(
+    pair: Pair, settings: dict[str, Any], method: str, epsilon: float, assumptions: Assumptions
+) -> LinkStudy:
+    """With certified ratios, the efficiencies at the signal mode, and the measured dark counts."""
+    bound, _, certified = mismatches(pair, epsilon, assumptions)
+    records = [detector.record for detector in pair]
+    scaled = all(d.scan.scale == "absolute" or r.peak_efficiency for d, r in zip(pair, records, strict=True))
+    if not scaled and ("detector_decoy" in settings or not {"efficiencies", "measured"} & set(settings)):
+        raise InputError(
+            "the scan is relative and states no peak_efficiency, so the efficiencies are unknown. Give --efficiencies, "
+            "and a tagged fraction in place of detector-decoy data"
+        )
+    diagonals = np.array([detector.response.diagonal().real for detector in pair])
+    diagonals[:, np.setdiff1d(np.arange(diagonals.shape[1]), bound.modes)] = np.nan
+    overlap, smallest = pair[0].modes.overlap[np.ix_(bound.modes, bound.modes)], 0.0
+    if bound.obstacle is None:
+        centers = [matrix.lower * matrix.center for matrix in bound.matrices if matrix.center is not None]
+        smallest = min(np.linalg.eigvalsh(orthonormal(center, overlap))[0] for center in centers)
+
+    warnings, dark = list(bound.warnings), None
+    darks = [d.fits.dark.value for d in pair if d.fits.dark is not None and d.scan.source != "continuous"]
+    if len(darks) == 2:
+        dark = 1 - (1 - darks[0]) * (1 - darks[1])
+    elif "background" not in settings and any(detector.fits.dark for detector in pair):
+        warnings.append(of_links.darks_unused())
+    study = study_exact(certified, diagonals, pair[0].modes.names, smallest, settings, method, dark)
+    return replace(study, premises=bound.assumptions, warnings=tuple(warnings))
+
+
+def study_exact(
+    mismatch: Mismatch,
+    diagonals: np.ndarray,
+    names: tuple[str, ...],
+    smallest: float,
+    settings: dict[str, Any],
+    method: str,
+    dark: float | None = None,
+) -> LinkStudy:
+    """``diagonals`` (2 x d, NaN where unusable) are each mode's efficiencies, ``smallest`` the least eigenvalue."""
+    settings, notes = dict(settings), list[str]()
+    mode, fallback = settings.pop("signal_mode", None), settings.pop("fallback_background", None)
+    if "efficiencies" not in settings:
+        usable = np.flatnonzero(np.isfinite(diagonals).all(axis=0))
+        if mode is None and usable.size:
+            mode = int(usable[diagonals[:, usable].sum(axis=0).argmax()])
+        if not isinstance(mode, int) or mode not in usable:
+            raise InputError(f"the signal mode must be a measured mode in use, one of {usable.tolist()}; found {mode}")
+        settings["efficiencies"] = tuple(np.clip(diagonals[:, mode], 0, 1))
+        notes.append(of_links.signal_mode(mode, names[mode]))
+    if "background" not in settings and "measured" not in settings:
+        if dark is None and fallback is None:
+            raise InputError("the dark counts are unknown. Give --background, the chance of a dark click per pulse")
+        settings["background"] = fallback if dark is None else dark
+        notes.append(of_links.background("preset" if dark is None else "calibration", settings["background"]))
+    if "detector_decoy" in settings:
+        bases = [settings.pop(name) for name in DETECTOR_DECOYS if name in settings]
+        eta = min(max(smallest, 0.0), 1.0)
+        settings["tagged_fraction"] = max(multi_photon_share(full, less, tau, eta) for full, less, tau in bases)
+        notes += [of_links.detector_decoy_of_z()] * (len(bases) < 2)
+        notes.append(of_links.detector_decoy(smallest))
+    if settings.pop("optimize", False):
+        settings.pop("mu", None)
+    if "measured" not in settings:
+        defaults = {name: getattr(Link, name) for name in _WORTH_STATING if name not in settings}
+        notes += [of_links.defaults(defaults)] * bool(defaults)
+    distance = require_range("distance", settings.pop("distance", 0.0), 0, 1e6)
+    return LinkStudy(
+        Link(**settings), mismatch, method, distance, tuple(notes), (of_rates.exact_ratios(),), mismatch.notes
+    )
+
+
+def link_table(study: LinkStudy) -> list[list[str]]:
+    """A header and one row per curve, as the terminal and the report show them."""
+    rows = [["method", "bits per pulse", "bits per second", "range (km)"]]
+    for curve, label in (CURVES | {study.method: CURVES.get(study.method, study.method)}).items():
+        rate = study.rate_at(curve, study.distance_km)
+        rows.append([label, figures(rate.per_pulse), figures(rate.per_second), figures(study.ranges[curve])])
+    return rows

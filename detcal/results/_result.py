@@ -1,0 +1,162 @@
+"""A key rate with everything that it rests on."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from detcal.options import RateOptions
+from detcal.output import METHOD_NAMES, down, finding_records, jsonable, percent, rate_text, up
+from detcal.templates import render
+from detcal_findings import of_rates
+from keyrate import KeyRates, ZeroRate, threshold
+from keyrate.asymptotic import NOISY_METHODS
+from reconstruct import DetectorCalibration, RatioBound
+from reconstruct.calibration import VERSION
+from reconstruct.tomography import inverse_root
+
+from ._what_if import budget_costs
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The rates of a pair of detectors, in bits per sifted detection. Made by `rate` and `run`.
+
+    Attributes
+    ----------
+    detectors : the names of the detectors for bit 0 and bit 1.
+    dimension : the number of modes in use; None for a bare interval of ratios.
+    estimate : rates from the fitted or given matrices, with no allowance for their uncertainty.
+    certified, bound : rates over the whole confidence interval of the ratios, and that interval.
+        Both are None for matrices that were given as exact.
+    """
+
+    detectors: tuple[str, str]
+    dimension: int | None
+    estimate: KeyRates
+    certified: KeyRates | None
+    bound: RatioBound | None
+    options: RateOptions
+    pair: tuple[DetectorCalibration, DetectorCalibration] | None = None
+    inputs: tuple[tuple[str, str], ...] = field(default=())
+
+    @property
+    def method(self) -> str:
+        return self.options.method
+
+    @property
+    def headline(self) -> KeyRates:
+        return self.certified or self.estimate
+
+    @property
+    def key_rate(self) -> float:
+        """The rate of ``method``: certified, unless the matrices were given as exact."""
+        return self.headline.rates[self.method]
+
+    @property
+    def zero_rate(self) -> ZeroRate | None:
+        """Why ``key_rate`` is zero, and what to do about it."""
+        return self.headline.zero_rate(self.method)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        beside = [of_rates.method_beside(name) for name in ("separate", "four_phase") if name != self.method]
+        own = self.bound.assumptions if self.bound else (of_rates.exact_ratios(),)
+        return (*self.headline.assumptions(self.method), *own, *beside)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        found = [*(self.bound.warnings if self.bound else ()), *self.estimate.warnings, *self.headline.warnings]
+        return tuple(dict.fromkeys(found))
+
+    @cached_property
+    def thresholds(self) -> dict[str, float]:
+        """By method, the error rate (equal in both bases) at which the key ends."""
+        mismatch, cost = self.headline.mismatch, self.options.ec_efficiency
+        return {method: threshold(mismatch, method, ec_efficiency=cost) for method in NOISY_METHODS}
+
+    @cached_property
+    def best_mode(self) -> np.ndarray | None:
+        """Eve's best mode: its amplitudes on the pulses in use, or in the given matrices' basis."""
+        if self.estimate.mismatch.source is None:
+            return None
+        mode = self.estimate.mismatch.best_mode().astype(complex)
+        if self.pair is None or self.bound is None:
+            return mode
+        return inverse_root(self.pair[0].modes.overlap[np.ix_(self.bound.modes, self.bound.modes)]) @ mode
+
+    @cached_property
+    def costs(self) -> dict[str, float]:
+        return budget_costs(self.bound, self.options) if self.bound else {}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of result.json."""
+        certified = None
+        if self.certified is not None and self.bound is not None:
+            certified = {"epsilon": self.bound.epsilon, "ratio_interval": self.bound.interval} | _block(self.certified)
+            certified["budget"] = [dict(matrix.budget) for matrix in self.bound.matrices]
+            certified["budget_cost"] = self.costs
+            certified["exposure_needed"] = self.bound.obstacle and self.bound.obstacle.exposure_needed
+        estimate = {"ratios": self.estimate.mismatch.ratios} | _block(self.estimate) | {"best_mode": self.best_mode}
+        return jsonable(
+            {
+                "detectors": self.detectors,
+                "dimension": self.dimension,
+                "qber": self.estimate.qber,
+                "qber_x": self.estimate.qber_x,
+                "ec_efficiency": self.estimate.ec_efficiency,
+                "method": self.method,
+                "key_rate": self.key_rate,
+                "zero_rate": self.zero_rate,
+                "assumptions": self.assumptions,
+                "warnings": self.warnings,
+                "findings": finding_records(self.zero_rate, self.warnings, self.assumptions),
+                "estimate": estimate,
+                "certified": certified,
+                "thresholds": self.thresholds,
+                "options": self.options.record(),
+                "inputs": [{"file": name, "sha256": digest} for name, digest in self.inputs],
+                "version": VERSION,
+            }
+        )
+
+    def __str__(self) -> str:
+        """The rate in one sentence."""
+        pair = " and ".join(self.detectors)
+        if self.zero_rate is not None:
+            return (
+                f"No {'certified ' * bool(self.bound)}key for {pair} ({self.zero_rate.code}). {self.zero_rate.message}"
+            )
+        rates = self.headline
+        errors = f"{percent(rates.qber)} errors"
+        if rates.qber_x != rates.qber:
+            errors += f" in Z and {percent(rates.qber_x)} in X"
+        sentence = f"At {errors}, {pair} give at least {rate_text(self.key_rate)} secret bits per sifted detection"
+        if self.method == "four_phase":
+            return f"{sentence}, if Bob uses four phase settings (asymptotic)."
+        basis = f"except with probability {self.bound.epsilon:g}" if self.bound else "if the ratios are exact"
+        return f"{sentence} (asymptotic, {self.method} method), {basis}."
+
+    def __repr__(self) -> str:
+        return f"<Result: {self}>"
+
+    def _repr_html_(self) -> str:
+        return render("result.html", result=self, table=rate_table(self), note=of_rates.asymptotic())
+
+
+def _block(rates: KeyRates) -> dict[str, Any]:
+    summary = {"max_ratio": rates.mismatch.max_ratio, "p_succ": rates.p_succ, "phase_error": rates.phase_error}
+    return summary | {"rates": rates.rates, "certificates": rates.certificates}
+
+
+def rate_table(result: Result) -> list[list[str]]:
+    """A header and rows, as the terminal, the notebook and the report all show them."""
+    blocks = (
+        {"certified": result.certified, "estimate": result.estimate} if result.certified else {"rate": result.estimate}
+    )
+    rows = [["method", *blocks, "certified key ends at" if result.certified else "key ends at"]]
+    for method, label in METHOD_NAMES.items():
+        limit = f"{down(100 * result.thresholds[method], 2)}% errors" if result.thresholds.get(method) else "–"
+        rows.append([label, *(rate_text(block.rates[method]) for block in blocks.values()), limit])
+    return [*rows, ["max ratio", *(up(block.mismatch.max_ratio) for block in blocks.values()), ""]]

@@ -1,0 +1,128 @@
+"""The few facts about a detector that head its report, its terminal summary and its JSON."""
+
+import math
+from typing import Any
+
+from characterize.fits import Measured
+from detcal.output import chance, jsonable, measured, percent
+from reconstruct import Assumptions, DetectorCalibration
+from reconstruct.bounds import MatrixBound, bound_matrix, detector_warnings
+from reconstruct.calibration import DEFAULT_EPSILON
+
+from ._result import Result
+
+_VERDICTS = {
+    "diagonal_only": "Diagonal only",
+    "incomplete": "Incomplete",
+    "misfit": "Misfit",
+    "unresolved": "Unresolved",
+}
+
+
+def matrix_bound(detector: DetectorCalibration, result: Result | None) -> tuple[MatrixBound, float]:
+    """The bound that the pair's rate used, or else the default one; and the pair's epsilon."""
+    if result is not None and result.pair is not None and result.bound is not None and detector in result.pair:
+        return result.bound.matrices[result.pair.index(detector)], result.bound.epsilon
+    anchored = detector.scan.scale == "relative" and detector.record.peak_efficiency is not None
+    return bound_matrix(detector, DEFAULT_EPSILON / 2, Assumptions(), anchored), DEFAULT_EPSILON
+
+
+def verdict(detector: DetectorCalibration, bound: MatrixBound) -> tuple[str, str]:
+    """A word and a sentence."""
+    if bound.obstacle is not None:
+        return _VERDICTS[bound.obstacle.code], bound.obstacle.message
+    used = 0 if bound.center is None else len(bound.center)
+    subject = (
+        "every mode"
+        if used == len(detector.modes)
+        else f"every mode within the window ({used} of {len(detector.modes)})"
+    )
+    width = percent(max(bound.upper - 1, 1 - bound.lower))
+    word = "Bounded under an assumption" if bound.assumed else "Bounded"
+    return word, f"The efficiency for {subject}, superpositions included, is known to within {width} of its value."
+
+
+def key_numbers(detector: DetectorCalibration) -> dict[str, Measured | None]:
+    """None where the scan does not give the number."""
+    record, gate, dark = detector.record, detector.fits.gate, detector.fits.dark
+    peak = None
+    if detector.eigenvalues is not None and detector.eigenvalue_errors is not None:
+        peak = Measured(float(detector.eigenvalues[-1]), float(detector.eigenvalue_errors[-1]))
+    elif gate is not None and gate.peak is not None:
+        peak = Measured(detector.scale * gate.peak.value, gate.peak.error and detector.scale * gate.peak.error)
+    if peak is not None and peak.error is not None:
+        peak = Measured(peak.value, math.hypot(peak.error, peak.value * (record.scale_uncertainty or 0)))
+    return {
+        "peak_efficiency": peak,
+        "gate_center": gate.center if gate else None,
+        "gate_width": gate.width if gate else None,
+        "dark": Measured(dark.value, dark.error) if dark else None,
+    }
+
+
+def key_texts(detector: DetectorCalibration) -> list[tuple[str, str]]:
+    """Labels and values. Gate figures are left out where the modes have no axis."""
+    numbers, scan, unit = key_numbers(detector), detector.scan, detector.modes.units or ""
+
+    def text(name: str, unit: str = "", absent: str = "not recorded") -> str:
+        number = numbers[name]
+        return absent if number is None else measured(*number, unit)
+
+    stated = scan.scale == "relative" and detector.record.peak_efficiency
+    kind = " (as stated)" if stated else " (relative)" * (scan.scale == "relative")
+    source = " of the gate" * (detector.eigenvalues is None and numbers["peak_efficiency"] is not None)
+    found = [(f"peak efficiency{source}{kind}", text("peak_efficiency", absent="not determined"))]
+    if detector.modes.center is not None:
+        noun, absent = (
+            "gate" if scan.domain == "time" else "response",
+            "fit failed" if detector.fits.gate else "not recorded",
+        )
+        found += [
+            (f"{noun} centre", text("gate_center", unit, absent)),
+            (f"{noun} width (FWHM)", text("gate_width", unit, absent)),
+        ]
+    gated = scan.source != "continuous"
+    return [*found, ("dark probability per gate", text("dark")) if gated else ("dark rate", text("dark", "/s"))]
+
+
+def coherence_sentence(detector: DetectorCalibration) -> str:
+    test, modes = detector.coherence, detector.modes
+    if test is None:
+        return "Not tested: it needs measured coherences and, where pulses overlap, a timing scan."
+    model = "a memoryless detector" if detector.scan.domain == "time" else "a detector that is diagonal in these modes"
+    k = test.strongest
+    size = measured(float(test.departure[k]), float(test.error[k]))
+    where = f"between modes {test.first[k]} and {test.second[k]}"
+    if modes.center is not None:
+        where = (
+            f"at a {'delay' if detector.scan.domain == 'time' else 'distance'} of {test.delay[k]:.4g} "
+            f"{modes.units}, {where}"
+        )
+    if not test.departs:
+        return (
+            f"The coherences are consistent with {model} (p = {chance(test.p_value)}). The largest "
+            f"deviation is {size} {where}, with one quadrature {test.scores[k]:.1f} standard errors off."
+        )
+    return (
+        f"The coherences depart from {model} (p {'= ' * (test.p_value >= 1e-15)}{chance(test.p_value)}). The "
+        f"largest departure is {size} {where}, with one quadrature {test.scores[k]:.3g} standard errors off."
+    )
+
+
+def detector_dict(detector: DetectorCalibration, result: Result | None = None) -> dict[str, Any]:
+    bound, test, coherence = matrix_bound(detector, result)[0], detector.fit_test, detector.coherence
+    found: dict[str, Any] = {name: number and number._asdict() for name, number in key_numbers(detector).items()}
+    found |= {"eigenvalues": detector.eigenvalues, "verdicts": {k: v.status for k, v in detector.verdicts.items()}}
+    found["bound"] = {"lower": bound.lower, "upper": bound.upper, "budget": bound.budget, "obstacle": bound.obstacle}
+    found["fit"] = {
+        name: getattr(test, name)
+        for name in ("deviance", "dof", "p_value", "flagged", "wander", "misfit", "worst_rows")
+    }
+    found["fit"]["tables"] = {
+        t.table: {"deviance": t.deviance, "dof": t.dof, "p_value": t.p_value} for t in test.tables
+    }
+    found["coherence"] = coherence and {"departs": coherence.departs, "p_value": coherence.p_value} | {
+        name: getattr(coherence, name)[coherence.strongest]
+        for name in ("departure", "error", "delay", "first", "second")
+    }
+    return jsonable(found | {"warnings": detector_warnings(detector)})

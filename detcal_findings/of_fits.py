@@ -1,0 +1,100 @@
+"""What reading a scan, fitting its tables and testing those fits can find."""
+
+from collections.abc import Sequence
+
+from ._finding import finding
+
+
+@finding
+def unused_attributes(detector: str, names: Sequence[str]) -> str:
+    return f"{detector}: attributes kept as metadata, and not used: {', '.join(names)}."
+
+
+@finding
+def unused_datasets(table: str, names: Sequence[str]) -> str:
+    return f"{table}: datasets not used: {', '.join(names)}."
+
+
+_FRINGE_PROBLEMS = {"phases": "fewer than three different phases", "dark": "no light above the dark counts"}
+
+
+@finding
+def fringe_problem(cause: str) -> str:
+    return _FRINGE_PROBLEMS[cause]
+
+
+_GATE_PROBLEMS = {
+    "delays": "a gate fit needs at least {} different delays",
+    "flat": "the scan is flat within its noise, so it shows no gate",
+    "dark": "the scan shows no light above the dark counts",
+    "failed": "the fit failed: {}",
+    "unconverged": "the fit did not converge",
+    "at_bound": "a parameter ended at its limit, so it gives no uncertainties",
+    "degenerate": "the fit is degenerate, so it gives no uncertainties",
+    "edge": "an edge of the gate lies outside the scan, so it rests on the assumed shape",
+}
+
+
+@finding
+def gate_problem(cause: str, detail: object = None) -> str:
+    return _GATE_PROBLEMS[cause].format(detail)
+
+
+@finding
+def too_much_wander(wander: float, allowed: float) -> str:
+    return f"the scatter would need the light to wander by {wander:.1%}, over the {allowed:.0%} allowed"
+
+
+@finding
+def outliers() -> str:
+    return "some rows lie far outside the scatter of the others"
+
+
+@finding
+def saturated() -> str:
+    return "rows that the result depends on clicked in every live gate, so they need less light"
+
+
+@finding
+def unconverged() -> str:
+    return "the fit did not converge"
+
+
+@finding
+def misfit(cause: str, suspects: Sequence[tuple[str, float]], empty_row: str | None) -> str:
+    worst = " or ".join(f"{row} ({score:+.3g} σ)" for row, score in suspects)
+    empty = f" Also, {empty_row} has no clicks." if empty_row else ""
+    return f"The counts do not fit the model: {cause}." + f" The worst: {worst}." * bool(worst) + empty
+
+
+@finding
+def excess_scatter(subject: str, deviance_per_dof: float, p_value: float, wander: float) -> str:
+    chance = f"p = {p_value:.1g}" if p_value > 1e-15 else "p < 1e-15"
+    return (
+        f"Excess scatter in the {subject}: the deviance per degree of freedom is {deviance_per_dof:.3g} ({chance}), "
+        f"as if the light wandered by {100 * wander:.2g}% between settings. The bound is widened for it."
+    )
+
+
+@finding
+def no_redundancy() -> str:
+    return (
+        "The settings leave no redundancy to test the fit of the matrix with. A wrong setting would go "
+        "unnoticed, and the bound allows only for wander that repeated rows or a timing scan show."
+    )
+
+
+@finding
+def little_redundancy(dof: float) -> str:
+    return (
+        f"Little redundancy: the fit of the matrix has {dof:.2g} degrees of freedom beyond repeats, so its test "
+        "and the allowance for scatter are weak. More distinct phases would help."
+    )
+
+
+@finding
+def dark_scatter(chi_square_per_dof: float) -> str:
+    return (
+        "The dark run scatters beyond counting noise (chi-square per degree of freedom "
+        f"{chi_square_per_dof:.2f}), which widens its interval."
+    )

@@ -1,0 +1,80 @@
+"""What a link's rate assumes, where its numbers came from, and why it is zero."""
+
+from collections.abc import Mapping
+
+from ._finding import finding
+
+
+@finding
+def source(kind: str, decoy: str | None) -> str:
+    if kind == "single_photon":
+        return "Alice sends single photons."
+    return (
+        "Alice's pulses are phase-randomised and of exactly the stated intensities."
+        + " Nearly all are signals, and Eve cannot tell those from decoys." * (decoy != "none")
+        + " Infinitely many decoy intensities are assumed: a real set gives less." * (decoy == "infinite")
+    )
+
+
+@finding
+def photons_at_bob(tagged_fraction: float | None) -> str:
+    if tagged_fraction is None:
+        return "Single-photon input to Bob is assumed: no tagged fraction or detector-decoy data were given."
+    return f"At most {tagged_fraction:.4g} of the signal's detections, in each basis, had several photons at Bob."
+
+
+@finding
+def measured_channel() -> str:
+    return "Gains and error rates are as measured, and taken as exact."
+
+
+@finding
+def modelled_channel() -> str:
+    return "Gains and error rates come from a channel model without dead time or afterpulses: a forecast."
+
+
+@finding
+def link_errors_too_high(qber: float, lacks: str | None) -> str:
+    more = {None: "", "vacuum": " Or add a vacuum decoy, of intensity 0.", "decoys": " Or add decoys."}[lacks]
+    return (
+        f"The signal's error rate is {qber:.2%}, and the single-photon detections that can be proven "
+        f"leave less secrecy than error correction costs. Shorten the link, or lower the errors.{more}"
+    )
+
+
+@finding
+def darks_unused() -> str:
+    return "The calibration has no dark probability per gate for both detectors, so it is not used."
+
+
+@finding
+def signal_mode(mode: int, name: str) -> str:
+    return f"The efficiencies are those at mode {mode} ({name})."
+
+
+@finding
+def background(origin: str, per_pulse: float) -> str:
+    return f"The background is the {origin}'s: {per_pulse:.3g} per pulse."
+
+
+@finding
+def detector_decoy_of_z() -> str:
+    return "The X basis is assumed to give the same detector-decoy data as Z."
+
+
+@finding
+def detector_decoy(smallest_efficiency: float) -> str:
+    return (
+        "The tagged fraction is bounded from detector-decoy data, with every efficiency at least "
+        f"{smallest_efficiency:.4g}."
+    )
+
+
+@finding
+def defaults(settings: Mapping[str, float]) -> str:
+    return f"Not given, and so at their defaults: {', '.join(f'{k} = {v:g}' for k, v in settings.items())}."
+
+
+@finding
+def errors_below_report(link: float, report: float) -> str:
+    return f"This link's error rate, {link:.2%}, is below the {report:.2%} of the rest of the report."

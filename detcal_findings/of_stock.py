@@ -1,0 +1,35 @@
+"""What comparing calibrations, and pairing a stock of detectors, can find."""
+
+from ._finding import finding
+
+
+@finding
+def uniform_change_unseen(detector: str) -> str:
+    return (
+        f"{detector}: a relative scan takes its scale from the stated peak_efficiency, so a uniform change is not seen."
+    )
+
+
+@finding
+def darks_changed(detector: str, rates: str) -> str:
+    return f"{detector}: the dark counts have changed, which the verdict does not judge: {rates} before."
+
+
+@finding
+def nearly_singular() -> str:
+    return "a matrix is too nearly singular"
+
+
+@finding
+def drifted() -> str:
+    return "Rates from the old calibration no longer hold. Find the cause, and use the new one."
+
+
+@finding
+def joint_confidence(detectors: int, epsilon: float) -> str:
+    return f"The bounds of all {detectors} detectors hold together except with probability {epsilon:g}."
+
+
+@finding
+def pairs_not_rated(skipped: int, pairs: int, reason: str) -> str:
+    return f"{skipped} of {pairs} pairs were not rated. For one: {reason}."

@@ -1,0 +1,62 @@
+"""What a user may assume in place of measuring it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from characterize import InputError, Modes
+from characterize.checks import require_between
+from characterize.model import spacing
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assumptions:
+    """Each of these can raise a rate, so each is recorded with it.
+
+    Attributes
+    ----------
+    assume_diagonal : unmeasured coherences are those of a memoryless detector,
+        M_jk = S_jk y((t_j + t_k)/2). This is the paper's special case 3, for pulses that may overlap.
+    max_coherence : they depart from that by at most this times sqrt(M_jj M_kk).
+    window : (from, to) in the modes' units. Bob blocks the modes outside it.
+    max_dark : for a detector without a dark run, the most that its dark probability per gate (or
+        rate per second) can be.
+    """
+
+    assume_diagonal: bool = False
+    max_coherence: float | None = None
+    window: tuple[float, float] | None = None
+    max_dark: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.max_coherence is not None:
+            require_between("max_coherence", self.max_coherence, 0, 2)
+        if self.max_dark is not None:
+            require_between("max_dark", self.max_dark, 0, 1e12)
+        if self.window is not None:
+            if len(self.window) != 2 or not -1e100 < self.window[0] <= self.window[1] < 1e100:
+                raise InputError(f"the window must be two finite positions, the lower first; found {self.window}")
+            object.__setattr__(self, "window", (float(self.window[0]), float(self.window[1])))
+
+
+def allowed_departure(assumptions: Assumptions) -> float | None:
+    """How far an unmeasured coherence may be from the memoryless model; None if anywhere."""
+    if assumptions.max_coherence is not None:
+        return assumptions.max_coherence
+    return 0.0 if assumptions.assume_diagonal else None
+
+
+def modes_in_use(modes: Modes, window: tuple[float, float] | None) -> np.ndarray:
+    """Indices of the modes inside ``window``."""
+    if window is None:
+        return np.arange(len(modes))
+    if modes.center is None:
+        raise InputError("a window needs modes with positions, and these have only labels")
+    slack = 1e-9 * spacing(modes)
+    inside = np.flatnonzero((modes.center >= window[0] - slack) & (modes.center <= window[1] + slack))
+    if not inside.size:
+        raise InputError(
+            f"the window {window[0]:g}:{window[1]:g} holds no mode; they run from {modes.center.min():g} "
+            f"to {modes.center.max():g} {modes.units}"
+        )
+    return inside

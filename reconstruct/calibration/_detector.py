@@ -1,0 +1,156 @@
+"""One calibrated detector."""
+
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from characterize import Detector, Fits, Modes, Scan
+from characterize.goodness import FitTest, TestedRows, fit_test
+from reconstruct.confidence import Enclosure, enclose
+from reconstruct.diagnostics import (
+    Coherence,
+    Verdict,
+    compare_with_memoryless,
+    judge_complete,
+    judge_condition,
+    judge_hermitian,
+    judge_invertible,
+    judge_physical,
+)
+from reconstruct.tomography import Estimate, Missing, Noise, inverse_root, missing_entries, orthonormal, scaled
+
+DEFAULT_EPSILON = 1e-10
+# Of a detector's failure probability, the share kept for its `scale_uncertainty`.
+SCALE_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class DetectorCalibration:
+    """A detector's matrices, their errors and the verdicts on them. Made by `calibrate`.
+
+    Matrices are complex, d x d, and hold NaN where the scan does not determine them. In an error
+    matrix the real part is the standard error of the real part, and likewise the imaginary. Errors
+    are those of the unconstrained fit, and leave out `scale_uncertainty`.
+
+    Attributes
+    ----------
+    response : M_jk = <g_j|E|g_k> in the pulse basis, by maximum likelihood under 0 <= E <= I.
+    converged : whether that fit converged.
+    scale : the factor from the scan's light units to efficiencies; 1 for an absolute scan.
+    scan : the scan that it came from.
+    """
+
+    name: str
+    response: np.ndarray = field(repr=False)
+    converged: bool
+    scale: float
+    scan: Scan = field(repr=False)
+    estimate: Estimate = field(repr=False)
+    _enclosures: dict[tuple[object, ...], Enclosure] = field(default_factory=dict, repr=False)
+
+    @property
+    def modes(self) -> Modes:
+        return self.scan.modes
+
+    @property
+    def record(self) -> Detector:
+        """The detector's tables and attributes, as the scan holds them."""
+        return self.estimate.detector
+
+    @property
+    def fits(self) -> Fits:
+        """The dark rate, and the fits of the timing scan and the fringes, in the scan's light units."""
+        return self.estimate.fits
+
+    @cached_property
+    def efficiency(self) -> np.ndarray:
+        """E = S^(-1/2) M S^(-1/2), in the orthonormal basis nearest to the pulses."""
+        return orthonormal(self.response, self.modes.overlap)
+
+    @cached_property
+    def response_error(self) -> np.ndarray:
+        return scaled(self._noise.response_errors(), self.scale)
+
+    @cached_property
+    def efficiency_error(self) -> np.ndarray:
+        return scaled(self._noise.efficiency_errors(), self.scale)
+
+    @cached_property
+    def unconstrained_response(self) -> np.ndarray:
+        """M by maximum likelihood, with no constraint but that it is Hermitian."""
+        return self.estimate.matrix(self.scale * self.estimate.fit.solution.parameters)
+
+    @cached_property
+    def linear_response(self) -> np.ndarray:
+        """M by linear inversion of the rows' efficiencies."""
+        return self.estimate.matrix(self.scale * self.estimate.linear_inversion())
+
+    @cached_property
+    def missing(self) -> tuple[Missing, ...]:
+        """What the scan does not determine."""
+        return missing_entries(self.estimate, ~self.estimate.known)
+
+    @cached_property
+    def eigenvalues(self) -> np.ndarray | None:
+        """Of E, ascending; None unless the matrix is complete."""
+        return None if self.missing else np.maximum(np.linalg.eigvalsh(self.efficiency), 0)
+
+    @cached_property
+    def eigenmodes(self) -> np.ndarray | None:
+        """Their amplitudes on the pulses, one column each."""
+        return None if self.missing else inverse_root(self.modes.overlap) @ np.linalg.eigh(self.efficiency)[1]
+
+    @cached_property
+    def eigenvalue_errors(self) -> np.ndarray | None:
+        """To first order, so too small where eigenvalues lie within their errors of each other."""
+        if self.eigenmodes is None:
+            return None
+        shape = self.estimate.model.tomography.layout
+        return self.scale * np.sqrt([self._noise.variance_of(shape.functional(c)) for c in self.eigenmodes.T])
+
+    @cached_property
+    def fit_test(self) -> FitTest:
+        estimate, train = self.estimate, self.fits.pulse_train
+        timing = None if train is None else TestedRows(train.goodness, {"timing_scan": train.rows})
+        matrix = TestedRows(estimate.goodness, estimate.probes.rows)
+        return fit_test(self.record, matrix, timing, estimate.trusts_train, self.fits.dark)
+
+    @cached_property
+    def coherence(self) -> Coherence | None:
+        """The test against a memoryless detector; None where no coherence was measured."""
+        return compare_with_memoryless(self.estimate, scaled(self.response_error, 1 / self.scale))
+
+    @cached_property
+    def verdicts(self) -> dict[str, Verdict]:
+        """By name: complete, hermitian, positive, at_most_identity, invertible, well_conditioned."""
+        whole = None if self.missing else self.enclose(np.arange(len(self.modes)), DEFAULT_EPSILON / 2, 0.0, None)
+        found = (
+            judge_complete(self.estimate),
+            *self.consistency,
+            judge_invertible(whole, DEFAULT_EPSILON),
+            judge_condition(self.eigenvalues),
+        )
+        return {verdict.name: verdict for verdict in found}
+
+    @cached_property
+    def consistency(self) -> tuple[Verdict, ...]:
+        """The verdicts that only a wrong scan fails."""
+        absolute = self.scan.scale == "absolute"
+        return judge_hermitian(self.estimate), *judge_physical(self.estimate, self.scale, absolute)
+
+    @cached_property
+    def _noise(self) -> Noise:
+        return Noise(self.estimate)
+
+    def enclose(self, modes: np.ndarray, epsilon: float, departure: float, max_dark: float | None) -> Enclosure:
+        key = modes.tobytes(), epsilon, departure, max_dark
+        if key not in self._enclosures:
+            self._enclosures[key] = enclose(self.estimate, modes, (1 - SCALE_SHARE) * epsilon, departure, max_dark)
+        return self._enclosures[key]
+
+    def _repr_markdown_(self) -> str:
+        rows = [f"| {verdict.name} | {verdict.status} | {verdict.found} |" for verdict in self.verdicts.values()]
+        name = re.sub(r"[^\w ]", lambda match: f"&#{ord(match[0])};", self.name)
+        return "\n".join([f"Detector {name}", "", "| check | verdict | found |", "|---|---|---|", *rows])
