@@ -61,6 +61,8 @@ class Recipe:
     cumulative: str | None = _setting("The columns that are running counters.", "clicks,gates")
     counter_start: str | None = _setting("They start at zero (default), or at the first-row.")
     rebin: int | None = _setting("Add a histogram's bins this many at a time.")
+    period: str | None = _setting("Time tags are folded by this period.", "'12.5 ns'")
+    bin_width: str | None = _setting("Of the bins for time tags, or of a histogram without a time axis.", "'4 ps'")
     mu: float | None = _setting("Mean photon number per pulse at the detector.")
     flux: float | None = _setting("Photons per second at the detector.")
     power: str | None = _setting("Mean power before the attenuator; or in dBm.", "'1 uW'")
