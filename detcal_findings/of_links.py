@@ -1,6 +1,6 @@
 """What a link's rate assumes, where its numbers came from, and why it is zero."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from ._finding import finding
 
@@ -29,13 +29,46 @@ def measured_channel() -> str:
 
 
 @finding
+def counted_channel(epsilon: float) -> str:
+    return (
+        "Gains and error rates are the worst within the counts' confidence intervals, which hold together except with "
+        f"probability epsilon = {epsilon:g}, apart from any of the calibration. The pulses are taken as independent "
+        "and alike. This is the channel's asymptotic rate, not the key in these counts."
+    )
+
+
+@finding
+def z_stands_in(gains: Sequence[float], error_rates: Sequence[float]) -> str:
+    """Each argument lists the intensities at which X lacks it."""
+    lacking = {"gains and error rates": gains} if gains == error_rates else {"gains": gains, "error rates": error_rates}
+    parts = [f"{name} at intensity {', '.join(f'{mu:g}' for mu in at)}" for name, at in lacking.items() if at]
+    return f"Z stands in for the X basis, which lacks {', and '.join(parts)}. If X is worse, the rate is too high."
+
+
+@finding
+def vacuum_errors_half() -> str:
+    return "Alice's bits are uniformly random, so half of the detections from empty pulses are errors."
+
+
+@finding
+def table_read(where: str, notes: Sequence[str]) -> str:
+    return f"{where}: {'; '.join(notes)}."
+
+
+@finding
+def blank_vacuum_errors(place: str) -> str:
+    return f"{place}: the vacuum's error rate is empty, and taken as 1/2."
+
+
+@finding
 def modelled_channel() -> str:
     return "Gains and error rates come from a channel model without dead time or afterpulses: a forecast."
 
 
 @finding
-def link_errors_too_high(qber: float, lacks: str | None) -> str:
+def link_errors_too_high(qber: float, lacks: str | None, counted: bool = False) -> str:
     more = {None: "", "vacuum": " Or add a vacuum decoy, of intensity 0.", "decoys": " Or add decoys."}[lacks]
+    more += " More counts would narrow the confidence intervals." * counted
     return (
         f"The signal's error rate is {qber:.2%}, and the single-photon detections that can be proven "
         f"leave less secrecy than error correction costs. Shorten the link, or lower the errors.{more}"

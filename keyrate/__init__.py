@@ -19,7 +19,7 @@ from .asymptotic import (
     threshold,
     verify,
 )
-from .links import Gain, Link, LinkRate, link_rate, max_distance, multi_photon_share, optimal_intensity
+from .links import Gain, GainCounts, Link, LinkRate, link_rate, max_distance, multi_photon_share, optimal_intensity
 from .receiver import Mismatch
 from .refusals import KeyRateError, ZeroRate
 
@@ -28,6 +28,7 @@ __all__ = [
     "Attack",
     "Certificate",
     "Gain",
+    "GainCounts",
     "KeyRateError",
     "KeyRates",
     "Link",

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from detcal.options import LinkOptions, MethodOptions
+from detcal.options import LinkOptions, MethodOptions, TableOptions
 
 from . import _arguments as a
 from ._flags import Flags, Given
@@ -14,6 +14,7 @@ from ._flags import Flags, Given
 def link(
     described: Annotated[Given, Flags(LinkOptions)],
     given: Annotated[Given, Flags(MethodOptions)],
+    table: Annotated[Given, Flags(TableOptions)],
     calibrations: a.Calibrations = None,
     matrices: a.Matrices = None,
     config: Annotated[
@@ -31,7 +32,9 @@ def link(
     from ._terminal import say, say_json, say_list, say_table, say_written, working
 
     with working():
-        study = study_link(*calibrations or (), matrices=matrices, config=config, out=out, **described, **given)
+        study = study_link(
+            *calibrations or (), matrices=matrices, config=config, out=out, **described, **given, **table
+        )
         data = study.to_dict()
     if as_json:
         say_json(data)

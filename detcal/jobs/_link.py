@@ -8,7 +8,7 @@ import numpy as np
 
 from characterize import InputError
 from characterize.files import PathLike
-from detcal.options import LinkOptions, MethodOptions, split_off
+from detcal.options import LinkOptions, MethodOptions, TableOptions, split_off
 from detcal.output import columns_csv, json_text, write_files
 from detcal.results import (
     LinkStudy,
@@ -39,8 +39,9 @@ def link(
     `detcal link`, as in ``distance=50, decoy="vacuum-weak", nu=0.1``. With ``out``, link.json, link.csv and link.png
     are written there.
     """
-    described = split_off(LinkOptions, options)
-    checked, settings = MethodOptions(**options), link_settings(config, described.settings())
+    described, table = split_off(LinkOptions, options), split_off(TableOptions, options)
+    checked = MethodOptions(**options)
+    settings = link_settings(config, described.settings() | table.settings(), has_table_flags=True)
     if bool(calibrations) == bool(matrices):
         raise InputError("give either calibration files or --matrices E0.npy E1.npy")
     if matrices:
@@ -52,7 +53,7 @@ def link(
         from detcal.reports import against_distance, png
 
         contents = json_text(study.to_dict()).encode(), columns_csv(study.curves), png(lambda: against_distance(study))
-        read = [*calibrations, *(matrices or ()), config, described.measured]
+        read = [*calibrations, *(matrices or ()), config, settings.get("measured_file")]
         inputs = [each for each in read if isinstance(each, str | os.PathLike)]
         write_files(out, dict(zip(LINK_FILES, contents, strict=True)), inputs)
     return study
@@ -65,4 +66,4 @@ def _exact(paths: Sequence[PathLike], settings: dict[str, Any], options: MethodO
     diagonals = np.array([matrix.diagonal().real for matrix in matrices])
     smallest = min(np.linalg.eigvalsh(matrix.astype(complex))[0] for matrix in matrices)
     names = tuple(f"row {index} of the matrices" for index in range(diagonals.shape[1]))
-    return study_exact(mismatch, diagonals, names, smallest, settings, options.method)
+    return study_exact(mismatch, diagonals, names, smallest, settings, options.method, options.epsilon)

@@ -5,6 +5,7 @@ from ._declaring import split_off
 from ._link import LinkOptions
 from ._rates import AssumptionOptions, CompareOptions, MethodOptions, RateOptions
 from ._reports import ReportOptions
+from ._tables import TableOptions
 
 __all__ = [
     "AssumptionOptions",
@@ -15,5 +16,6 @@ __all__ = [
     "RateOptions",
     "ReportOptions",
     "SimulateOptions",
+    "TableOptions",
     "split_off",
 ]

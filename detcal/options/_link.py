@@ -33,8 +33,8 @@ class LinkOptions:
     signal_mode: int | None = option(None, "The honest signal's mode, from 0. [default: the most efficient]")
     measured: Any = option(
         None,
-        "Columns intensity, gain, qber (gain_x, qber_x), in place of the channel model.",
-        metavar="CSV",
+        "In place of the channel model: columns intensity, sent, detected, errors, or intensity, gain, qber.",
+        metavar="TABLE",
         parse=Path,
     )
     tagged_fraction: float | None = option(None, "The most of Bob's detections that can have several photons.")

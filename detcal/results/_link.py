@@ -10,7 +10,17 @@ import numpy as np
 from characterize import InputError
 from detcal.output import figures, jsonable
 from detcal_findings import of_links, of_rates
-from keyrate import Link, LinkRate, Mismatch, ZeroRate, link_rate, max_distance, multi_photon_share, optimal_intensity
+from keyrate import (
+    KeyRateError,
+    Link,
+    LinkRate,
+    Mismatch,
+    ZeroRate,
+    link_rate,
+    max_distance,
+    multi_photon_share,
+    optimal_intensity,
+)
 from keyrate.refusals import require_range
 from reconstruct import Assumptions
 from reconstruct.tomography import orthonormal
@@ -103,10 +113,13 @@ class LinkStudy:
         if link.source == "weak_coherent" and link.decoy in ("none", "lp"):
             lacks_vacuum = link.decoy == "lp" and 0 not in (*link.decoys, *(row.intensity for row in link.measured))
             lacks = "vacuum" if lacks_vacuum else "decoys"
-        return ZeroRate("error_rate_too_high", of_links.link_errors_too_high(self.rate.qber, lacks))
+        return ZeroRate("error_rate_too_high", of_links.link_errors_too_high(self.rate.qber, lacks, link.counted))
 
     def __str__(self) -> str:
-        place = "With the measured gains" if self.link.measured else f"At {self.distance_km:g} km"
+        measured = (
+            f"With the counts, at epsilon = {self.link.epsilon:g}," if self.link.counted else "With the measured gains"
+        )
+        place = measured if self.link.measured else f"At {self.distance_km:g} km"
         if self.zero_rate is not None:
             return f"{place} there is no key ({self.zero_rate.code}). {self.zero_rate.message}"
         amount = f"{figures(self.rate.per_pulse)} secret bits per pulse"
@@ -168,7 +181,7 @@ def study_calibrated(
         dark = 1 - (1 - darks[0]) * (1 - darks[1])
     elif "background" not in settings and any(detector.fits.dark for detector in pair):
         warnings.append(of_links.darks_unused())
-    study = study_exact(certified, diagonals, pair[0].modes.names, smallest, settings, method, dark)
+    study = study_exact(certified, diagonals, pair[0].modes.names, smallest, settings, method, epsilon, dark)
     return replace(study, premises=bound.assumptions, warnings=tuple(warnings))
 
 
@@ -179,10 +192,12 @@ def study_exact(
     smallest: float,
     settings: dict[str, Any],
     method: str,
+    epsilon: float,
     dark: float | None = None,
 ) -> LinkStudy:
     """``diagonals`` (2 x d, NaN where unusable) are each mode's efficiencies, ``smallest`` the least eigenvalue."""
-    settings, notes = dict(settings), list[str]()
+    settings = settings | {"epsilon": epsilon}
+    notes, file = list(settings.pop("notes", ())), settings.pop("measured_file", None)
     mode, fallback = settings.pop("signal_mode", None), settings.pop("fallback_background", None)
     if "efficiencies" not in settings:
         usable = np.flatnonzero(np.isfinite(diagonals).all(axis=0))
@@ -209,9 +224,17 @@ def study_exact(
         defaults = {name: getattr(Link, name) for name in _WORTH_STATING if name not in settings}
         notes += [of_links.defaults(defaults)] * bool(defaults)
     distance = require_range("distance", settings.pop("distance", 0.0), 0, 1e6)
-    return LinkStudy(
-        Link(**settings), mismatch, method, distance, tuple(notes), (of_rates.exact_ratios(),), mismatch.notes
-    )
+    try:
+        link = Link(**settings)
+        study = LinkStudy(link, mismatch, method, distance, tuple(notes), (of_rates.exact_ratios(),), mismatch.notes)
+        if file is not None:
+            # Rows that contradict each other are refused here, where their file is still known.
+            _ = study.rate
+    except KeyRateError as error:
+        if file is None:
+            raise
+        raise KeyRateError(f"the link measured in {file}: {error}") from None
+    return study
 
 
 def link_table(study: LinkStudy) -> list[list[str]]:

@@ -1,18 +1,19 @@
 """A link's description, from a preset, a TOML file and flags."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from characterize import InputError
 from characterize.checks import quantity
 from characterize.files import PathLike
-from characterize.tables import Recipe, decimal_mark, parse, read_sheets, read_toml, unknown_setting
-from detcal.options import LinkOptions
-from keyrate import Gain
+from characterize.tables import read_toml, unknown_setting
+from detcal.options import LinkOptions, TableOptions
+from keyrate import Gain, GainCounts
+
+from ._link_gains import read_measured
 
 PRESETS: dict[str, dict[str, Any]] = {
     # Gobby, Yuan and Shields' experiment, as Ma, Qi, Zhao and Lo (2005) model it.
@@ -23,16 +24,28 @@ PRESETS: dict[str, dict[str, Any]] = {
 }  # fmt: skip
 DETECTOR_DECOYS = ("detector_decoy", "detector_decoy_x")
 _DETECTOR_DECOY = ("clicks", "attenuated_clicks", "transmission")
-_KNOWN = [field.name for field in fields(LinkOptions) if field.name != "nu"]
+_OF_TABLES = [field.name for field in fields(TableOptions)]
+_KNOWN = [field.name for field in fields(LinkOptions) if field.name != "nu"] + _OF_TABLES
 
 
-def link_settings(source: PathLike | Mapping[str, Any] | None, flags: Mapping[str, Any]) -> dict[str, Any]:
-    """Flags override the file, and the file its preset. A preset's background is only a fallback."""
+def link_settings(
+    source: PathLike | Mapping[str, Any] | None, flags: Mapping[str, Any], *, has_table_flags: bool = False
+) -> dict[str, Any]:
+    """Flags override the file, and the file its preset. A preset's background is only a fallback.
+
+    A table of measurements adds its path as ``measured_file``, and ``notes``. Unless the command
+    ``has_table_flags``, advice on reading it names the link's settings instead.
+    """
     where, stated = "the link", dict(source) if isinstance(source, Mapping) else {}
     if source is not None and not isinstance(source, Mapping):
         where, stated = str(source), {"preset": source} if source in PRESETS else read_toml(source)
     stated = {key.replace("-", "_"): value for key, value in stated.items()}
-    stated |= {key: value for key, value in flags.items() if value is not None}
+    if isinstance(stated.get("measured"), str):
+        stated["measured"] = Path(where).parent / stated["measured"]
+    given = {key: value for key, value in flags.items() if value is not None}
+    if all(isinstance(each.get("columns"), Mapping) for each in (stated, given)):
+        given["columns"] = {**stated["columns"], **given["columns"]}
+    stated |= given
     for key in stated:
         if key not in _KNOWN:
             raise unknown_setting(key, _KNOWN, where)
@@ -45,11 +58,11 @@ def link_settings(source: PathLike | Mapping[str, Any] | None, flags: Mapping[st
     replaced = ["mu", "decoy"] if "measured" in stated else ["decoy"] if "decoys" in stated else []
     settings = {key: value for key, value in defaults.items() if key not in replaced} | stated
     try:
-        return _typed(settings, where)
+        return _with_measurements(_typed(settings, where), where, has_table_flags)
     except TypeError:
         raise InputError(
             f"{where}: efficiencies and decoys must be lists of numbers, each [[measured]] needs intensity, gain and "
-            f"qber, and [detector_decoy] needs {', '.join(_DETECTOR_DECOY)}"
+            f"qber, or intensity, sent, detected and errors, and [detector_decoy] needs {', '.join(_DETECTOR_DECOY)}"
         ) from None
 
 
@@ -60,10 +73,6 @@ def _typed(settings: dict[str, Any], where: str) -> dict[str, Any]:
         settings["source"] = str(settings["source"]).replace("-", "_")
     if "clock_rate" in settings:
         settings["clock_rate"] = quantity(settings["clock_rate"], "Hz", f"{where}: clock_rate", bare=True)
-    if isinstance(rows := settings.get("measured"), str | Path):
-        settings["measured"] = _read_gains(Path(where).parent / rows if isinstance(rows, str) else rows)
-    elif rows is not None:
-        settings["measured"] = tuple(row if isinstance(row, Gain) else Gain(**row) for row in rows)
     for name in set(DETECTOR_DECOYS) & set(settings):
         if isinstance(settings[name], Mapping):
             settings[name] = [settings[name].get(key) for key in _DETECTOR_DECOY]
@@ -76,23 +85,29 @@ def _typed(settings: dict[str, Any], where: str) -> dict[str, Any]:
     return settings
 
 
-def _read_gains(path: Path) -> tuple[Gain, ...]:
-    names = [field.name for field in fields(Gain)]
-    sheet = read_sheets(path, Recipe(columns={"clicks": names}))[0]
-    columns = {name: sheet[name] for name in names if name in names[:3] or sheet.find(name)}
-    if unknown := [header for header in sheet.headers if header not in {c.header for c in columns.values()}]:
-        raise InputError(f"{path}: unknown column {unknown[0]!r}; use {', '.join(names)}")
-    mark, values = decimal_mark(sheet, columns.values()), {}
-    for name, column in columns.items():
-        if column.unit not in (None, "%"):
-            raise InputError(f"{path}: column {column.header!r} must be a plain fraction, or in %")
-        values[name] = np.atleast_1d(parse(sheet, column, mark)) / (100 if column.unit else 1)
-    if len({each.shape for each in values.values()}) > 1 or values["gain"].ndim > 1:
-        raise InputError(f"{path}: the columns must be equally long lists")
-    rows = []
-    for index in range(len(values["gain"])):
+def _with_measurements(settings: dict[str, Any], where: str, has_table_flags: bool) -> dict[str, Any]:
+    def advised(text: str) -> str:
+        return text if has_table_flags else _as_settings(text, where)
+
+    table, rows = {name: settings.pop(name) for name in _OF_TABLES if name in settings}, settings.get("measured")
+    if isinstance(rows, str | Path):
         try:
-            rows.append(Gain(**{name: float(each[index]) for name, each in values.items()}))
-        except ValueError as error:
-            raise InputError(f"{sheet.row(index)}: {error}") from None
-    return tuple(rows)
+            measured, notes = read_measured(Path(rows), table)
+        except InputError as error:
+            raise InputError(advised(str(error))) from None
+        return settings | {"measured": measured, "measured_file": rows, "notes": [advised(note) for note in notes]}
+    if table:
+        raise InputError(f"{where}: {next(iter(table))} says how to read a file of measurements, but none is given")
+    return settings if rows is None else settings | {"measured": tuple(map(_row, rows))}
+
+
+def _row(row: Any) -> Gain | GainCounts:
+    if isinstance(row, Gain | GainCounts):
+        return row
+    return GainCounts(**row) if "sent" in row else Gain(**row)
+
+
+def _as_settings(text: str, where: str) -> str:
+    text = re.sub(r"--column (\w+)=NAME", lambda found: f'columns.{found[1]} = "NAME" in {where}', text)
+    flags = "|".join(name.replace("_", "-") for name in _OF_TABLES)
+    return re.sub(rf"--({flags})\b", lambda found: f"{where}'s setting {found[1].replace('-', '_')}", text)

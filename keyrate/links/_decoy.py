@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,38 +10,10 @@ from scipy import optimize, special
 
 from keyrate.refusals import KeyRateError, require_range
 
-MAX_INTENSITY = 10.0
+from ._measured import Point
+
 # Measured gains may miss what some channel gives by this relative amount, as rounded numbers do.
 _ROUNDING = 1e-9
-
-
-@dataclass(frozen=True)
-class Gain:
-    """Measured at mean photon number ``intensity``: detections per pulse, and their error rate.
-
-    ``gain`` and ``qber`` are for pulses that Alice and Bob both took in Z. Those for X default to them.
-    """
-
-    intensity: float
-    gain: float
-    qber: float
-    gain_x: float | None = None
-    qber_x: float | None = None
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "intensity", require_range("intensity", self.intensity, 0, MAX_INTENSITY))
-        for name in ("gain", "qber", "gain_x", "qber_x"):
-            if getattr(self, name) is not None or not name.endswith("_x"):
-                value = require_range(f"{name} at intensity {self.intensity:g}", getattr(self, name), 0, 1)
-                object.__setattr__(self, name, value)
-
-
-class Point(NamedTuple):
-    """One basis at one intensity: detections and errors, both per pulse."""
-
-    intensity: float
-    gain: float
-    errors: float
 
 
 class Untagged(NamedTuple):
@@ -59,15 +30,15 @@ def untagged(gain: float, errors: float) -> Untagged:
 
 def without_decoys(signal: Point) -> Untagged:
     """GLLP: every multi-photon pulse was detected, and every error lies in the other detections."""
-    return untagged(signal.gain - float(special.gammainc(2, signal.intensity)), signal.errors)
+    return untagged(signal.least.gain - float(special.gammainc(2, signal.intensity)), signal.most.errors)
 
 
 def vacuum_and_weak(signal: Point, weak: Point, vacuum: Point) -> Untagged:
     """The analytic bounds of Ma, Qi, Zhao and Lo (2005), with the vacuum's errors as measured."""
     mu, nu = signal.intensity, weak.intensity
-    difference = weak.gain * math.exp(nu) - signal.gain * math.exp(mu) * (nu / mu) ** 2
-    single_yield = mu / (mu * nu - nu**2) * (difference - (1 - (nu / mu) ** 2) * vacuum.gain)
-    single_errors = (weak.errors * math.exp(nu) - vacuum.errors) / nu
+    difference = weak.least.gain * math.exp(nu) - signal.most.gain * math.exp(mu) * (nu / mu) ** 2
+    single_yield = mu / (mu * nu - nu**2) * (difference - (1 - (nu / mu) ** 2) * vacuum.most.gain)
+    single_errors = (weak.most.errors * math.exp(nu) - vacuum.least.errors) / nu
     return untagged(single_yield * mu * math.exp(-mu), single_errors * mu * math.exp(-mu))
 
 
@@ -80,12 +51,21 @@ def by_linear_program(signal: Point, points: Sequence[Point]) -> Untagged:
 
 def require_possible(points: Sequence[Point]) -> None:
     """Refuse gains and error rates that no yields between 0 and 1 produce."""
-    _Program(points).minimum(0, 0)
+    _Program(points, random_vacuum=False).minimum(0, 0)
+
+
+def takes_vacuum_as_random(points: Sequence[Point]) -> bool:
+    """Whether the linear program sets the empty pulses' error rate to 1/2: unless an exact row already fixes it.
+
+    An empty pulse is the same state for both of Alice's bits. So Bob's result is independent of her uniform bit,
+    whatever Eve sends him and however his detectors differ.
+    """
+    return not any(point.intensity == 0 and point.extremes is None for point in points)
 
 
 @lru_cache(maxsize=4096)
 def _single_photon(points: tuple[Point, ...]) -> tuple[float, float]:
-    program = _Program(points)
+    program = _Program(points, takes_vacuum_as_random(points))
     right, wrong = max(program.minimum(1, 0), 0.0), max(-program.minimum(0, -1), 0.0)
     return program.minimum(1, 1), wrong / (wrong + right) if right else 0.5
 
@@ -93,23 +73,30 @@ def _single_photon(points: tuple[Point, ...]) -> tuple[float, float]:
 class _Program:
     """Unknowns: for each photon number, the chance of a right click, then that of a wrong one."""
 
-    def __init__(self, points: Sequence[Point]) -> None:
-        intensity, gain, errors = np.array(points).T
+    def __init__(self, points: Sequence[Point], random_vacuum: bool) -> None:
+        self._counted = any(point.extremes for point in points)
+        intensity = np.array([point.intensity for point in points])
+        least, most = _right_then_wrong([p.least for p in points]), _right_then_wrong([p.most for p in points])
         photons = np.arange(int(22 + 5 * intensity.max()))
         poisson = np.exp(special.xlogy(photons, intensity[:, None]) - intensity[:, None] - special.gammaln(photons + 1))
         tail = np.tile(special.gammainc(len(photons), intensity), 2)
-        seen = np.concatenate([gain - errors, errors])
         terms = np.kron(np.eye(2), poisson)
         # Each unknown is scaled by the most that it can be, and each row by its size, so that the
         # solver's absolute tolerances mean the same at a gain of 1e-8 as at 0.1.
-        ceilings = np.divide(seen[:, None] * (1 + _ROUNDING), terms, out=np.ones_like(terms), where=terms > 1e-200)
+        ceilings = np.divide(most[:, None] * (1 + _ROUNDING), terms, out=np.ones_like(terms), where=terms > 1e-200)
         self._unit = np.minimum(ceilings.min(axis=0), 1.0)
-        size = np.where(seen > 0, seen, 1.0)
+        vacuum = [0, len(photons)]
+        balance = np.zeros((2 * random_vacuum, len(self._unit)))
+        if random_vacuum:
+            # Two equal chances share the lower ceiling, and so are equal when scaled too.
+            self._unit[vacuum] = self._unit[vacuum].min()
+            balance[:, vacuum] = [[1, -1], [-1, 1]]
+        size = np.where(most > 0, most, 1.0)
         rows = terms * self._unit / size[:, None]
         one_click = np.tile(np.eye(len(photons)), 2) * self._unit
-        self._matrix = np.vstack([rows, -rows, one_click])
-        lowest = (seen * (1 - _ROUNDING) - tail) / size
-        self._limits = np.concatenate([seen * (1 + _ROUNDING) / size, -lowest, np.ones(len(photons))])
+        self._matrix = np.vstack([rows, -rows, one_click, balance])
+        lowest, highest = (least * (1 - _ROUNDING) - tail) / size, most * (1 + _ROUNDING) / size
+        self._limits = np.concatenate([highest, -lowest, np.ones(len(photons)), np.zeros(len(balance))])
 
     def minimum(self, right: float, wrong: float) -> float:
         """A lower bound on that combination of the two single-photon chances."""
@@ -118,10 +105,16 @@ class _Program:
         cost *= self._unit
         scale = np.abs(cost).max() or 1.0
         found = optimize.linprog(cost / scale, self._matrix, self._limits, bounds=(0, 1), options={"presolve": False})
+        if found.status == 2 and self._counted:
+            raise KeyRateError(
+                "no channel gives these counts at these intensities, even allowing for their noise. Check the "
+                "intensities, and that each row counts the pulses sent at its own intensity"
+            )
         if found.status == 2:
             raise KeyRateError(
-                "no channel gives these gains and error rates at these intensities. Check the intensities, "
-                "that gains are per pulse sent, and that there are enough counts for their noise to be small"
+                "no channel gives these gains and error rates at these intensities. Check the intensities, and that "
+                "gains are per pulse sent. Gains are taken as exact: to allow for their noise, give the counts "
+                "instead, as intensity, sent, detected and errors"
             )
         if found.status:
             raise KeyRateError(f"the decoy-state linear program failed: {found.message}")
@@ -129,6 +122,10 @@ class _Program:
         multipliers = np.minimum(found.ineqlin.marginals, 0)
         reduced = cost / scale - multipliers @ self._matrix
         return float(scale * (multipliers @ self._limits + np.minimum(reduced, 0).sum()))
+
+
+def _right_then_wrong(points: Sequence[Point]) -> np.ndarray:
+    return np.array([point.gain - point.errors for point in points] + [point.errors for point in points])
 
 
 def multi_photon_share(clicks: float, attenuated_clicks: float, transmission: float, min_efficiency: float) -> float:

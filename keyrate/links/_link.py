@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from keyrate.asymptotic import checked_ec_efficiency
 from keyrate.refusals import KeyRateError, require_range
 
-from ._decoy import MAX_INTENSITY, Gain, Point, Untagged, untagged
+from ._decoy import Untagged, untagged
+from ._measured import MAX_INTENSITY, Gain, GainCounts, Point, observed
 
 SOURCES = ("weak_coherent", "single_photon")
 DECOYS = ("none", "infinite", "vacuum-weak", "lp")
@@ -30,8 +31,9 @@ class Link:
     z_probability : how often each party picks Z. Both bases give key, so 0.5 keeps half the pulses.
     tagged_fraction : the most of Bob's detections that can have several photons at his input.
         None assumes single-photon input.
-    measured : gains and error rates that stand in for the channel model.
+    measured : gains and error rates, or counts, that stand in for the channel model.
     clock_rate : pulses per second, if rates per second are wanted.
+    epsilon : the most that the chance can be that any confidence interval of ``measured`` counts fails.
     """
 
     efficiencies: tuple[float, float]
@@ -47,8 +49,9 @@ class Link:
     z_probability: float = 0.5
     ec_efficiency: float = 1.0
     tagged_fraction: float | None = None
-    measured: tuple[Gain, ...] = ()
+    measured: tuple[Gain | GainCounts, ...] = ()
     clock_rate: float | None = None
+    epsilon: float = 1e-10
 
     def __post_init__(self) -> None:
         if self.decoy is None:
@@ -60,12 +63,14 @@ class Link:
         for name, high in (("efficiencies", 1), ("decoys", MAX_INTENSITY)):
             object.__setattr__(self, name, tuple(require_range(name, each, 0, high) for each in getattr(self, name)))
         object.__setattr__(self, "measured", tuple(self.measured))
+        if len({isinstance(row, GainCounts) for row in self.measured}) > 1:
+            raise KeyRateError("the measured rows must be all gains or all counts")
         if len(self.efficiencies) != 2:
             raise KeyRateError(f"efficiencies must be two numbers, found {len(self.efficiencies)}")
         ranges = {
             "mu": (1e-9, MAX_INTENSITY), "fibre_loss": (1e-3, 1e3), "extra_loss": (0, 200), "misalignment": (0, 0.5),
             "misalignment_x": (0, 0.5), "background": (0, 1), "z_probability": (0, 1), "tagged_fraction": (0, 1),
-            "clock_rate": (1e-3, 1e15),
+            "clock_rate": (1e-3, 1e15), "epsilon": (1e-300, 1),
         }  # fmt: skip
         for name, limits in ranges.items():
             if getattr(self, name) is not None or getattr(Link, name) is not None:
@@ -75,6 +80,11 @@ class Link:
             self._check_intensities()
         elif len(self.measured) > 1:
             raise KeyRateError("a single-photon source has one measured gain, found several")
+
+    @property
+    def counted(self) -> bool:
+        """Whether the measurements are counts."""
+        return any(isinstance(row, GainCounts) for row in self.measured)
 
     def _check_intensities(self) -> None:
         others = list(self.decoys)
@@ -116,9 +126,8 @@ class Channel:
         """What pulses of this mean photon number give: as measured, if the link has measurements."""
         for row in self._link.measured:
             if row.intensity == intensity or self._link.source == "single_photon":
-                gain = row.gain_x if self._basis and row.gain_x is not None else row.gain
-                qber = row.qber_x if self._basis and row.qber_x is not None else row.qber
-                return Point(intensity, gain, gain * qber)
+                # Each row has an equal share of epsilon in each of the two bases.
+                return observed(row, self._basis, self._link.epsilon / (2 * len(self._link.measured)))
         if self._link.source == "single_photon":
             return self._point(intensity, sum(self._chances) / 2)
         return self._point(intensity, sum(-math.expm1(-intensity * chance) for chance in self._chances) / 2)

@@ -1,7 +1,7 @@
 """Asymptotic key per pulse over a link: the paper's section on multi-photon signals."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -14,8 +14,9 @@ from keyrate.receiver import Mismatch
 from keyrate.refusals import KeyRateError, require_range
 
 from . import _decoy
-from ._decoy import Point, Untagged
+from ._decoy import Untagged
 from ._link import Channel, Link
+from ._measured import Gain, Point
 
 # A link that still gives key through this much loss has no range limit that matters.
 _ENDLESS_DB = 200.0
@@ -48,7 +49,7 @@ def link_rate(link: Link, mismatch: Mismatch, distance_km: float = 0.0, *, metho
 
     Q and E are the signal's gain and error rate. Q1, e1 and e1' (the other basis) belong to pulses
     with one photon at both ends, and ``secrecy`` is that of ``method`` in `key_rates`. A link with
-    measured gains ignores ``distance_km``.
+    measured gains ignores ``distance_km``. With counts, each quantity is at the worse end of its interval.
     """
     checked_method(method, NOISY_METHODS)
     distance_km = require_range("distance_km", distance_km, 0, 1e6)
@@ -122,7 +123,7 @@ def _detections(link: Link, distance_km: float, basis: int, mu: float) -> tuple[
     channel = Channel(link, distance_km, basis)
     signal = channel.at(mu)
     if link.source == "single_photon":
-        useful = _decoy.untagged(signal.gain, signal.errors)
+        useful = _decoy.untagged(signal.least.gain, signal.most.errors)
     elif link.decoy == "none":
         useful = _decoy.without_decoys(signal)
     elif link.decoy == "infinite":
@@ -133,14 +134,16 @@ def _detections(link: Link, distance_km: float, basis: int, mu: float) -> tuple[
         useful = _decoy.by_linear_program(signal, [channel.at(each) for each in (mu, *link.decoys)])
     if link.tagged_fraction:
         # Tagged detections give no key, and all errors are charged to the rest.
-        useful = _decoy.untagged(useful.gain - link.tagged_fraction * signal.gain, useful.gain * useful.error_rate)
+        tagged = link.tagged_fraction * signal.most.gain
+        useful = _decoy.untagged(useful.gain - tagged, useful.gain * useful.error_rate)
     return signal, useful
 
 
 def _key(link: Link, z: tuple[Point, Untagged], x: tuple[Point, Untagged], secrecy: Secrecy, floor: float) -> float:
     total = 0.0
     for chance, (signal, useful), (_, other) in ((link.z_probability, z, x), (1 - link.z_probability, x, z)):
-        leak = link.ec_efficiency * signal.gain * binary_entropy(min(_error_rate(signal), 0.5))
+        # Q h(E) grows with the right clicks and with the wrong ones.
+        leak = link.ec_efficiency * signal.most.gain * binary_entropy(min(_error_rate(signal.most), 0.5))
         total += chance**2 * max(useful.gain * secrecy(useful.error_rate, other.error_rate) - leak, floor)
     return total
 
@@ -168,6 +171,20 @@ def _assumptions(link: Link, method: str) -> tuple[str, ...]:
         of_rates.method(method),
         of_links.source(link.source, link.decoy),
         of_links.photons_at_bob(link.tagged_fraction),
-        of_links.measured_channel() if link.measured else of_links.modelled_channel(),
+        *_channel_assumptions(link),
         *MODEL_ASSUMPTIONS,
     )
+
+
+def _channel_assumptions(link: Link) -> Iterator[str]:
+    if link.counted:
+        yield of_links.counted_channel(link.epsilon)
+    else:
+        yield of_links.measured_channel() if link.measured else of_links.modelled_channel()
+    gains = [r.intensity for r in link.measured if (r.gain_x if isinstance(r, Gain) else r.detected_x) is None]
+    errors = [r.intensity for r in link.measured if (r.qber_x if isinstance(r, Gain) else r.errors_x) is None]
+    if gains or errors:
+        yield of_links.z_stands_in(gains, errors)
+    programmed = link.source == "weak_coherent" and link.decoy == "lp"
+    if programmed and _decoy.takes_vacuum_as_random([Channel(link, 0, 0).at(each) for each in link.decoys]):
+        yield of_links.vacuum_errors_half()

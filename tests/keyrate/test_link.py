@@ -168,5 +168,7 @@ def test_efficiencies_that_contradict_the_ratios_are_refused():
 
 
 def test_given_decoys_are_used_and_infinitely_many_are_an_assumption():
-    assert link_rate(Link(efficiencies=(0.1, 0.1), background=1e-5, mu=0.5, decoys=(0.2,)), MATCHED, 50).per_pulse == 0
+    link = Link(efficiencies=(0.1, 0.1), background=1e-5, mu=0.5, decoys=(0.2,))
+    one, endless = (link_rate(each, MATCHED, 50).per_pulse for each in (link, replace(link, decoy="infinite")))
+    assert 0 < one < 0.9 * endless
     assert "Infinitely many decoy" in " ".join(link_rate(GYS, MATCHED).assumptions)

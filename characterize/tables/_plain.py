@@ -1,0 +1,227 @@
+"""Small tables of named numbers, such as gains or blocks of counts, read as a scan's table is."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from characterize.checks import InputError
+
+from ._formats import read_sheets
+from ._numbers import decimal_mark, parse
+from ._recipe import Recipe, unknown_setting
+from ._sheet import Column, Sheet, listed, plain_name, split_header
+
+T = TypeVar("T")
+_SETTINGS = ("sheet", "encoding", "delimiter", "decimal", "skip_lines", "columns")
+_SCAN_FLAGS = ["unit", *(each.name.replace("_", "-") for each in fields(Recipe) if each.name not in _SETTINGS)]
+_SCAN_ADVICE = re.compile(rf"(?<=\s)--(?:{'|'.join(_SCAN_FLAGS)})\b")
+_PERCENT = re.compile(r"(.+?)[\s_,/]*(?:%|percent|pct)", re.IGNORECASE)
+_NO_UNIT = ("", "1", "#", "fraction", "count", "counts", "clicks", "pulses", "photons", "photons/pulse",
+            "photon/pulse", "photons per pulse", "per pulse", "1/pulse", "/pulse")  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A column that a table can have.
+
+    Attributes
+    ----------
+    name, aliases : the headers that mean it, whatever their case, underscores, hyphens and brackets.
+    required : the table must have the column.
+    blanks : a required column may have empty cells, as an optional one always may.
+    fraction : it may be given in %.
+    """
+
+    name: str
+    aliases: tuple[str, ...] = ()
+    required: bool = True
+    blanks: bool = False
+    fraction: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """What `read_table` found.
+
+    Attributes
+    ----------
+    where, places : what messages call the table, and each of its rows.
+    rows : numbers by `Heading.name`, without the empty cells. Percentages have become fractions.
+    columns : the names that were read. ``passed_over`` are those that only the other layout has.
+    notes : how the file was read, and everything in it that was not.
+    """
+
+    where: str
+    rows: tuple[dict[str, float], ...]
+    places: tuple[str, ...]
+    columns: tuple[str, ...]
+    passed_over: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def build(self, make: Callable[..., T]) -> tuple[T, ...]:
+        """``make(**row)`` for each row. Its ValueError is refused with the row's place."""
+        made = []
+        for place, row in zip(self.places, self.rows, strict=True):
+            try:
+                made.append(make(**row))
+            except ValueError as error:
+                raise InputError(f"{place}: {error}") from None
+        return tuple(made)
+
+
+def read_table(
+    path: Path,
+    columns: Sequence[Heading],
+    settings: Mapping[str, Any] | None = None,
+    *,
+    otherwise: Sequence[Heading] = (),
+) -> Table:
+    """The one table in ``path`` that has ``columns``, or failing that the layout ``otherwise``.
+
+    ``settings`` are a recipe's sheet, encoding, delimiter, decimal and skip_lines, and ``columns``: the header or
+    position of a column by its name.
+    """
+    headings = {each.name: each for each in (*otherwise, *columns)}
+    recipe, named = _recipe(settings or {}, headings, str(path))
+    layouts = [layout for layout in (columns, otherwise) if layout]
+    with _without_scan_advice():
+        sheets = read_sheets(path, recipe)
+        offers = [(sheet, _positions(sheet, headings)) for sheet in sheets]
+        fitting = [each for each in offers if any(not _missing(one, {*each[1], *named}) for one in layouts)]
+        if len(fitting) > 1:
+            raise InputError(f"{' and '.join(s.where for s, _ in fitting)} could each be the table. Give --sheet")
+        sheet, positions = fitting[0] if fitting else max(offers, key=lambda each: len(each[1]))
+        layout = min(layouts, key=lambda one: len(_missing(one, {*positions, *named})))
+        if missing := _missing(layout, {*positions, *named}):
+            needs = ", or else ".join(", ".join(_missing(one, set())) for one in layouts)
+            raise InputError(
+                f"{sheet.where}: no column {missing[0]!r}; there are {listed(sheet.headers)}. The table needs "
+                f"{needs}. If it has another header, give --column {missing[0]}=NAME"
+            )
+        chosen = _choose(sheet, layout, positions, named)
+        mark = recipe.decimal or decimal_mark(sheet, chosen.values())
+        values = {name: _numbers(sheet, column, headings[name], mark) for name, column in chosen.items()}
+    if len(lengths := {len(each) for each in values.values()}) > 1 or 0 in lengths:
+        found = ", ".join(f"{chosen[name].header} has {len(each)}" for name, each in values.items())
+        raise InputError(f"{sheet.where}: the arrays must be equally long and not empty, but {found} entries")
+
+    notes = [note for each in sheets for note in each.notes if each is sheet or each is sheets[0]]
+    notes += ["columns: " + ", ".join(f"{name} = {column.header!r}" for name, column in chosen.items())]
+    notes += ["decimal commas"] * (mark == ",")
+    if unused := _unused(sheet, chosen):
+        notes.append(f"not used: {listed(unused)}")
+    notes += [f"not read, for lack of these columns: {each.where}" for each in sheets if each is not sheet]
+    indices = range(lengths.pop())
+    rows = tuple({name: float(each[i]) for name, each in values.items() if not np.isnan(each[i])} for i in indices)
+    others = tuple(name for name in headings if name in {*positions, *named} and name not in chosen)
+    return Table(sheet.where, rows, tuple(map(sheet.row, indices)), tuple(chosen), others, tuple(notes))
+
+
+def _recipe(settings: Mapping[str, Any], headings: Mapping[str, Heading], where: str) -> tuple[Recipe, dict[str, str]]:
+    for key in settings:
+        if key not in _SETTINGS:
+            raise unknown_setting(key, _SETTINGS, where)
+    named = settings.get("columns") or {}
+    if not isinstance(named, Mapping) or not all(isinstance(each, str | int) for each in named.values()):
+        raise InputError(f"{where}: columns must give one header or position for each name, found {named!r}")
+    for name in named:
+        if name not in headings:
+            raise unknown_setting(name, headings, f"{where}: columns", "quantity")
+    # The readers find the header row by the names that a recipe mentions, under whichever role.
+    known = [*named.values(), *(alias for each in headings.values() for alias in (each.name, *each.aliases))]
+    recipe = Recipe(columns={"clicks": known}).updated({**settings, "columns": None}, where)
+    return recipe, {name: str(wanted) for name, wanted in named.items()}
+
+
+@contextmanager
+def _without_scan_advice() -> Iterator[None]:
+    """The readers also serve `import`, and may advise a flag that only it has."""
+    try:
+        yield
+    except InputError as error:
+        if not _SCAN_ADVICE.search(str(error)):
+            raise
+        kept = [part for part in re.split(r"(?<=[.:;]) ", str(error)) if not _SCAN_ADVICE.search(f" {part}")]
+        raise InputError(f"{' '.join(kept).rstrip('.:;')}. A table of named numbers is needed here") from None
+
+
+def _key(text: str) -> str:
+    return plain_name(re.sub(r"[()\[\]]", " ", text))
+
+
+def _name_and_unit(header: str) -> tuple[str, str | None]:
+    name, unit = split_header(header)
+    percent = _PERCENT.fullmatch(name) if unit is None and len(name) < 200 else None
+    return (percent[1], "%") if percent else (name, unit)
+
+
+def _positions(sheet: Sheet, headings: Mapping[str, Heading]) -> dict[str, list[int]]:
+    names = {_key(alias): each.name for each in headings.values() for alias in (each.name, *each.aliases)}
+    found: dict[str, list[int]] = {}
+    for index, header in enumerate(sheet.headers):
+        short = header.rpartition("/")[2] if sheet.locate else header
+        # The whole header comes first, since the bracket in "qber (X)" holds no unit.
+        if name := names.get(_key(short)) or names.get(_key(_name_and_unit(short)[0])):
+            found.setdefault(name, []).append(index)
+    return found
+
+
+def _missing(layout: Sequence[Heading], offered: set[str]) -> list[str]:
+    return [each.name for each in layout if each.required and each.name not in offered]
+
+
+def _choose(
+    sheet: Sheet, layout: Sequence[Heading], positions: Mapping[str, list[int]], named: Mapping[str, str]
+) -> dict[str, Column]:
+    given = {name: sheet[wanted] for name, wanted in named.items()}
+    taken, chosen = {column.header for column in given.values()}, {}
+    for heading in layout:
+        name = heading.name
+        free = [index for index in positions.get(name, ()) if sheet.headers[index] not in taken]
+        if name in given:
+            chosen[name] = given[name]
+        elif len(free) > 1:
+            raise InputError(
+                f"{sheet.where}: both {sheet.headers[free[0]]!r} and {sheet.headers[free[1]]!r} could be the {name}. "
+                f"Say which with --column {name}=NAME, or its position"
+            )
+        elif free:
+            chosen[name] = sheet.load(free[0])
+        elif heading.required:
+            raise InputError(f"{sheet.where}: no column is left for {name!r}. Give --column {name}=NAME")
+    return chosen
+
+
+def _unused(sheet: Sheet, chosen: Mapping[str, Column]) -> list[str]:
+    unused = list(sheet.headers)
+    for header in {column.header for column in chosen.values()} & set(unused):
+        unused.remove(header)
+    return unused
+
+
+def _numbers(sheet: Sheet, column: Column, heading: Heading, mark: str) -> np.ndarray:
+    is_alias = _key(column.header) in map(_key, (heading.name, *heading.aliases))
+    unit = _key(column.stated_unit or ("" if is_alias else _name_and_unit(column.header)[1] or ""))
+    percent = heading.fraction and unit in ("%", "percent", "pct")
+    if not percent and unit not in _NO_UNIT and unit not in _key(heading.name).split():
+        allowed = "a plain fraction, or in %" if heading.fraction else "a plain number"
+        raise InputError(f"{sheet.where}: column {column.header!r} must be {allowed}, but has the unit {unit!r}")
+    if isinstance(column.cells, np.ndarray):
+        if column.cells.ndim > 1 or column.cells.dtype.kind in "cV":
+            raise InputError(
+                f"{sheet.where}: {column.header} must be a list of real numbers, found {column.cells.dtype} of shape "
+                f"{column.cells.shape}"
+            )
+        column = replace(column, cells=np.atleast_1d(column.cells))
+    values = parse(sheet, replace(column, stated_unit="%" if percent else "1"), mark)
+    if heading.required and not heading.blanks and np.isnan(values).any():
+        raise InputError(
+            f"{sheet.row(int(np.isnan(values).argmax()))}, column {column.header!r}: the cell is empty. Fill it in, "
+            "or leave the row out with --skip-lines"
+        )
+    return values / 100 if percent else values
