@@ -57,6 +57,19 @@ def build_detectors(pieces: list[Piece], modes: Modes, recipe: Recipe) -> dict[s
     return detectors
 
 
+def overridden_columns(pieces: list[Piece], recipe: Recipe) -> list[str]:
+    return [
+        f"detector {piece.detector}: the {key} is as given, not from its column"
+        for piece in pieces
+        for key in (*DETECTOR_NUMBERS, "serial")
+        if key in piece.columns
+        and (
+            any(key in recipe.detectors.get(name, {}) for name in (EVERY_DETECTOR, piece.detector))
+            or (key == "gate_rate" and recipe.gate_rate)
+        )
+    ]
+
+
 def _attributes(name: str, pieces: list[Piece], recipe: Recipe) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for key in (*DETECTOR_NUMBERS, "serial"):

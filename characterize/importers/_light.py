@@ -77,6 +77,10 @@ def monitor(reading: Reading) -> tuple[np.ndarray | None, Path | None]:
 
 
 def _monitor_path(beside: Path, pattern: str) -> Path:
+    # glob ignores letter case where the system does, but takes a backslash for a slash only on Windows.
+    pattern = pattern.replace("\\", "/")
+    if (beside.parent / pattern).is_file():
+        return beside.parent / pattern
     found = [beside.parent / name for name in sorted(glob.glob(pattern, root_dir=beside.parent))]
     found = found or ([Path(pattern)] if Path(pattern).is_file() else [])
     if len(found) != 1:
@@ -89,7 +93,9 @@ def _from_file(reading: Reading, path: Path) -> np.ndarray:
     """One column, or the ratio "a/b" of two, from a file with the same rows."""
     recipe, wanted = reading.recipe, reading.recipe.monitor_column or "monitor"
     layout = Recipe(encoding=recipe.encoding, decimal=recipe.decimal, columns={"monitor": wanted.split("/")})
-    sheet = read_sheets(path, layout)[0]
+    sheet, *others = read_sheets(path, layout)
+    if others:
+        raise InputError(f"{path}: a monitor file must hold one table, and this has {len(others) + 1} sheets")
     names = [wanted] if wanted in sheet.headers or "/" not in wanted or sheet.locate else wanted.split("/", 1)
     columns = dict(zip(("monitor", "control"), names, strict=False))
     other = Reading(path, sheet, Recipe(decimal=recipe.decimal, columns=columns))
@@ -97,7 +103,7 @@ def _from_file(reading: Reading, path: Path) -> np.ndarray:
         raise InputError(
             f"{path}: the monitor has {other.length:,} rows, and {reading.sheet.where} has {reading.length:,}"
         )
-    for role in ("delay", "phase", "latitude", "longitude", "azimuth", "ellipticity"):
+    for role in ("delay", "x", "y", "phase", "latitude", "longitude", "azimuth", "ellipticity"):
         mine = reading.columns.get(role, {}).get("")
         if mine is not None and mine.header in sheet.headers:
             same = np.isclose(other.raw(sheet[mine.header]), reading.raw(mine), equal_nan=True)
@@ -106,4 +112,7 @@ def _from_file(reading: Reading, path: Path) -> np.ndarray:
     for part in parts:
         other.refuse(~(part > 0), "the monitor must be positive")
     reading.sheet.notes.append(f"light multiplied by {wanted} from {path}")
+    reading.sheet.notes += [f"{path}: {note}" for note in sheet.notes]
+    if rest := [header for header in sheet.headers if all(header != other.columns[r][""].header for r in columns)]:
+        reading.sheet.notes.append(f"{path}: not used: {listed(rest, len(rest))}")
     return parts[0] / parts[1] if len(parts) == 2 else parts[0]

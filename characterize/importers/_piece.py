@@ -8,6 +8,7 @@ from characterize.checks import InputError
 from characterize.model import DETECTOR_NUMBERS, Origin
 from characterize.tables import Reading
 
+from ._efficiencies import DARK_SECONDS
 from ._light import light_level
 from ._probe_columns import probe_columns
 from ._tallies import tallies
@@ -32,13 +33,15 @@ def pieces_of(
 ) -> list[Piece]:
     sheet = reading.sheet
     counted = list(tallies(reading, source != "continuous"))
-    light = light_level(reading, source, relative)
+    light = np.ones(reading.length) if "efficiency" in reading else light_level(reading, source, relative)
     probes = probe_columns(reading, axis_unit, light)
     if light is None and (probes.kind != "dark").any():
         raise InputError(
             f"{sheet.where}: it does not say how much light there was. Give a column for it, or --mu, or --flux, or "
             "--power with --attenuation and --wavelength, or --relative if it was constant but is not known"
         )
+    if "efficiency" in reading:
+        reading.refuse(probes.kind == "dark", "an efficiency cannot be a dark row")
     shared = probes.values | {"light": light, "monitor": monitor}
     for role in DETECTOR_NUMBERS:
         shared[role] = reading.numbers(role, {"dead_time": "s", "gate_rate": "Hz"}.get(role))
@@ -59,10 +62,19 @@ def pieces_of(
             rows = tally.rows[chosen]
             columns = {name: values[rows] for name, values in shared.items() if values is not None}
             columns |= {"clicks": clicks[chosen], "exposure": tally.exposure[chosen]}
+            if tally.light is not None:
+                columns["light"] = tally.light[chosen]
             if len(rows):
                 piece = Piece(tally.detector, kind, columns, Origin(f"{sheet.where} {sheet.row_word}", numbers[rows]))
                 pieces.append(_rebinned(reading, piece))
     return pieces
+
+
+def without_darks(pieces: list[Piece]) -> list[Piece]:
+    """For each detector, a dark table that says that its dark rate is zero."""
+    first = {piece.detector: piece.origin for piece in reversed(pieces)}
+    columns = {"clicks": np.zeros(1), "exposure": np.full(1, DARK_SECONDS)}
+    return [Piece(name, "dark", columns, Origin(at.where, at.numbers[:1])) for name, at in first.items()]
 
 
 def _rebinned(reading: Reading, piece: Piece) -> Piece:

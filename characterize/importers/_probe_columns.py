@@ -26,7 +26,7 @@ class ProbeColumns:
 
 
 def probe_columns(reading: Reading, axis_unit: str | None, light: np.ndarray | None) -> ProbeColumns:
-    found = {role: reading.numbers(role, axis_unit) for role in AXIS_ROLES}
+    found = {role: reading.numbers(role, axis_unit) for role in (*AXIS_ROLES, "x", "y")}
     found |= {role: reading.numbers(role) for role in ("mode", "first", "second")}
     found["phase"], found["amplitudes"] = reading.numbers("phase", "rad"), _amplitudes(reading)
     if "control" in reading:
@@ -42,7 +42,7 @@ def probe_columns(reading: Reading, axis_unit: str | None, light: np.ndarray | N
     marks = {
         "timing_scan": filled("delay"),
         "superposition": filled("first", "second", "first_delay", "second_delay", "phase", "control"),
-        "probes": filled("amplitudes"),
+        "probes": filled("amplitudes", "x", "y"),
     }
     kind = _stated_tables(reading)
     if light is not None:
@@ -52,9 +52,11 @@ def probe_columns(reading: Reading, axis_unit: str | None, light: np.ndarray | N
     reading.refuse(several, "the row names two kinds of probe. Add a table column, or give --table")
     for name, rows in marks.items():
         kind[(kind == "") & rows] = name
-    lit = any(role in reading for role in ("mu", "flux", "power"))
+    lit = any(role in reading for role in ("mu", "flux", "power", "efficiency"))
     if not values and not reading.unused and not lit:
         kind[kind == ""] = "dark"
+        if not reading.recipe.table and "table" not in reading:
+            reading.sheet.notes.append("it names no probe and no light, so it is read as a dark run")
     reading.refuse(
         kind == "",
         "the row names no probe. Name its column with --column delay=NAME (or phase, polarization, ...), or give "

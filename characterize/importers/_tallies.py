@@ -6,21 +6,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from characterize.checks import InputError, factor, quantity
-from characterize.files import plain
 from characterize.tables import Reading, listed
 
-UNNAMED = "D0"
+from ._counters import per_row
+from ._efficiencies import equivalent_counts
+from ._names import UNNAMED, stated_name
 
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """One detector's counts in the sheet's ``rows``. ``dark_clicks`` were taken beside them."""
+    """One detector's counts in the sheet's ``rows``. ``dark_clicks`` were taken beside them.
+
+    ``light`` is set where the counts stand for efficiencies.
+    """
 
     detector: str
     rows: np.ndarray
     clicks: np.ndarray
     exposure: np.ndarray
     dark_clicks: np.ndarray | None
+    light: np.ndarray | None = None
 
 
 def gate_rate(reading: Reading) -> float | None:
@@ -34,6 +39,9 @@ def is_gated(reading: Reading) -> bool:
 
 def tallies(reading: Reading, gated: bool) -> Iterator[Tally]:
     sheet, recipe = reading.sheet, reading.recipe
+    if "efficiency" in reading:
+        yield from _from_efficiencies(reading)
+        return
     role = "clicks" if "clicks" in reading else "rate"
     if role not in reading:
         raise InputError(
@@ -47,10 +55,6 @@ def tallies(reading: Reading, gated: bool) -> Iterator[Tally]:
     extras = {"seconds": seconds, "gates": gates} | {
         key: reading.numbers(key) for key in ("clicks_error", "dark_clicks")
     }
-    if len(reading.columns[role]) > 1 and (
-        shared := [k for k in ("clicks_error", "dark_clicks", "detector") if k in reading]
-    ):
-        raise InputError(f"{sheet.where}: with several count columns, a single {shared[0]} column is ambiguous")
 
     for key, column in reading.columns[role].items():
         unit, values = reading.unit(role, key), reading.raw(column)
@@ -61,7 +65,7 @@ def tallies(reading: Reading, gated: bool) -> Iterator[Tally]:
             values = values * factor(unit or "Hz", "Hz", f"{sheet.where}: column {column.header!r}")
         for name, rows in _detectors(reading, key):
             own = {k: v[rows] for k, v in ({"clicks": values} | extras).items() if v is not None}
-            rows, own = _differences(reading, *_filled(reading, rows, own))
+            rows, own = per_row(reading, *_filled(reading, rows, own))
             if rate and "gates" not in own and "seconds" in own:
                 own["gates"] = np.rint(own["seconds"] * rate)
             if rate and "seconds" not in own and "gates" in own:
@@ -69,12 +73,19 @@ def tallies(reading: Reading, gated: bool) -> Iterator[Tally]:
             yield _tally(reading, name, rows, own, gated, is_rate)
 
 
+def _from_efficiencies(reading: Reading) -> Iterator[Tally]:
+    for key in reading.columns["efficiency"]:
+        clicks, photons = equivalent_counts(reading, key)
+        for name, rows in _detectors(reading, key):
+            rows, own = _filled(reading, rows, {"clicks": clicks[rows]})
+            yield Tally(name, rows, own["clicks"], np.ones(len(rows)), None, photons[rows])
+
+
 def _detectors(reading: Reading, key: str) -> Iterator[tuple[str, np.ndarray]]:
     names = reading.text("detector")
     if names is None:
-        alone = len(reading.columns.get("clicks") or reading.columns["rate"]) == 1
-        stated = (reading.recipe.detector or "").replace("{stem}", plain(reading.path.stem))
-        yield (stated if alone else stated and f"{stated} {key}") or key or UNNAMED, np.arange(reading.length)
+        stated = stated_name(reading)
+        yield (stated and f"{stated} {key}" if reading.wide else stated) or key or UNNAMED, np.arange(reading.length)
         return
     if reading.recipe.detector:
         reading.refuse_both("detector")
@@ -101,24 +112,6 @@ def _filled(reading: Reading, rows: np.ndarray, own: dict[str, np.ndarray]) -> t
             f"{empty.sum():,} rows without a count left out, from {reading.sheet.row(rows[empty.argmax()])}"
         )
     return rows[~empty], {name: values[~empty] for name, values in own.items()}
-
-
-def _differences(
-    reading: Reading, rows: np.ndarray, own: dict[str, np.ndarray]
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Running counters as counts per row."""
-    if not reading.recipe.cumulative:
-        return rows, own
-    for name in dict.fromkeys(part.strip() for part in reading.recipe.cumulative.split(",")):
-        if name not in own or name not in reading:
-            raise InputError(f"{reading.sheet.where}: --cumulative names {name!r}, and no column holds that")
-        own[name] = np.diff(own[name], prepend=0)
-        if (falling := own[name] < 0).any():
-            raise InputError(f"{reading.sheet.row(rows[falling.argmax()])}: the running counter of {name} goes down")
-    baseline = reading.recipe.counter_start == "first-row"
-    start = "each detector's first row, which only serves as the baseline" if baseline else "zero (see --counter-start)"
-    reading.sheet.notes.append(f"running counters, counted from {start}")
-    return rows[int(baseline) :], {name: values[int(baseline) :] for name, values in own.items()}
 
 
 def _tally(

@@ -3,7 +3,7 @@
 from ._counts import CountModel, Counts
 from ._dark import Dark, measure_dark, rate_interval
 from ._likelihood import LinearFit, LinearModel, S, fit_counts, stiffness, working_values
-from ._modes import TIME_BANDWIDTH, Modes, match_positions, mode_difference, require_dimension, spacing
+from ._modes import MAX_DIMENSION, TIME_BANDWIDTH, Modes, match_positions, mode_difference, require_dimension, spacing
 from ._scan import (
     DETECTOR_NUMBERS,
     DOMAINS,
@@ -23,6 +23,7 @@ from ._validity import header_problems, require_valid, scan_problems
 __all__ = [
     "DETECTOR_NUMBERS",
     "DOMAINS",
+    "MAX_DIMENSION",
     "MAX_ROWS",
     "SETTINGS",
     "SOURCES",

@@ -1,24 +1,29 @@
 """The one way in for a lab's tables. Every format becomes sheets of named columns, read through a recipe."""
 
-from ._arrays import read_npy
+from ._assignment import PROBE_ROLES
 from ._formats import read_sheets
 from ._numbers import decimal_mark, parse, texts
-from ._reading import PROBE_ROLES, Reading
+from ._plain import Heading, Table, read_table
+from ._reading import Reading
 from ._recipe import Recipe, read_toml, unknown_setting
 from ._roles import AMPLITUDE
 from ._sheet import listed, plain_name
+from ._stored import read_npy
 
 __all__ = [
     "AMPLITUDE",
     "PROBE_ROLES",
+    "Heading",
     "Reading",
     "Recipe",
+    "Table",
     "decimal_mark",
     "listed",
     "parse",
     "plain_name",
     "read_npy",
     "read_sheets",
+    "read_table",
     "read_toml",
     "texts",
     "unknown_setting",

@@ -1,5 +1,8 @@
 """A sheet read through a recipe: which column is which quantity, as numbers in known units."""
 
+import ast
+import re
+from copy import copy
 from functools import cached_property
 from pathlib import Path
 
@@ -7,16 +10,15 @@ import numpy as np
 
 from characterize.checks import InputError, factor
 
+from ._assignment import assign, is_wavelength, short_header
 from ._numbers import decimal_mark, parse, texts
 from ._recipe import Recipe
-from ._roles import recognise
-from ._sheet import Column, Sheet, listed
+from ._roles import RESPONSES, is_detector_name, recognise
+from ._sheet import Column, Sheet, listed, plain_name
 
 _TEXT_ROLES = ("detector", "table", "polarization", "serial")
-# Each table has only its own probe columns, so a file may lack one of these that another file of the scan has.
-PROBE_ROLES = ("delay", "mode", "first", "second", "first_delay", "second_delay", "phase", "control", "polarization",
-               "latitude", "longitude", "azimuth", "ellipticity")  # fmt: skip
-_SEVERAL = ("clicks", "rate", "amplitudes")
+# One such column cannot serve several detectors.
+_NEVER_SHARED = ("clicks_error", "efficiency_error", "dark_clicks", "detector")
 _NO_UNIT = ("", "1", "-", "#", "count", "counts", "clicks", "gates", "pulses", "index", "photons", "photons/pulse",
             "photons per pulse", "photon/pulse", "per pulse", "per gate", "a.u.", "au")  # fmt: skip
 
@@ -26,9 +28,9 @@ class Reading:
 
     def __init__(self, path: Path, sheet: Sheet, recipe: Recipe) -> None:
         self.path, self.sheet, self.recipe = path, sheet, recipe
-        self.columns: dict[str, dict[str, Column]] = {}
-        self._assign_named()
-        self.unused = self._assign_recognised()
+        self.columns, self.unused = assign(sheet, recipe)
+        self.response = next((role for role in RESPONSES if role in self.columns), None)
+        self.wide = len(self.columns.get(self.response or "", {})) > 1
         lengths = {
             column.header: len(column.cells)
             for role, group in self.columns.items()
@@ -40,48 +42,49 @@ class Reading:
             raise InputError(f"{sheet.where}: the arrays must be equally long and not empty, but {found} entries")
         self.length = next(iter(lengths.values()), 1)
 
-    def _assign_named(self) -> None:
-        for role, wanted in self.recipe.columns.items():
-            if role in PROBE_ROLES and not self.sheet.locate and self.sheet.find(str(wanted)) is None:
-                continue
-            if role in _SEVERAL and isinstance(wanted, dict):
-                group = {str(name): self.sheet[str(each)] for name, each in wanted.items()}
-            elif role in _SEVERAL and isinstance(wanted, list) and len(wanted) > 1:
-                found = [self.sheet[str(each)] for each in wanted]
-                group = {recognise(column.header)[2] or column.name: column for column in found}
-            elif isinstance(wanted, dict) or (isinstance(wanted, list) and len(wanted) != 1):
-                raise InputError(f"{self.sheet.where}: {role} takes one column, found {wanted}")
-            else:
-                group = {"": self.sheet[str(wanted[0] if isinstance(wanted, list) else wanted)]}
-            if group:
-                self.columns[role] = group
-
-    def _assign_recognised(self) -> list[str]:
-        named = set(self.columns) | ({"clicks", "rate"} if {"clicks", "rate"} & set(self.columns) else set())
-        taken = {column.header for group in self.columns.values() for column in group.values()}
-        unused = []
-        for index, header in enumerate(self.sheet.headers):
-            role, _, detector = recognise(self._short(header))
-            if header in taken:
-                continue
-            if role is None or role in named:
-                unused.append(header)
-                continue
-            group = self.columns.setdefault(role, {})
-            key = self._short(header) if role == "amplitudes" else detector or ""
-            if key in group:
+    def per_detector(self) -> list["Reading"]:
+        """Readings in which each role but the counts has one column: itself, or one for each detector."""
+        responses = self.columns.get(self.response or "", {})
+        others = {role: group for role, group in self.columns.items() if role not in (self.response, "amplitudes")}
+        if self.wide and (shared := [role for role in _NEVER_SHARED if "" in others.get(role, {})]):
+            raise InputError(
+                f"{self.sheet.where}: with several count columns, a single {shared[0]} column is ambiguous"
+            )
+        own = {role: group for role, group in others.items() if any(group)}
+        if not own or self.response is None:
+            return [self]
+        for role, group in own.items():
+            if group.keys() != responses.keys():
                 raise InputError(
-                    f"{self.sheet.where}: both {group[key].header!r} and {header!r} could be the {role}. "
-                    f"Say which with --column {role}=NAME"
+                    f"{self.sheet.where}: the {role} needs one column for all detectors, or one for each of "
+                    f"{listed(list(responses))}; found {listed([column.header for column in group.values()])}"
                 )
-            group[key] = self.sheet.load(index)
-        if "clicks" in self.columns and "rate" in self.columns:
-            unused += [column.header for column in self.columns.pop("rate").values()]
-        return unused
+        views = []
+        for key, column in responses.items():
+            view = copy(self)
+            view.decimal = self.decimal
+            view.columns = self.columns | {role: {"": group[key]} for role, group in own.items()}
+            view.columns[self.response] = {key: column}
+            views.append(view)
+        return views
 
-    def _short(self, header: str) -> str:
-        """An array's name without the groups that hold it."""
-        return header.rpartition("/")[2] if self.sheet.locate else header
+    @property
+    def title(self) -> str | None:
+        """The sheet's name, in a workbook."""
+        match = re.match(r""" sheet ('.*'|".*")$""", self.sheet.where.removeprefix(str(self.path)))
+        return str(ast.literal_eval(match[1])) if match else None
+
+    @property
+    def titled_as_detector(self) -> bool:
+        return is_detector_name(self.title or "")
+
+    @property
+    def against_wavelength(self) -> bool:
+        return any(is_wavelength(short_header(self.sheet, c.header)) for c in self.columns.get("delay", {}).values())
+
+    def add_column(self, role: str, header: str, values: np.ndarray) -> None:
+        """For what follows from a setting."""
+        self.columns[role] = {"": Column(header, values)}
 
     def __contains__(self, role: str) -> bool:
         return role in self.columns
@@ -93,7 +96,10 @@ class Reading:
 
     def unit(self, role: str, key: str = "") -> str | None:
         column = self.columns[role][key]
-        stated = column.unit if column.stated_unit else recognise(self._short(column.header))[1]
+        stated = column.unit if column.stated_unit else recognise(short_header(self.sheet, column.header))[1]
+        # In "gates (D0)", the brackets hold a detector.
+        if plain_name(stated or "?") in map(plain_name, self.columns.get(self.response or "", {})):
+            stated = None
         return self.recipe.units.get(role) or (None if (stated or "").casefold() in _NO_UNIT else stated)
 
     def required_unit(self, role: str, example: str) -> str:
@@ -167,8 +173,8 @@ class Reading:
         used = [
             f"{role} = {column.header!r}" + (f" in {unit}" if (unit := self.recipe.units.get(role)) else "")
             for role, group in self.columns.items()
-            for column in list(group.values())[:8]
+            for column in group.values()
         ]
         lines = [f"{self.length:,} rows", *self.sheet.notes, "columns: " + ", ".join(used)]
         lines += ["decimal commas"] * (self.decimal == ",")
-        return lines + ([f"not used: {listed(self.unused)}"] if self.unused else [])
+        return lines + ([f"not used: {listed(self.unused, len(self.unused))}"] if self.unused else [])

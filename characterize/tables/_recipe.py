@@ -3,8 +3,9 @@
 import difflib
 import json
 import math
+import sys
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -15,6 +16,7 @@ from characterize.files import PathLike, read_unicode
 from characterize.model import DETECTOR_NUMBERS, DOMAINS, SETTINGS, SOURCES
 
 from ._roles import ROLES
+from ._sheet import listed
 
 _CHOICES = {
     "domain": DOMAINS,
@@ -45,7 +47,7 @@ class Recipe:
     )
     relative: bool | None = _setting("The light is known only up to one factor, shared by all detectors.")
     uniform_light: bool | None = _setting("State that a histogram's light was uniform in time.")
-    detector: str | None = _setting("Its name, where no column gives it; {stem} stands for the file's.")
+    detector: str | None = _setting("Its name, where no column gives it; may hold {stem}, {sheet} or {folder}.")
     table: str | None = _setting("dark, timing_scan, superposition or probes, where the columns leave it open.")
     columns: dict[str, Any] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
@@ -58,7 +60,7 @@ class Recipe:
     gates: float | None = _setting("Gates per row.")
     seconds: float | None = _setting("Counting time per row.")
     gate_rate: str | None = _setting("Gates per second.", "'1 MHz'")
-    cumulative: str | None = _setting("The columns that are running counters.", "clicks,gates")
+    cumulative: str | None = _setting("The columns that are running counters, or none.", "clicks,gates")
     counter_start: str | None = _setting("They start at zero (default), or at the first-row.")
     rebin: int | None = _setting("Add a histogram's bins this many at a time.")
     period: str | None = _setting("Time tags are folded by this period.", "'12.5 ns'")
@@ -101,6 +103,15 @@ class Recipe:
                 recipe = recipe.updated({k: v for k, v in section.items() if k != "match"}, f"[[files]] for {path}")
         return recipe
 
+    def require_matches(self, paths: Sequence[Path]) -> None:
+        """A section that applies to no file would leave its files with another section's settings."""
+        for section in self.files:
+            if not any(matches(section, path) for path in paths):
+                raise InputError(
+                    f"the recipe's [[files]] pattern {section['match']!r} matches none of the files "
+                    f"{listed([path.as_posix()[-60:] for path in paths])}. Correct it, or remove that section"
+                )
+
     def as_toml(self) -> str:
         given = {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) not in (None, {}, [])}
         lines = [f"{name} = {_toml(value)}\n" for name, value in given.items()]
@@ -108,7 +119,15 @@ class Recipe:
 
 
 def matches(section: Mapping[str, Any], path: Path) -> bool:
-    return fnmatchcase(path.absolute().as_posix(), "*/" + section["match"]) or section["match"] == path.as_posix()
+    """Either slash separates folders. Letter case counts, except on Windows."""
+
+    def spelt(text: str) -> str:
+        text = text.replace("\\", "/").removeprefix("./")
+        return text.casefold() if sys.platform == "win32" else text
+
+    pattern, whole = spelt(section["match"]), spelt(str(path.absolute()))
+    literal = f"/{whole}".endswith(f"/{pattern}")
+    return literal or fnmatchcase(f"/{whole}", f"*/{pattern}")
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:

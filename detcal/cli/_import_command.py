@@ -38,7 +38,7 @@ def import_(
 
     from ._terminal import say, say_json, warn, working
 
-    settings |= {"columns": {role: _names(role, names) for role, names in _pairs(column, "--column").items()}}
+    settings |= {"columns": {role: _names(names) for role, names in _pairs(column, "--column").items()}}
     settings |= {"units": _pairs(unit, "--unit"), "metadata": _pairs(meta, "--meta"), "detectors": {}}
     for key, value in _pairs(attribute, "--attribute").items():
         name, _, key = key.rpartition(".")
@@ -78,12 +78,12 @@ def _pairs(texts: Pairs, flag: str) -> dict[str, str]:
     return found
 
 
-def _names(role: str, text: str) -> str | list[str]:
+def _names(text: str) -> str | list[str]:
     import re
 
     # A comma inside brackets, as in data[:,4], separates nothing.
     names = [name.strip() for name in re.split(r",(?![^\[(]*[\])])", text)]
-    return names if len(names) > 1 and role in ("clicks", "rate", "amplitudes") else text
+    return names if len(names) > 1 else text
 
 
 COMMANDS: dict[str, Any] = {"import": import_}
