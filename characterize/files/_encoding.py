@@ -17,8 +17,8 @@ _MARKS = (
 )
 
 
-def decode(data: bytes, encoding: str | None, where: str) -> tuple[str, str]:
-    """The text, with plain newlines, and the encoding that was used."""
+def decode(data: bytes, encoding: str | None, where: str, *, partial: bool = False) -> tuple[str, str]:
+    """The text, with plain newlines, and the encoding that was used. ``partial`` data may end inside a character."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     even, odd = data[0:400:2], data[1:400:2]
     if marked is None and encoding is None:
@@ -27,22 +27,30 @@ def decode(data: bytes, encoding: str | None, where: str) -> tuple[str, str]:
         elif even.count(0) > 0.6 * len(even) and 0 not in odd:
             marked = "utf-16-be"
     chosen = marked or encoding
+    if not chosen and b"\0" in data.rstrip(b"\x1a\0"):
+        raise _binary(where)
     for name in [chosen] if chosen else ["utf-8", "cp1252"]:
         try:
-            text = data.decode(name)
-        except (LookupError, ValueError) as error:
+            text = codecs.getincrementaldecoder(name)().decode(data) if partial else data.decode(name)
+        except (LookupError, ValueError, TypeError) as error:
             problem = error
             continue
         # DOS programs end a file with Ctrl-Z, and some loggers pad it with zeros.
         text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
         if "\0" in text:
-            raise InputError(f"{where}: not a text file, nor one of the binary formats that detcal reads")
+            raise _binary(where)
         # The same name must be the same detector, whichever system spelt its accents.
         return unicodedata.normalize("NFC", text), name
     if isinstance(problem, UnicodeDecodeError):
         line = data.count(b"\n", 0, problem.start) + 1
         raise InputError(f"{where} line {line}: not {chosen or 'UTF-8 or cp1252'} text. If it is text, give --encoding")
     raise InputError(f"{where}: cannot be read as {chosen!r}; check --encoding")
+
+
+def _binary(where: str) -> InputError:
+    return InputError(
+        f"{where}: not a text file, but a binary format that detcal does not read. Export it as CSV, xlsx, HDF5 or npz"
+    )
 
 
 def read_unicode(path: PathLike) -> str:

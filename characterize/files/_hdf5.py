@@ -1,6 +1,8 @@
 """Careful HDF5 access: any writer's conventions, no outside files, and sizes checked before reading."""
 
 import io
+import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
@@ -16,6 +18,9 @@ MAX_ARRAY_BYTES = 2**30
 MAX_FILE_BYTES = 2**32
 # What h5py raises for a damaged file depends on which structure is damaged.
 _DAMAGE = (OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError, NotImplementedError)
+# HDF5 tells these causes apart only in words. 32 and 33 are Windows' sharing and lock violations.
+_LOCKED = re.compile(r"unable to lock|already open for|GetLastError\(\) = 3[23]\b|used by another process", re.I)
+_NO_MEMORY = re.compile(r"memory allocation failed|(unable to|can't|cannot) allocate", re.I)
 
 
 class Node:
@@ -74,7 +79,13 @@ class Node:
 
     @property
     def attributes(self) -> dict[str, Any]:
-        return {name: plain(value) for name, value in self.item.attrs.items()}
+        """Without those that were created but given no value."""
+        return {name: plain(value) for name, value in self.item.attrs.items() if not isinstance(value, h5py.Empty)}
+
+    @property
+    def unit(self) -> str | None:
+        attributes = self.attributes
+        return str(attributes.get("units") or attributes.get("unit") or "").strip() or None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -90,9 +101,10 @@ class Node:
         names = getattr(getattr(self.item, "dtype", None), "names", None) or ()
         return () if [name.lower() for name in names] in (["real", "imag"], ["re", "im"], ["r", "i"]) else names
 
-    def array(self) -> np.ndarray:
-        """The dataset's values. Pairs (real, imaginary), as MATLAB and LabVIEW write them, become complex."""
-        size = int(np.prod(self.shape, dtype=object)) * max(self.item.dtype.itemsize, 8)
+    def array(self, index: tuple[int | slice, ...] = ()) -> np.ndarray:
+        """The values, or those at ``index``. Pairs (real, imaginary), as MATLAB and LabVIEW write, become complex."""
+        taken = [len(range(n)[at]) for n, at in zip(self.shape, index, strict=False) if isinstance(at, slice)]
+        size = math.prod([*taken, *self.shape[len(index) :]]) * max(self.item.dtype.itemsize, 8)
         if self.item.is_virtual or self.item.external:
             raise InputError(f"{self.where}: data kept in other files is not read")
         self._budget[0] -= size
@@ -101,10 +113,23 @@ class Node:
                 f"{self.where}: shape {self.shape} is over the limit of {MAX_ARRAY_BYTES >> 20} MiB per array "
                 f"and {MAX_FILE_BYTES >> 20} MiB per file"
             )
-        values = np.asarray(self.item[()])
+        try:
+            values = np.asarray(self.item[index])
+        except OSError:
+            self._require_filters()
+            raise
         if (parts := values.dtype.names) and not self.fields:
             return np.asarray(values[parts[0]] + 1j * values[parts[1]])
         return values
+
+    def _require_filters(self) -> None:
+        pipeline = self.item.id.get_create_plist()
+        for code, _, _, name in map(pipeline.get_filter, range(pipeline.get_nfilters())):
+            if not h5py.h5z.filter_avail(code):
+                raise InputError(
+                    f"{self.where}: compressed with the HDF5 filter {code} ({plain(name)[:40] or 'unnamed'}), whose "
+                    "plugin is not installed. Set HDF5_PLUGIN_PATH to its folder, or save the file with gzip"
+                ) from None
 
     def numbers(self, kinds: str = "iuf") -> np.ndarray:
         values = self.array()
@@ -167,7 +192,14 @@ def _refusing_damage(where: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except _DAMAGE as error:
+    except (*_DAMAGE, MemoryError) as error:
+        if isinstance(error, MemoryError) or _NO_MEMORY.search(str(error)):
+            raise InputError(f"{where}: there is not enough memory to read it") from None
+        if isinstance(error, BlockingIOError | PermissionError) or _LOCKED.search(str(error)):
+            raise InputError(
+                f"{where}: the HDF5 file is locked, as it is while another program has it open. Close it there, "
+                "or read a copy"
+            ) from None
         raise InputError(f"{where}: the HDF5 file is truncated or damaged: {error}") from None
 
 

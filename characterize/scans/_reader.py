@@ -172,7 +172,7 @@ def _column(node: Node, name: str, modes: Modes) -> np.ndarray:
     if name in ("clicks", "delay", "phase") and node.shape:
         # Some writers store a scalar as one element, but in these columns one element is one row.
         values = np.atleast_1d(values)
-    unit = node.attributes.get("units")
+    unit = node.unit
     target = modes.units if name == "delay" else _UNITS.get(name)
     if name == "delay" and unit is None:
         raise InputError(f"{node.where}: needs a units attribute, such as 'ps'")
@@ -208,7 +208,11 @@ def _modes(node: Node, domain: str) -> Modes:
         units = canonical(str(units), AXIS_FAMILIES[domain], center.where)
     positions = None if center is None else np.squeeze(center.numbers())
     names = None if label is None else tuple(str(plain(name)) for name in label.array().ravel())
+    grid = node.get("grid")
     try:
+        if center is None and grid is not None and "axes" in grid.attributes:
+            axes: Any = tuple(map(str, np.ravel(grid.attributes["axes"])))
+            return Modes(None, str(grid.attributes.get("units", "")), width, names, grid.numbers(), axes)
         return Modes(positions, units, width, names)
     except InputError as error:
         raise InputError(f"{node.file}: {error}") from None

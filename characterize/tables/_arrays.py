@@ -1,7 +1,7 @@
 """Other people's HDF5, npz, npy and MATLAB files. Nothing is unpickled.
 
-An array is named by its path. ``data[4]`` is row 4 of a two-dimensional one and ``data[:,4]`` column
-4, both counted from 0.
+An array is named by its path. ``data[4]`` is its row 4, ``data[:,4]`` its column 4, and ``data[:,1,0]`` a line
+through three axes, all counted from 0.
 """
 
 import math
@@ -10,6 +10,9 @@ import struct
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,126 +21,212 @@ import numpy as np
 from characterize.checks import InputError
 from characterize.files import MAX_ARRAY_BYTES, Node, open_hdf5
 
-from ._sheet import MAX_COLUMNS, Column, Sheet, listed, require_size
+from ._recipe import Recipe
+from ._roles import recognise
+from ._sheet import MAX_CELLS, MAX_COLUMNS, Column, Sheet, Stream, listed, require_size
+from ._stored import Index, Stored, in_hdf5, in_memory, in_npy, npy_header
 
-_SELECTION = re.compile(r"(.*?)\[\s*(:\s*,\s*)?(\d{1,9})\s*(,\s*:\s*)?\]")
-Loader = Callable[[str], tuple[np.ndarray, str | None]]
-
-
-def read_npy(file: IO[bytes], where: str) -> np.ndarray:
-    """One array in NumPy's format, whose size is checked before anything is allocated."""
-    try:
-        version = np.lib.format.read_magic(file)
-        header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-        shape, _, dtype = header(file)
-        if dtype.hasobject:
-            raise InputError(f"{where}: holds pickled objects, which are never loaded. Save plain arrays")
-        if math.prod(shape) * max(dtype.itemsize, 8) > MAX_ARRAY_BYTES:
-            raise InputError(f"{where}: shape {shape} is over the limit of {MAX_ARRAY_BYTES >> 20} MiB per array")
-        file.seek(0)
-        return np.lib.format.read_array(file, allow_pickle=False)
-    except InputError:
-        raise
-    except Exception as error:  # NumPy's header parser raises many kinds for damaged bytes.
-        raise InputError(f"{where}: not a readable .npy array: {error}") from None
+_SELECTION = re.compile(r"(.*?)\[((?:\s*(?::|\d{1,9})\s*,)*\s*(?::|\d{1,9})\s*)\]")
 
 
-def read_numpy(path: Path) -> Sheet:
-    if not zipfile.is_zipfile(path):
-        with path.open("rb") as file:
-            return _from_arrays(path, dict(_flatten("data", read_npy(file, str(path)))))
+def read_numpy(path: Path, recipe: Recipe) -> Sheet:
+    with path.open("rb") as file:
+        zipped = file.read(2) == b"PK"
 
-    def load(name: str) -> tuple[np.ndarray, None]:
-        member, _, part = name.partition("/") if name not in names else (name, "", "")
-        with zipfile.ZipFile(path) as archive, archive.open(f"{member}.npy") as file:
-            array = read_npy(file, f"{path}: {member}")
-        return array[part] if part else array, None
+    @contextmanager
+    def opened(member: str) -> Iterator[IO[bytes]]:
+        if zipped:
+            with zipfile.ZipFile(path) as archive, archive.open(f"{member}.npy") as file:
+                yield file
+        else:
+            with path.open("rb") as file:
+                yield file
 
-    with zipfile.ZipFile(path) as archive:
-        names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
-    return _sheet(path, names, load)
+    members = ["data"]
+    if zipped:
+        with zipfile.ZipFile(path) as archive:
+            members = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
+    places = {}
+    for member in members[:MAX_COLUMNS]:
+        with opened(member) as file:
+            fields = npy_header(file, f"{path}: {member}")[2].names or ()
+        places |= {f"{member}/{part}": (member, part) for part in fields} or {member: (member, "")}
+
+    def find(name: str) -> Stored:
+        member, part = (name, "") if name in members else places[name]
+        return in_npy(partial(opened, member), f"{path}: {member}", part)
+
+    return _Arrays(path, list(places), find).sheet(recipe)
 
 
-def read_matlab(path: Path) -> Sheet:
+def read_matlab(path: Path, recipe: Recipe) -> Sheet:
     from scipy import io
 
     _check_matlab(path)
     with path.open("rb") as file:
         variables = io.loadmat(file, simplify_cells=True)
-    arrays = [pair for name, value in variables.items() if not name.startswith("__") for pair in _flatten(name, value)]
-    return _from_arrays(path, dict(arrays))
+    arrays = dict(pair for key, value in variables.items() if not key.startswith("__") for pair in _flatten(key, value))
+    return _Arrays(path, list(arrays), lambda name: in_memory(arrays[name])).sheet(recipe)
 
 
-def read_foreign_hdf5(path: Path) -> Sheet:
-    def load(name: str) -> tuple[np.ndarray, str | None]:
-        with open_hdf5(path) as root:
-            parent, _, part = name.rpartition("/")
-            compound = not root[parent].is_group
-            node = root[parent if compound else name]
-            array, attributes = node.array(), node.attributes
-        unit = None if compound else attributes.get("units", attributes.get("unit"))
-        # MATLAB 7.3 files are HDF5 with the axes reversed.
-        array = array[part] if compound else array.T if "MATLAB_class" in attributes else array
-        return array, None if unit is None else str(unit)
-
+def read_foreign_hdf5(path: Path, recipe: Recipe) -> Sheet:
+    passed: list[str] = []
     with open_hdf5(path) as root:
-        names = list(_datasets(root, [MAX_COLUMNS]))
-    return _sheet(path, names, load)
+        names = list(_datasets(root, [MAX_COLUMNS], passed))
+    sheet = _Arrays(path, names, partial(in_hdf5, path)).sheet(recipe)
+    sheet.notes += [f"links out of the file, or too many or too deep to list: {listed(passed)}"] * bool(passed)
+    return sheet
 
 
-def _datasets(group: Node, budget: list[int]) -> Iterator[str]:
+def _datasets(group: Node, budget: list[int], passed: list[str]) -> Iterator[str]:
     for name in group.names():
         budget[0] -= 1
         if budget[0] < 0 or group.path.count("/") > 16:
+            passed.append(f"{group.path}/{name} and those after it".lstrip("/"))
             return
         try:
             node = group[name]
         except InputError:
-            continue  # A link out of the file is not on offer. Naming it gives the reason.
+            passed.append(f"{group.path}/{name}".lstrip("/"))
+            continue
         if node.is_group:
-            yield from _datasets(node, budget)
+            yield from _datasets(node, budget, passed)
         else:
             yield from [f"{node.path}/{part}" for part in node.fields] or [node.path]
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
+    """MATLAB's values as arrays. The elements of a struct or cell array are stacked if alike, else numbered."""
+    if isinstance(value, np.ndarray) and value.dtype.hasobject and not value.dtype.names:
+        value = list(value.ravel() if value.ndim < 2 else value)
+    if hasattr(value, "_fieldnames"):  # SciPy leaves the elements of a two-dimensional struct array as objects.
+        value = {key: item for key, item in vars(value).items() if not key.startswith("_")}
     if isinstance(value, dict):
         for key, item in value.items():
             yield from _flatten(f"{name}/{key}", item)
+    elif isinstance(value, list):
+        elements = [dict(_flatten("", item)) for item in value]
+        for key in dict.fromkeys(key for element in elements for key in element):
+            parts = [element.get(key, np.empty(0)) for element in elements]
+            if all(part.size <= 1 for part in parts):
+                cells = [part.item() if part.size else np.nan for part in parts]
+                yield name + key, np.array(cells, dtype=object if any(isinstance(c, str) for c in cells) else None)
+            elif len({part.shape for part in parts}) == 1:
+                yield name + key, np.stack(parts)
+            else:
+                yield from ((f"{name}/{index}{key}", part) for index, part in enumerate(parts))
     elif isinstance(value, np.ndarray) and value.dtype.names:
         yield from ((f"{name}/{part}", value[part]) for part in value.dtype.names)
-    elif isinstance(value, np.ndarray | int | float | complex | str):
+    elif isinstance(value, np.ndarray | np.generic | int | float | complex | str):
         yield name, np.asarray(value)
+    else:
+        yield name, np.asarray(f"a MATLAB {type(value).__name__}")
 
 
-def _from_arrays(path: Path, arrays: dict[str, np.ndarray]) -> Sheet:
-    return _sheet(path, list(arrays), lambda name: (arrays[name], None))
+@dataclass(frozen=True)
+class _Selection:
+    """Part of an array, not yet read. ``shape`` is without the axes of length 1."""
+
+    label: str
+    stored: Stored
+    index: Index
+    shape: tuple[int, ...]
 
 
-def _sheet(path: Path, names: list[str], load: Loader) -> Sheet:
-    def locate(wanted: str) -> Column:
-        selection = _SELECTION.fullmatch(wanted)
-        name = (selection[1] if selection else wanted).strip("/ ")
+@dataclass(frozen=True)
+class _Arrays:
+    """A file's arrays as one table. ``cells`` holds the size of each selection that is used."""
+
+    path: Path
+    names: list[str]
+    find: Callable[[str], Stored]
+    cells: dict[str, int] = field(default_factory=dict)
+
+    def sheet(self, recipe: Recipe) -> Sheet:
+        if recipe.period is None:
+            self._require_size(recipe)
+        return Sheet(
+            str(self.path), self.names, lambda index: self.column(self.names[index]), row_word="index",
+            locate=self.column, stream=self.stream,
+        )  # fmt: skip
+
+    def _require_size(self, recipe: Recipe) -> None:
+        """Adds up what the recipe will read, so that too much is refused before any of it is."""
+        wanted = [name for name in self.names if not recipe.columns and recognise(name.rpartition("/")[2])[0]]
+        for each in recipe.columns.values():
+            wanted += each.values() if isinstance(each, dict) else each if isinstance(each, list) else [each]
+        selections = []
+        for name in wanted:
+            with suppress(InputError):  # Reading it gives the cause, if it is needed.
+                selections.append(self.select(str(name)))
+        for selection in selections:
+            self._count(selection)
+        self.cells.clear()
+
+    def _count(self, selection: _Selection) -> None:
+        size, rows = math.prod(selection.shape), max(selection.shape, default=1)
+        require_size(f"{self.path}: {selection.label}", rows, size // max(rows, 1))
+        self.cells[selection.label] = size
+        if (total := sum(self.cells.values())) > MAX_CELLS:
+            raise InputError(
+                f"{self.path}: {listed(list(self.cells))} hold {total:,} cells together, which is over the limit of "
+                f"{MAX_CELLS:,} cells"
+            )
+
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[None]:
         try:
-            array, unit = load(name if name in names or "." not in name else name.replace(".", "/"))
-        except InputError as error:
-            raise InputError(f"{error}. The file holds {listed(names)}") from None
-        except (KeyError, IndexError, ValueError):
-            raise InputError(f"{path}: no array {name!r}; there are {listed(names)}") from None
+            yield
+        except InputError:
+            raise
+        except MemoryError:
+            raise InputError(f"{self.path}: there is not enough memory to read {name}") from None
         except Exception as error:  # Arrays are read only now, and each library fails in its own ways.
-            raise InputError(f"{path}: {name} is truncated or damaged: {error}") from None
-        if selection:
-            axis, index = int(bool(selection[2])), int(selection[3])
-            if array.ndim != 2 or index >= array.shape[axis]:
-                raise InputError(f"{path}: {wanted} does not exist: {name} has shape {array.shape}")
-            array = array.take(index, axis)
-        array = np.squeeze(array)
-        require_size(f"{path}: {name}", max(array.shape, default=1), array.size // max(*array.shape, 1, 1))
-        # The header is kept free of brackets, which would read as a unit.
-        label = f"{name} {'column' if selection[2] else 'row'} {selection[3]}" if selection else name
-        return Column(label, array, unit)
+            raise InputError(f"{self.path}: {name} is truncated or damaged: {error}") from None
 
-    return Sheet(str(path), names, lambda index: locate(names[index]), row_word="index", locate=locate)
+    def select(self, wanted: str) -> _Selection:
+        match = None if wanted in self.names else _SELECTION.fullmatch(wanted)
+        name = (match[1] if match else wanted).strip("/ ")
+        with self._reading(name):
+            try:
+                stored = self.find(name if name in self.names else name.replace(".", "/"))
+            except InputError as error:
+                raise InputError(f"{error}. The file holds {listed(self.names)}") from None
+            except KeyError:
+                raise InputError(f"{self.path}: no array {name!r}; there are {listed(self.names)}") from None
+        parts = re.findall(r":|\d+", match[2]) if match else []
+        axes = list(zip(parts + [":"] * len(stored.shape), stored.shape, strict=False))
+        if len(parts) > len(axes) or any(part != ":" and int(part) >= length for part, length in axes):
+            raise InputError(f"{self.path}: {wanted} does not exist: {name} has shape {stored.shape}")
+        index = tuple(int(part) if part != ":" else 0 if length == 1 else slice(None) for part, length in axes)
+        shape = tuple(length for part, length in axes if part == ":" and length != 1)
+        # The header is kept free of brackets, which would read as a unit.
+        if len(axes) == 2 and len(parts) - parts.count(":") == 1:
+            name += f" column {parts[1]}" if parts[0] == ":" else f" row {parts[0]}"
+        elif parts:
+            name += f" at {','.join(parts)}"
+        return _Selection(name, stored, index, shape)
+
+    def column(self, wanted: str) -> Column:
+        selection = self.select(wanted)
+        self._count(selection)
+        with self._reading(selection.label):
+            return Column(selection.label, selection.stored.read(selection.index), selection.stored.unit)
+
+    def stream(self, wanted: list[str]) -> Stream:
+        selections = [self.select(name) for name in wanted]
+        if len({each.shape for each in selections}) > 1 or len(selections[0].shape) != 1:
+            found = ", ".join(f"{each.label} has shape {each.shape}" for each in selections)
+            raise InputError(
+                f"{self.path}: time tags and their channels must be equally long lists, but {found}. Name a row as "
+                "NAME[0], or a column as NAME[:,0]"
+            )
+
+        def blocks() -> Iterator[list[np.ndarray]]:
+            with self._reading(selections[0].label):
+                yield from map(list, zip(*(each.stored.blocks(each.index) for each in selections), strict=True))
+
+        return Stream([Column(each.label, (), each.stored.unit) for each in selections], blocks())
 
 
 def _check_matlab(path: Path) -> None:

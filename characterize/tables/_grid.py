@@ -1,8 +1,10 @@
 """From rows of text cells to a sheet: finds the header under titles and comments, and drops nothing unsaid."""
 
 import re
+from array import array
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import chain, islice
 
 import numpy as np
@@ -20,6 +22,8 @@ COMMENT = ("#", "%", "//")
 _FAILED_FORMULA = re.compile(r"#(?:[^\s#]{2,16}[!?]|N/?[ABDV]|Н/Д)")
 # How far down the header is looked for.
 HEAD = 300
+# Rows are packed this many at a time, since a cell of its own takes some 50 bytes more than its text.
+_PACK = 4096
 
 
 def header_score(cells: Sequence[str], recipe: Recipe) -> int:
@@ -34,7 +38,7 @@ def header_score(cells: Sequence[str], recipe: Recipe) -> int:
 
 def sheet_from_rows(where: str, row_word: str, rows: Iterable[Row], recipe: Recipe) -> Sheet:
     """``rows`` are (number, stripped cells). A comment is a row whose first cell starts like one."""
-    skipped, comments, left_out = _skipped_lines(recipe.skip_lines), list[Row](), list[int]()
+    skipped, comments, left_out = skipped_lines(recipe.skip_lines), list[Row](), list[int]()
 
     def content() -> Iterable[Row]:
         for number, cells in rows:
@@ -58,9 +62,18 @@ def sheet_from_rows(where: str, row_word: str, rows: Iterable[Row], recipe: Reci
         headers = headers[:-1]
     units: list[str] = [""] * len(headers)
     if start < len(head) and _is_unit_row(head[start][1], headers):
-        units, start = [*(cell.strip("()[]-") for cell in head[start][1]), *units], start + 1
+        # A header that is merged with the cell under it shows there too.
+        stated = ["" if cell in headers else cell.strip("()[]-") for cell in head[start][1]]
+        units, start = [*stated, *units], start + 1
 
-    numbers, columns = list[int](), [list[str]() for _ in headers]
+    numbers, pending, packs = array("q"), list[list[str]](), list[list[str]]()
+
+    def pack() -> None:
+        require_size(where, len(numbers), len(headers))
+        if pending:
+            packs.append(["\0".join(column) for column in zip(*pending, strict=True)])
+        pending.clear()
+
     for number, cells in chain(head[start:], stream):
         if len(cells) != len(headers):
             if any(cells[len(headers) :]):
@@ -73,10 +86,10 @@ def sheet_from_rows(where: str, row_word: str, rows: Iterable[Row], recipe: Reci
             notes.append(f"{row_word} {number} repeats the header")
             continue
         numbers.append(number)
-        for column, cell in zip(columns, cells, strict=True):
-            column.append(cell)
-        if not len(numbers) % 65536:
-            require_size(where, len(numbers), len(headers))
+        pending.append(cells)
+        if len(pending) == _PACK:
+            pack()
+    pack()
     if not numbers:
         raise InputError(f"{where}: there are no rows under the header")
     if comments:
@@ -84,10 +97,18 @@ def sheet_from_rows(where: str, row_word: str, rows: Iterable[Row], recipe: Reci
     if left_out:
         notes.append(f"left out as asked: {row_word} {listed(left_out)}")
     names = [header or f"column {index + 1}" for index, header in enumerate(headers)]
-    return Sheet(
-        where, names, lambda i: Column(names[i], columns[i], units[i] or None), np.array(numbers), row_word,
-        metadata=_parameters(comments, numbers[0]), notes=notes,
-    )  # fmt: skip
+
+    @cache
+    def load(index: int) -> Column:
+        cells: list[str] = []
+        for each in packs:
+            # Equal cells, as in a column of gates, share one string.
+            parts = each[index].split("\0")
+            cells += map(dict[str, str]().setdefault, parts, parts)
+        return Column(names[index], cells, units[index] or None)
+
+    metadata = _parameters(comments, numbers[0])
+    return Sheet(where, names, load, np.array(numbers), row_word, metadata=metadata, notes=notes)
 
 
 def _refuse_failed_formula(where: str, cells: list[str]) -> None:
@@ -144,7 +165,8 @@ def _width(cells: list[str]) -> int:
 
 def _is_unit_row(cells: list[str], headers: list[str]) -> bool:
     """Short text under the header, where data would have at least one number."""
-    short = all(len(cell) < 14 and not any(map(str.isdigit, cell.replace("1/s", ""))) for cell in cells)
+    own = [cell for cell in cells if cell not in headers]
+    short = all(len(cell) < 14 and not any(map(str.isdigit, cell.replace("1/s", ""))) for cell in own)
     return short and cells != headers
 
 
@@ -158,7 +180,7 @@ def _parameters(comments: list[Row], before: int) -> dict[str, str]:
     return found
 
 
-def _skipped_lines(text: str | None) -> list[range]:
+def skipped_lines(text: str | None) -> list[range]:
     spans = []
     for part in text.split(",") if text else []:
         match = re.fullmatch(r"\s*(\d{1,9})\s*(?:-\s*(\d{1,9}))?\s*", part)

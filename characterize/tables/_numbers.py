@@ -9,7 +9,8 @@ from characterize.checks import InputError
 
 from ._sheet import Column, Sheet
 
-_LOOKS_NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+−]?\d+)?")
+_LOOKS_NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+−]?\d+)?\s?%?")
+_PERCENT_HEADER = re.compile(r"(?:%|per ?cent|(?<![a-z])pct)\W*$", re.IGNORECASE)
 _SPACED = re.compile(r"[-+]?\d{1,3}(?:['’\s]\d{3})+(?:[.,]\d*)?")
 # A mark followed by exactly three digits, after one to three that do not start with 0, may separate thousands.
 _AMBIGUOUS = {mark: re.compile(rf"(?m)^[-+−]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$") for mark in ".,"}
@@ -31,7 +32,12 @@ def looks_numeric(cell: str) -> bool:
 
 def decimal_mark(sheet: Sheet, columns: Iterable[Column]) -> str:
     """The decimal mark that the numbers in ``columns`` prove."""
-    texts = [(column, "\n".join(column.cells)) for column in columns if not isinstance(column.cells, np.ndarray)]
+    texts = [
+        (column, re.sub(r"[^\S\n]?%", "", text) if "%" in text else text)
+        for column in columns
+        if not isinstance(column.cells, np.ndarray)
+        for text in ["\n".join(column.cells)]
+    ]
 
     def first(pattern: re.Pattern[str]) -> str | None:
         for column, text in texts:
@@ -54,7 +60,7 @@ def decimal_mark(sheet: Sheet, columns: Iterable[Column]) -> str:
 
 
 def parse(sheet: Sheet, column: Column, mark: str) -> np.ndarray:
-    """Finite numbers, with NaN for empty cells."""
+    """Finite numbers in the header's unit, with NaN for empty cells. 9% is 9 under "qber (%)", else 0.09."""
     cells = column.cells
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
         values = cells.astype(float)
@@ -66,7 +72,9 @@ def parse(sheet: Sheet, column: Column, mark: str) -> np.ndarray:
                 raise ValueError
             values = np.array(cells, dtype=float)
         except ValueError:
-            values = np.array([_number(cell, mark) for cell in cells])
+            values = np.array([_number(cell.removesuffix("%").rstrip(), mark) for cell in cells])
+            if (percent := np.array([cell.endswith("%") for cell in cells]) & np.isfinite(values)).any():
+                values[percent] /= _percent_per_unit(sheet, column, int(percent.argmax()))
         bad = ~np.isfinite(values)
         bad[bad] = [bool(cells[row]) for row in np.flatnonzero(bad).tolist()]
     if bad.any():
@@ -79,17 +87,29 @@ def parse(sheet: Sheet, column: Column, mark: str) -> np.ndarray:
     return values
 
 
+def _percent_per_unit(sheet: Sheet, column: Column, row: int) -> int:
+    if _PERCENT_HEADER.search(column.unit or column.header):
+        return 1
+    where = f"{sheet.row(row)}, column {column.header!r}: the cell is a percentage"
+    if column.unit not in (None, "1", "-", "fraction", "per pulse", "per gate", "a.u."):
+        raise InputError(f"{where}, but the header's unit is {column.unit!r}. Correct one of them")
+    if sheet.percent_stated:
+        raise InputError(f"{where} already, so a unit of % in the settings could apply twice. Put (%) in the headers")
+    return 100
+
+
 def texts(column: Column) -> Sequence[str]:
     if not isinstance(column.cells, np.ndarray):
         return column.cells
-    return [
-        cell.decode(errors="replace").strip()
-        if isinstance(cell, bytes)
-        else f"{cell:g}"
-        if isinstance(cell, float)
-        else str(cell).strip()
-        for cell in column.cells.tolist()
-    ]
+    # NumPy's own floats print as briefly as their precision allows.
+    return [_text(cell) for cell in (column.cells if column.cells.dtype.kind == "f" else column.cells.tolist())]
+
+
+def _text(cell: object) -> str:
+    """A number that serves as a name keeps all its digits."""
+    if isinstance(cell, float | np.floating):
+        return "" if np.isnan(cell) else str(int(cell)) if float(cell).is_integer() else str(cell)
+    return cell.decode(errors="replace").strip() if isinstance(cell, bytes) else str(cell).strip()
 
 
 def _number(cell: str, mark: str) -> float:

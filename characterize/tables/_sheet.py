@@ -5,7 +5,7 @@ A reader is a function from a path and a recipe to sheets. To add a format, writ
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,6 +17,8 @@ from characterize.model import MAX_ROWS
 MAX_BYTES = 2**29
 MAX_CELLS = 50_000_000
 MAX_COLUMNS = 4096
+# How many time tags are in memory at a time.
+BLOCK = 2**20
 _UNIT = re.compile(r"(.*?)[\s_]*(?:\(([^()]*)\)|\[([^\[\]]*)\]|(?:\s/\s*|\sin\s)(\S+))")
 
 
@@ -37,6 +39,14 @@ class Column:
         return self.stated_unit or split_header(self.header)[1]
 
 
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """Columns of any length. ``columns`` give their headers and units, and each block has one array per column."""
+
+    columns: list[Column]
+    blocks: Iterator[list[np.ndarray]]
+
+
 @dataclass(eq=False)
 class Sheet:
     """One table of a file.
@@ -47,6 +57,9 @@ class Sheet:
     headers, load : the columns on offer, and how to get one by position.
     locate : for formats that are no table, gets a column that ``headers`` does not list.
     defaults : recipe settings that the file itself states.
+    stream : for formats that can hold time tags, gives the named columns block by block.
+    aliases : further names of columns, with their positions from 0.
+    percent_stated : a setting gives some column the unit %, whatever its header says.
     """
 
     where: str
@@ -60,12 +73,17 @@ class Sheet:
     defaults: dict[str, Any] = field(default_factory=dict)
     metadata: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    stream: Callable[[list[str]], Stream] | None = None
+    aliases: dict[str, int] = field(default_factory=dict)
+    percent_stated: bool = False
 
     def row(self, index: int) -> str:
         return f"{self.where} {self.row_word} {index if self.numbers is None else self.numbers[index]}"
 
     def find(self, wanted: str) -> Column | None:
         """A column by header, by header without its unit, or by position from 1."""
+        if wanted in self.aliases:
+            return self.load(self.aliases[wanted])
         for simplify in (str.strip, plain_name, lambda text: plain_name(split_header(text)[0])):
             found = [i for i, header in enumerate(self.headers) if simplify(header) == simplify(wanted)]
             if len(found) > 1:

@@ -4,10 +4,12 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 from characterize.checks import InputError
+from characterize.model import MAX_ROWS
 
-from ._grid import COMMENT, HEAD, Row, header_score, sheet_from_rows
+from ._grid import COMMENT, HEAD, Row, header_score, sheet_from_rows, skipped_lines
 from ._numbers import looks_numeric
 from ._recipe import Recipe
 from ._sheet import MAX_CELLS, Sheet, plain_name, require_size, split_header
@@ -15,23 +17,16 @@ from ._sheet import MAX_CELLS, Sheet, plain_name, require_size, split_header
 _DELIMITERS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
 # A unit in brackets stays with the word before it.
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s[(\[][^)\]]{0,20}[)\]])?)')
+_DECLARED = re.compile(r'"?sep=(.)"?.?(?=\n)', re.IGNORECASE)
+_BEFORE_NO_ROW = re.compile(r"\n(?=[ \t,;|]*(?:\n|\Z)|[ \t]*(?:#|%|//))")
 
 
 def read_text(where: str, text: str, recipe: Recipe) -> Sheet:
-    require_size(where, text.count("\n"), 1)
-    lines = text.split("\n")
-    declared = re.fullmatch(r'"?sep=(.)"?.?', lines[0], re.IGNORECASE)
-    if declared:
-        lines[0] = ""
-    named = {name: mark for mark, name in _DELIMITERS.items()} | {"\\t": "\t"}
-    delimiter = (
-        named.get(recipe.delimiter or "", recipe.delimiter) or (declared and declared[1]) or _sniff(lines, recipe)
-    )
-    if len(delimiter) != 1 or delimiter in '"\n\r':
-        raise InputError(f"--delimiter must be one character, or one of {', '.join(_DELIMITERS.values())}")
-    if delimiter != " " and text.count(delimiter) > MAX_CELLS:
-        raise InputError(f"{where}: over the limit of {MAX_CELLS:,} cells")
-    sheet = sheet_from_rows(where, "line", _rows(where, lines, delimiter), recipe)
+    delimiter = find_delimiter(text, recipe)
+    if declared := _DECLARED.match(text):
+        text = text[declared.end() :]
+    _require_size(where, text, delimiter, recipe)
+    sheet = sheet_from_rows(where, "line", split_rows(where, lines_of(text), delimiter), recipe)
     sheet.notes.insert(0, f"{_DELIMITERS.get(delimiter, repr(delimiter))}-separated")
     # Where a spreadsheet avoids commas between cells, it may be because its points separate thousands.
     sheet.ambiguous_point = delimiter in ";\t"
@@ -40,9 +35,49 @@ def read_text(where: str, text: str, recipe: Recipe) -> Sheet:
     return sheet
 
 
-def _rows(where: str, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+def lines_of(text: str) -> Iterator[str]:
+    """As ``text.split("\\n")``, without holding all lines at once."""
+    start = 0
+    while (end := text.find("\n", start + 2**16)) >= 0:
+        yield from text[start:end].split("\n")
+        start = end + 1
+    yield from text[start:].split("\n")
+
+
+def find_delimiter(text: str, recipe: Recipe) -> str:
+    named = {name: mark for mark, name in _DELIMITERS.items()} | {"\\t": "\t"}
+    declared = _DECLARED.match(text)
+    delimiter = named.get(recipe.delimiter or "", recipe.delimiter) or (declared and declared[1])
+    delimiter = delimiter or _sniff(list(islice(lines_of(text), 3 * HEAD)), recipe)
+    if len(delimiter) != 1 or delimiter in '"\n\r':
+        raise InputError(f"--delimiter must be one character, or one of {', '.join(_DELIMITERS.values())}")
+    return delimiter
+
+
+def _require_size(where: str, text: str, delimiter: str, recipe: Recipe) -> None:
+    """Refuses a table over the limits at once, from the width of its head and a count of its lines."""
+    if len(text) < MAX_ROWS:
+        return
+    if delimiter != " " and text.count(delimiter) > 2 * MAX_CELLS:
+        raise InputError(f"{where}: over the limit of {MAX_CELLS:,} cells")
+    rows = (row for row in split_rows(where, lines_of(text), delimiter) if any(row[1]))
+    lines = list(islice(rows, 3 * HEAD))
+    try:
+        head = sheet_from_rows(where, "line", lines, recipe)
+    except InputError:
+        return  # The whole table is read next, which gives the cause, and checks the size as it goes.
+    assert head.numbers is not None
+    start = 0
+    for _ in range(lines[-1][0]):
+        start = text.find("\n", start + 1) % (len(text) + 1)
+    rest = text.count("\n", start) - sum(1 for _ in _BEFORE_NO_ROW.finditer(text, start))
+    skipped = sum(len(range(max(span.start, lines[-1][0] + 1), span.stop)) for span in skipped_lines(recipe.skip_lines))
+    require_size(where, len(head.numbers) + rest - skipped, len(head.headers))
+
+
+def split_rows(where: str, lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator[Row]:
     """Line by line, so that a stray quotation mark cannot swallow the rows after it."""
-    for number, line in enumerate(lines, 1):
+    for number, line in enumerate(lines, first):
         if delimiter == " ":
             comment = line.lstrip().startswith(COMMENT)
             cells = [line] if comment else [quoted or bare for quoted, bare in _WORD.findall(line)]
@@ -61,7 +96,7 @@ def _sniff(lines: list[str], recipe: Recipe) -> str:
     sample = [line[:20_000] for line in lines[: 3 * HEAD] if line.strip() and not line.lstrip().startswith(COMMENT)]
 
     def merit(delimiter: str) -> tuple[float, int]:
-        rows = [cells for _, cells in _rows("", sample[:HEAD], delimiter) if any(cells)]
+        rows = [cells for _, cells in split_rows("", sample[:HEAD], delimiter) if any(cells)]
         data = [cells for cells in rows if len(cells) > 1 and any(map(looks_numeric, cells))]
         even = Counter(map(len, data)).most_common(1)[0][1] if data else 0
         named = max((header_score(cells, recipe) for cells in rows if not any(map(looks_numeric, cells))), default=0)

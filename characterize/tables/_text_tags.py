@@ -1,0 +1,105 @@
+"""A text file of time tags. Its head is read as any table is, and the rest is streamed, so it may be of any size."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from characterize.checks import InputError
+from characterize.files import decode
+
+from ._grid import COMMENT, skipped_lines
+from ._numbers import decimal_mark, parse
+from ._recipe import Recipe
+from ._sheet import Column, Sheet, Stream
+from ._text import find_delimiter, read_text, split_rows
+
+_HEAD_BYTES = 2**16
+_LINES = 2**16
+_LONGEST_LINE = 2**16
+_WHOLE = re.compile(r"[-+]?\d{1,30}")
+
+
+def open_tags(path: Path, recipe: Recipe) -> tuple[Sheet, str]:
+    """A sheet of the first rows, whose ``stream`` gives all; and the encoding."""
+    with path.open("rb") as file:
+        start, more = file.read(_HEAD_BYTES), bool(file.read(1))
+    text, encoding = decode(start, recipe.encoding, str(path), partial=more)
+    text = text.rpartition("\n")[0] if more else text
+    head = read_text(str(path), text, recipe)
+    body = _Body(path, encoding, find_delimiter(text, recipe), head, recipe)
+    return replace(head, stream=body.stream), encoding
+
+
+@dataclass(frozen=True)
+class _Body:
+    path: Path
+    encoding: str
+    delimiter: str
+    head: Sheet
+    recipe: Recipe
+
+    def stream(self, wanted: list[str]) -> Stream:
+        columns = [self.head[name] for name in wanted]
+        places = [next(i for i in range(len(self.head.headers)) if self.head.load(i) is each) for each in columns]
+        mark = self.recipe.decimal or decimal_mark(self.head, columns[:1])
+        return Stream(columns, self._blocks(places, mark))
+
+    def _blocks(self, places: list[int], mark: str) -> Iterator[list[np.ndarray]]:
+        assert self.head.numbers is not None
+        number, skipped, passed = int(self.head.numbers[0]), skipped_lines(self.recipe.skip_lines), 0
+        try:
+            with self.path.open(encoding=self.encoding) as file:
+                lines = islice(iter(lambda: file.readline(_LONGEST_LINE), ""), number - 1, None)
+                while block := list(islice(lines, _LINES)):
+                    untouched = not any(span.start < number + len(block) and span.stop > number for span in skipped)
+                    table = self._whole_numbers(block) if untouched else None
+                    found = self._cells(block, number, places, mark) if table is None else list(table.T[places])
+                    passed += sum(map(bool, map(str.strip, block))) - len(found[0]) if table is None else 0
+                    if len(found[0]):
+                        yield found
+                    number += len(block)
+        except UnicodeDecodeError:
+            raise InputError(f"{self.path}: not {self.encoding} text after line {number}. Give --encoding") from None
+        if passed:
+            self.head.notes.append(f"{passed:,} lines among the tags are comments, headers, empty or skipped as asked")
+
+    def _whole_numbers(self, lines: list[str]) -> np.ndarray | None:
+        """The usual case, read at NumPy's speed. Anything else is left to `_cells`."""
+        delimiter = None if self.delimiter == " " else self.delimiter
+        text = "".join(lines)
+        # Older NumPy would cut a fraction off, and a channel 01 must keep its name in every block.
+        if text.strip() and not re.search(r"[.eEnN+]|0(?<!\d0)\d", text):
+            with suppress(ValueError, OverflowError):
+                table = np.loadtxt(lines, np.int64, comments=None, delimiter=delimiter, ndmin=2)
+                return table if table.shape[1] == len(self.head.headers) else None
+        return None
+
+    def _cells(self, lines: list[str], first: int, places: list[int], mark: str) -> list[np.ndarray]:
+        headers, skipped = self.head.headers, skipped_lines(self.recipe.skip_lines)
+        numbers, rows = [], []
+        clean = (unicodedata.normalize("NFC", line.strip("\n\ufeff\x1a\0")) for line in lines)
+        for number, cells in split_rows(str(self.path), clean, self.delimiter, first):
+            if not any(cells) or cells[: len(headers)] == headers or any(number in span for span in skipped):
+                continue
+            if cells[0].startswith(COMMENT):
+                continue
+            if any(cells[len(headers) :]) or not all(place < len(cells) and cells[place] for place in places):
+                raise InputError(
+                    f"{self.path} line {number}: expected a time tag in a row of {len(headers)} cells. Correct it, "
+                    "or leave the row out with --skip-lines"
+                )
+            numbers.append(number)
+            rows.append(cells)
+        tags, *channels = ([cells[place] for cells in rows] for place in places)
+        if all(map(_WHOLE.fullmatch, tags)):
+            whole = list(map(int, tags))
+            times = np.array(whole, dtype=np.int64 if max(map(abs, whole), default=0) < 2**63 else object)
+        else:
+            times = parse(replace(self.head, numbers=np.array(numbers)), Column(headers[places[0]], tags), mark)
+        return [times, *(np.array(names, dtype=object) for names in channels)]
