@@ -154,8 +154,9 @@ def assumed_coherences(detectors: Sequence[str], departure: float) -> str:
 
 
 @finding
-def window(low: float, high: float, unit: str | None) -> str:
-    return f"window: Bob physically blocks all light outside the modes from {low:g} to {high:g} {unit}."
+def window(low: Sequence[float], high: Sequence[float], unit: str | None) -> str:
+    spans = " and ".join(f"from {start:g} to {end:g}" for start, end in zip(low, high, strict=True))
+    return f"window: Bob physically blocks all light outside the modes {spans} {unit}."
 
 
 @finding

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from ._finding import finding
 
 _LISTED = 8
+_STATES = {"real": "D and A", "imaginary": "R and L", "both": "D, A, R and L"}
 _PARTS = {
     "diagonal": "the efficiency",
     "both": "the real and imaginary quadratures",
@@ -19,6 +20,9 @@ def missing_settings(entries: Sequence[tuple[int, int, str]], modes: Sequence[st
     parts: dict[tuple[int, int], str] = {}
     for first, second, part in entries:
         parts[first, second] = "both" if (first, second) in parts else part
+    if list(modes) == ["H", "V"]:
+        states = [modes[j] if j == k else _STATES[part] for (j, k), part in parts.items()]
+        return f"the polarization{'s' * (len(''.join(states)) > 1)} {', '.join(states)}"
     phrases = []
     for part, subject in _PARTS.items():
         items = [f"{j} ({modes[j]})" if j == k else f"({j}, {k})" for (j, k), each in parts.items() if each == part]

@@ -52,6 +52,11 @@ class GateFit:
             return None
         return self.center.value - self.width.value / 2, self.center.value + self.width.value / 2
 
+    @property
+    def background(self) -> float:
+        """The constant under the gate, which is fitted only without a dark run."""
+        return 0.0 if self._parameters is None else self._parameters["level"] * self._parameters["floor"]
+
     def __call__(self, positions: np.ndarray) -> np.ndarray:
         """The fitted scan: the blurred gate, on any constant background."""
         if self._parameters is None:
@@ -106,12 +111,24 @@ def fit_gate_counts(
     # This fit only describes. Of a very long scan, evenly spread rows tell the same.
     keep = keep[:: math.ceil(len(keep) / _MAX_ROWS)]
     delays, counts = delays[keep], counts[keep]
-    efficiency, errors = counts.efficiency(), counts.errors()
-    constant = np.average(efficiency, weights=errors**-2.0)
-    if special.chdtrc(len(delays) - 1, np.sum(((efficiency - constant) / errors) ** 2)) > 1e-3:
+    # By the likelihood. Errors from each row's own count would let the empty rows of a faint gate outvote its peak.
+    constant = np.average(counts.efficiency(), weights=counts.live * counts.light)
+    if special.chdtrc(len(delays) - 1, np.sum(counts.deviance_residuals(np.full(len(delays), constant)) ** 2)) > 1e-3:
         return GateFit(label, problem=of_fits.gate_problem("flat"))
     blur = (pulse_fwhm or 0.0) / FWHM_PER_SIGMA
-    fits = [_fit(each, delays, counts, blur, background) for each in ([shape] if shape else SHAPES)]
+    best = _simplest([_fit(each, delays, counts, blur, background) for each in ([shape] if shape else SHAPES)])
+    if background and best.edges is not None and not _shows_floor(best, delays):
+        best = _simplest([_fit(each, delays, counts, blur, False) for each in ([shape] if shape else SHAPES)])
+    return best
+
+
+def _shows_floor(fit: GateFit, delays: np.ndarray) -> bool:
+    """A background can be told from the gate only where the scan follows the gate down to it."""
+    assert fit.center is not None and fit.width is not None
+    return bool(np.abs(delays - fit.center.value).max() > 0.75 * fit.width.value)
+
+
+def _simplest(fits: list[GateFit]) -> GateFit:
     unit = max(1.0, min(fit.deviance / max(fit.dof, 1) for fit in fits))
     if not math.isfinite(unit):
         return fits[0]

@@ -21,7 +21,8 @@ _PER_WIDTH = 4
 # Pulses on either side that reach a point: three widths away a pulse is down to 1e-11.
 _REACH = 3 * _PER_WIDTH
 _MAX_PULSES = 1600
-_BLOCK, _CHUNK = 48, 4096
+_BLOCK, _CHUNK = 48, 1024
+_MAX_NODES = 30_000
 
 
 class Interpolation(NamedTuple):
@@ -33,12 +34,24 @@ class Interpolation(NamedTuple):
     dark_slope: np.ndarray
 
 
+def _nodes(delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where the curve is evaluated, and each row's node. Neighbours share one only in a very long scan."""
+    nodes, node = np.unique(delays, return_inverse=True)
+    if len(nodes) > _MAX_NODES:
+        cells = np.rint((delays - nodes[0]) * (_MAX_NODES / np.ptp(nodes)))
+        node = np.unique(cells, return_inverse=True)[1]
+        nodes = np.bincount(node, delays) / np.bincount(node)
+    return nodes, node.astype(np.int32)
+
+
 class _Train:
     def __init__(self, delays: np.ndarray, width: float, peak: float) -> None:
         self.step, self.peak = width / _PER_WIDTH, peak
         self.first = delays.min() - _REACH * self.step
         self.count = math.ceil(np.ptp(delays) / self.step) + 2 * _REACH + 2
-        self.design = self.pulses(delays)
+        self.delays = delays
+        self.nodes, self.node = _nodes(delays)
+        self.design = self.pulses(self.nodes)
         # Amplitudes are the unblurred curve. They are expected near peak / 2, give or take 3 peaks.
         self.precision = (3 * peak) ** -2
 
@@ -53,6 +66,17 @@ class _Train:
         return sparse.csr_array((values.ravel(), columns, pointers), shape=(len(positions), self.count))
 
     def solve(self, values: np.ndarray, weights: np.ndarray) -> "_TrainSolution":
+        pooled = np.bincount(self.node, weights)
+        beside: np.ndarray | float = 0.0
+        # A row beside its node differs from it by the curve's slope, which a first pass gives.
+        for _ in range(1 if np.array_equal(self.nodes[self.node], self.delays) else 2):
+            factor, amplitudes = self._solve_nodes(np.bincount(self.node, weights * (values - beside)) / pooled, pooled)
+            curve = self.design @ amplitudes
+            predicted = np.interp(self.delays, self.nodes, curve)
+            beside = predicted - curve[self.node]
+        return _TrainSolution(self, weights, factor, amplitudes, predicted)
+
+    def _solve_nodes(self, values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By QR, a band at a time. The weights span 24 decades in a dark tail, too many for normal equations."""
         roots, band = np.sqrt(weights), 2 * _REACH + 1
         factor, right = np.zeros((self.count, self.count)), np.zeros(self.count)
@@ -69,8 +93,7 @@ class _Train:
                 upper[:done, -1],
             )
             carried = upper[done : done + band, done:]
-        amplitudes = linalg.solve_triangular(factor, right, check_finite=False)
-        return _TrainSolution(self, weights, factor, amplitudes, self.design @ amplitudes)
+        return factor, linalg.solve_triangular(factor, right, check_finite=False)
 
     @cached_property
     def _blocks(self) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -109,7 +132,7 @@ class _TrainSolution:
     def leverage(self) -> np.ndarray:
         # With a prior the hat matrix H is no projector, and a residual keeps 1 - diag(2H - H²).
         total, from_prior, _ = self.spread(self.train.design)
-        return self.weights * (total + from_prior)
+        return self.weights * (total + from_prior)[self.train.node]
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +161,7 @@ class PulseTrain:
         solution = fit_counts(train, self._counts, start=start, wander=wander, min_counts=min_counts).solution
         pulses = train.pulses(positions)
         total, from_prior, pull = solution.spread(pulses)
-        slopes = train.design.T @ (solution.weights * self._counts.dark_slope(start))
+        slopes = train.design.T @ np.bincount(train.node, solution.weights * self._counts.dark_slope(start))
         return Interpolation(
             pulses @ solution.amplitudes,
             np.sqrt(np.maximum(total - from_prior, 0)),
@@ -159,7 +182,7 @@ def fit_pulse_train(delays: np.ndarray, counts: Counts, width: float, around: np
         rows = np.flatnonzero(np.abs(delays - (around.min() + around.max()) / 2) <= half_span)
     if len(np.unique(delays[rows])) < 2:
         return None
-    delays, counts = delays[rows], counts[rows]
+    delays, counts = delays if len(rows) == len(delays) else delays[rows], counts[rows]
     train = _Train(delays, width, float(np.max(np.abs(counts.efficiency()) + counts.errors())))
     goodness, fit = assess(train, counts, fit_counts(train, counts), delays, smoothed=True)
     if goodness.dof < ENOUGH_DOF:

@@ -41,7 +41,6 @@ class Goodness:
     setting_dof: float
     residuals: np.ndarray
     freedom: np.ndarray
-    scores: np.ndarray
     wander: float
     row_wander: np.ndarray
     row_wander_limit: np.ndarray
@@ -49,6 +48,10 @@ class Goodness:
     misfit: str | None
     _moments: np.ndarray
     scatters: tuple[Scatter, ...]
+
+    @property
+    def scores(self) -> np.ndarray:
+        return _scores(self.residuals, self.freedom)
 
     @property
     def flagged(self) -> bool:
@@ -100,9 +103,8 @@ def assess(
     freedom[freedom < 1e-6] = 0
     moments = _null_moments(counts, predicted)
     deviance, dof, p_value = _test(residuals, freedom, moments)
-    scores = residuals / np.sqrt(np.where(freedom > 0.01, freedom, np.inf))
     scatter = _scatter(counts, fit, settings)
-    wander, row_wander, misfit = 0.0, np.zeros(len(counts)), None
+    wander, row_wander, misfit = 0.0, np.broadcast_to(0.0, len(counts)), None
     converged = fit.converged
     if flagged := p_value is not None and p_value < FLAG_LEVEL:
         for _ in range(2):
@@ -112,7 +114,7 @@ def assess(
         row_wander = scatter.per_row(quantile(0.5))
         if scatter.wander(quantile(1 - MISFIT_LEVEL)) > MAX_WANDER:
             misfit = of_fits.too_much_wander(wander, MAX_WANDER)
-    if has_outlier(model, fit, scatter.residuals, scores, dof, smoothed):
+    if has_outlier(model, fit, scatter.residuals, _scores(residuals, freedom), dof, smoothed):
         misfit = of_fits.outliers()
     if counts.model.source == "coherent" and _saturated(counts, 1 - freedom, settings):
         misfit = of_fits.saturated()
@@ -126,16 +128,19 @@ def assess(
         scatter.setting_dof,
         residuals,
         freedom,
-        scores,
         wander,
         row_wander,
         limit,
         flagged or scatter.shows_wander(MISFIT_LEVEL),
         misfit,
-        moments,
+        moments.astype(np.float32),
         (scatter,),
     )
     return goodness, fit
+
+
+def _scores(residuals: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+    return residuals / np.sqrt(np.where(freedom > 0.01, freedom, np.inf))
 
 
 def _saturated(counts: Counts, leverage: np.ndarray, settings: np.ndarray) -> bool:

@@ -65,10 +65,14 @@ class TestedRows(NamedTuple):
     goodness: Goodness
     rows: Mapping[str, np.ndarray]
 
+    def tables(self) -> np.ndarray:
+        """For each row, the number of its table."""
+        return np.repeat(np.arange(len(self.rows), dtype=np.int8), [len(each) for each in self.rows.values()])
+
     def places(self, detector: Detector, chosen: Iterable[int]) -> list[str]:
-        kinds = np.repeat(list(self.rows), [len(each) for each in self.rows.values()])
+        kinds, tables = list(self.rows), self.tables()
         numbers = np.concatenate([np.zeros(0, int), *self.rows.values()])
-        return [place(detector, str(kinds[i]), int(numbers[i])) for i in chosen]
+        return [place(detector, kinds[tables[i]], int(numbers[i])) for i in chosen]
 
     def worst(self, detector: Detector) -> tuple[tuple[str, float], ...]:
         scores = self.goodness.scores
@@ -81,10 +85,10 @@ def fit_test(
 ) -> FitTest:
     """All the tests of one detector. A ``train`` that is not trusted is shown, and decides nothing."""
     goodness, worst = matrix.goodness, matrix.worst(detector)
-    kinds = np.repeat(list(matrix.rows), [len(each) for each in matrix.rows.values()])
+    kinds = matrix.tables()
     tables = [
-        TableTest(kind, rows, goodness.residuals[kinds == kind], *goodness.part(kinds == kind))
-        for kind, rows in matrix.rows.items()
+        TableTest(kind, rows, goodness.residuals[kinds == number], *goodness.part(kinds == number))
+        for number, (kind, rows) in enumerate(matrix.rows.items())
         if len(rows)
     ]
     misfit = _misfit(goodness, worst, _empty_row(detector, matrix) if goodness.misfit else None)

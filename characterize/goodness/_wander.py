@@ -87,14 +87,18 @@ class Scatter:
         level, leverage = fit.solution.predicted, np.clip(fit.solution.leverage, 0, 1)
         self.residuals, self.dof = residuals, float(np.sum(1 - leverage))
         self._rows = _Residuals(residuals, fit.counting, level, 1 - leverage)
-        _, self._group, self._repeats = np.unique(settings, return_inverse=True, return_counts=True)
+        self._group = np.unique(settings, return_inverse=True)[1].astype(np.int32)
+        self._repeats = np.bincount(self._group).astype(np.int32)
+        self.setting_dof = self.dof - (len(residuals) - len(self._repeats))
+        if len(self._repeats) == len(residuals):
+            self._settings = self._rows
+            return
         share = 1 / fit.variance / np.bincount(self._group, 1 / fit.variance)[self._group]
         values, counting, levels, taken = (
             np.bincount(self._group, part)
             for part in (share * residuals, share**2 * fit.counting, share * level, leverage)
         )
         self._settings = _Residuals(values, counting, levels, np.clip(1 - taken, 0, 1))
-        self.setting_dof = self.dof - (len(residuals) - len(self._repeats))
 
     def wander(self, target: Target) -> float:
         return self._rows.solve(target, weighted=False)

@@ -50,6 +50,8 @@ class CountModel:
 
     def live(self, table: Table) -> np.ndarray:
         """Live gates or seconds. The last click's blind gates may reach past the end of a row."""
+        if not self.dead:
+            return table.exposure
         live = table.exposure - self.dead * table.clicks
         return np.maximum(live, table.clicks) if self.gated else live
 
@@ -76,6 +78,8 @@ class Counts:
         return len(self.clicks)
 
     def __getitem__(self, rows: np.ndarray) -> "Counts":
+        if len(rows) == len(self) and np.array_equal(rows, np.arange(len(self))):
+            return self
         return replace(self, clicks=self.clicks[rows], live=self.live[rows], light=self.light[rows])
 
     def predict(self, efficiency: np.ndarray) -> Prediction:

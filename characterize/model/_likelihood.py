@@ -73,7 +73,7 @@ def fit_counts(
         # A row that saw no click by chance must not start with an enormous weight.
         floor = max(min_counts, 1.0) if start is None and step == 0 else min_counts
         values, counting = working_values(counts, efficiency, floor)
-        variance = counting + (wander * efficiency) ** 2
+        variance = counting + (wander * efficiency) ** 2 if np.any(wander) else counting
         plain = step < _PLAIN_STEPS or converged or step == _MAX_STEPS - 1
         damping = 1.0 if plain else stiffness(counts, efficiency)
         solution = model.solve(efficiency + (values - efficiency) / damping, damping / variance)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from characterize.checks import FAMILIES, InputError, canonical, factor, family_of, require_between, require_positive
 
@@ -21,12 +22,16 @@ class Modes:
 
     With ``pulse_fwhm``, the intensity FWHM w in ``units``, the modes are Gaussian pulses that overlap
     by S_jk = exp(-ln 2 (t_j - t_k)² / w²). Without it they are orthonormal.
+
+    Named modes may also lie on two ``axes``, at the d x 2 positions ``grid`` in ``units``: see `on_grid`.
     """
 
     center: np.ndarray | None = None
     units: str | None = None
     pulse_fwhm: float | None = None
     label: tuple[str, ...] | None = None
+    grid: np.ndarray | None = None
+    axes: tuple[str, str] = ("x", "y")
 
     def __post_init__(self) -> None:
         if self.center is None and self.label is None:
@@ -35,6 +40,8 @@ class Modes:
             object.__setattr__(self, "label", tuple(self.label))
             if not self.label or len(set(self.label)) != len(self.label):
                 raise InputError("modes/label must hold at least one name, and none twice")
+        if self.grid is not None:
+            self._check_grid()
         if self.center is None:
             if self.pulse_fwhm is not None:
                 raise InputError("modes: pulse_fwhm needs center, the pulses' positions")
@@ -52,6 +59,24 @@ class Modes:
         object.__setattr__(self, "units", canonical(self.units, tuple(FAMILIES), "modes/center"))
         if self.pulse_fwhm is not None:
             require_between("modes: pulse_fwhm", self.pulse_fwhm, 1e-50, 1e50)
+
+    def _check_grid(self) -> None:
+        grid = np.array(self.grid, dtype=float)
+        if self.center is not None or grid.shape != (len(self), 2) or not np.abs(grid).max() < 1e100:
+            raise InputError("modes/grid must hold two finite coordinates for each label, and excludes modes/center")
+        if len(np.unique(grid, axis=0)) != len(grid):
+            raise InputError("modes/grid holds a position twice")
+        if not self.units or len(self.axes) != 2:
+            raise InputError("modes/grid needs a units attribute, and two names as its axes attribute")
+        object.__setattr__(self, "grid", grid)
+        object.__setattr__(self, "units", canonical(self.units, tuple(FAMILIES), "modes/grid"))
+
+    @classmethod
+    def on_grid(cls, positions: ArrayLike, units: str, axes: tuple[str, str] = ("x", "y")) -> "Modes":
+        """Orthonormal modes at d x 2 ``positions``, as in a scan over the two angles of a beam."""
+        grid = np.array(positions, dtype=float, ndmin=2) + 0.0
+        label = tuple(f"({', '.join(f'{each:.10g}' for each in point)}) {units}" for point in grid)
+        return cls(units=units, label=label, grid=grid, axes=axes)
 
     @classmethod
     def nyquist(cls, bandwidth: float, gate_length: float, *, oversampling: float = 2.0) -> "Modes":

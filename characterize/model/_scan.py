@@ -141,6 +141,8 @@ def place(detector: Detector, kind: str, row: int | None = None) -> str:
 
 def concatenate(tables: list[Table]) -> Table:
     """The rows of several tables of one kind."""
+    if len(tables) == 1:
+        return tables[0]
     names = [name for name in COLUMNS if getattr(tables[0], name) is not None]
     columns: dict[str, Any] = {name: np.concatenate([table[name] for table in tables]) for name in names}
     return Table(**columns, origins=tuple(origin for table in tables for origin in table.origins))

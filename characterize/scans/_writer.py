@@ -15,9 +15,13 @@ from ._reader import FORMAT, HEADER, VERSION
 
 def write_scan(scan: Scan, path: PathLike) -> None:
     """Write ``scan`` atomically, in format version 1."""
-    require_valid(scan)
     protect_inputs([path], [name for name, _ in scan.inputs])
-    write_atomically(path, hdf5_bytes(lambda file: store_scan(file, scan)))
+    write_atomically(path, scan_bytes(scan))
+
+
+def scan_bytes(scan: Scan) -> bytes:
+    require_valid(scan)
+    return hdf5_bytes(lambda file: store_scan(file, scan))
 
 
 def detector_group(parent: Any, name: str) -> Any:
@@ -40,6 +44,9 @@ def store_scan(root: Any, scan: Scan) -> None:
         modes["center"].attrs["units"] = scan.modes.units
     if scan.modes.label is not None:
         modes["label"] = np.array(scan.modes.label, dtype=h5py.string_dtype())
+    if scan.modes.grid is not None:
+        modes["grid"] = scan.modes.grid
+        set_attributes(modes["grid"], {"units": scan.modes.units, "axes": list(scan.modes.axes)})
     detectors = root.create_group("detectors")
     for detector in scan.detectors.values():
         group = detector_group(detectors, detector.name)

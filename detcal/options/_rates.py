@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def _window(text: str) -> tuple[float, ...]:
-    return tuple(numbers(text, "--window", "A:B", 2, ":"))
+    return tuple(end for span in text.split(",") for end in numbers(span, "--window", "A:B", 2, ":"))
 
 
 def _count_tables(text: str) -> Any:
@@ -38,9 +38,9 @@ class AssumptionOptions:
 
     assume_diagonal: bool = option(False, "Take unmeasured coherences from a memoryless detector.")
     max_coherence: float | None = option(None, "Let them depart from that by C sqrt(M_jj M_kk).", metavar="C")
-    window: tuple[float, float] | None = option(
+    window: tuple[float, ...] | None = option(
         None,
-        "Keep only the modes from A to B, in the scan's units. Bob must block the rest.",
+        "Keep only the modes from A to B, in the scan's units (on two axes, A:B,C:D). Bob must block the rest.",
         metavar="A:B",
         parse=_window,
     )

@@ -15,6 +15,7 @@ from reconstruct.bounds import MatrixBound
 from reconstruct.tomography import describe_missing
 
 from . import _matrix_plots, _scan_plots
+from ._maps import maps
 from ._panels import Content, Page, Table
 
 _FRINGES, _DATA_ROWS, _TABULATED = 6, 60, 4
@@ -24,6 +25,7 @@ def add_panels(page: Page, detector: DetectorCalibration, bound: MatrixBound, ep
     scan_title = "Timing scan" if detector.scan.domain == "time" else "Scan along the mode axis"
     entries = partial(_entries, detector.response, detector.response_error, "M")
     page.add(scan_title, partial(_timing, detector), partial(_data, detector, "timing_scan"))
+    page.add("Efficiency map", partial(_map, detector), entries)
     page.add("Fringes", partial(_fringes, detector), partial(_data, detector, "superposition"))
     page.add("Poincaré sphere", partial(_sphere, detector), entries)
     page.add("Efficiency matrix", partial(_matrix, detector), entries)
@@ -78,6 +80,13 @@ def _timing(detector: DetectorCalibration) -> Content | None:
     return Content(
         notice=f"Gate fit: {gate.problem}." if gate.problem else "", draw=draw, caption=caption, tables=[table]
     )
+
+
+def _map(detector: DetectorCalibration) -> Content | None:
+    if detector.modes.grid is None:
+        return None
+    layer = _scan_plots.efficiency_label(detector), detector.response.diagonal().real, False
+    return Content(draw=partial(maps, detector.modes, [layer]), caption="Points that were not measured are white.")
 
 
 def _telling(detector: DetectorCalibration) -> list[Fringe]:

@@ -9,6 +9,7 @@ from detcal.results import LinkStudy, Result, advise, link_table, rate_table
 from keyrate import sweep_qber
 
 from . import _rate_plots
+from ._maps import maps
 from ._panels import Content, Page, Table
 
 # Closer together near zero, where the rates fall fastest.
@@ -19,7 +20,11 @@ def add_panels(page: Page, result: Result, link: LinkStudy | None) -> None:
     ratios = partial(_ratios, result)
     page.add("Rates", partial(_rates, result))
     page.add("Assumptions", lambda: Content(items=result.assumptions))
-    page.add("Efficiency curves", partial(_curves, result), ratios)
+    page.add(
+        "Efficiency curves" if result.pair is None or result.pair[0].modes.grid is None else "Efficiency maps",
+        partial(_curves, result),
+        ratios,
+    )
     page.add("Ratio spectrum", partial(_spectrum, result), ratios)
     page.add("Eve's best mode", partial(_best_mode, result), ratios)
     page.add("Rate against error rate", partial(_against_qber, result), partial(rate_table, result))
@@ -49,6 +54,13 @@ def _rates(result: Result) -> Content:
 
 
 def _curves(result: Result) -> Content:
+    assert result.pair is not None and result.bound is not None
+    if (modes := result.pair[0].modes).grid is not None:
+        first, second = (detector.response.diagonal().real for detector in result.pair)
+        ratio = np.divide(first, second, out=np.full(len(first), np.nan), where=second > 0)
+        layers = [(result.detectors[0], first, False), (result.detectors[1], second, False), ("ratio", ratio, True)]
+        caption = "Each detector's efficiency, and the first over the second. A frame marks the modes in use."
+        return Content(draw=partial(maps, modes, layers, result.bound.modes), caption=caption)
     caption = (
         f"The ratio is {result.detectors[0]} over {result.detectors[1]}, shown where both lie three errors above zero. "
         "Superpositions of modes can have a ratio beyond these."

@@ -25,7 +25,7 @@ from ._canvas import (
     short,
 )
 
-_MAX_POINTS = 1200
+_MAX_POINTS, _MAX_DRAWN = 1200, 50_000
 TABLE_NAMES = {
     "timing_scan": "timing scan, rows on a mode", "superposition": "superpositions", "probes": "probes",
     "pulse_train": "whole timing scan (pulse train)", "dark": "dark run",
@@ -42,6 +42,13 @@ def points(axes: Axes, x: np.ndarray, y: np.ndarray, error: np.ndarray | None = 
     dense = len(x) > _MAX_POINTS
     options: dict = {"color": "black", "marker": "o", "markersize": 1.0 if dense else 2.2 if len(x) > 150 else 3.2}
     options |= {"linestyle": "none", "markeredgewidth": 0, "rasterized": dense, "zorder": 3} | style
+    if len(x) > _MAX_DRAWN:
+        # Of the dots that share a pixel, one shows as much as all.
+        cells = [
+            np.rint(np.nan_to_num(each - np.nanmin(each)) / (np.ptp(np.nan_to_num(each)) or 1) * 800) for each in (x, y)
+        ]
+        kept = np.unique(cells[0] * 801 + cells[1], return_index=True)[1]
+        x, y = x[kept], y[kept]
     axes.plot(x, y, **options)
     if error is not None and not dense:
         bars = np.stack([np.stack([x, y - error], axis=1), np.stack([x, y + error], axis=1)], axis=1)

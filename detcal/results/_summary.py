@@ -48,7 +48,8 @@ def key_numbers(detector: DetectorCalibration) -> dict[str, Measured | None]:
     peak = None
     if detector.eigenvalues is not None and detector.eigenvalue_errors is not None:
         peak = Measured(float(detector.eigenvalues[-1]), float(detector.eigenvalue_errors[-1]))
-    elif gate is not None and gate.peak is not None:
+    elif gate is not None and gate.peak is not None and abs(gate.background) < 0.1 * gate.peak.value:
+        # Without a dark run, a larger background could as well be efficiency.
         peak = Measured(detector.scale * gate.peak.value, gate.peak.error and detector.scale * gate.peak.error)
     if peak is not None and peak.error is not None:
         peak = Measured(peak.value, math.hypot(peak.error, peak.value * (record.scale_uncertainty or 0)))

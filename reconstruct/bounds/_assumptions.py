@@ -18,14 +18,15 @@ class Assumptions:
     assume_diagonal : unmeasured coherences are those of a memoryless detector,
         M_jk = S_jk y((t_j + t_k)/2). This is the paper's special case 3, for pulses that may overlap.
     max_coherence : they depart from that by at most this times sqrt(M_jj M_kk).
-    window : (from, to) in the modes' units. Bob blocks the modes outside it.
+    window : (from, to) in the modes' units. Bob blocks the modes outside it. On two axes it holds for both, or is
+        (from, to, from, to).
     max_dark : for a detector without a dark run, the most that its dark probability per gate (or
         rate per second) can be.
     """
 
     assume_diagonal: bool = False
     max_coherence: float | None = None
-    window: tuple[float, float] | None = None
+    window: tuple[float, ...] | None = None
     max_dark: float | None = None
 
     def __post_init__(self) -> None:
@@ -34,9 +35,10 @@ class Assumptions:
         if self.max_dark is not None:
             require_between("max_dark", self.max_dark, 0, 1e12)
         if self.window is not None:
-            if len(self.window) != 2 or not -1e100 < self.window[0] <= self.window[1] < 1e100:
+            ends = zip(self.window[::2], self.window[1::2], strict=False)
+            if len(self.window) not in (2, 4) or not all(-1e100 < low <= high < 1e100 for low, high in ends):
                 raise InputError(f"the window must be two finite positions, the lower first; found {self.window}")
-            object.__setattr__(self, "window", (float(self.window[0]), float(self.window[1])))
+            object.__setattr__(self, "window", tuple(map(float, self.window)))
 
 
 def allowed_departure(assumptions: Assumptions) -> float | None:
@@ -46,17 +48,21 @@ def allowed_departure(assumptions: Assumptions) -> float | None:
     return 0.0 if assumptions.assume_diagonal else None
 
 
-def modes_in_use(modes: Modes, window: tuple[float, float] | None) -> np.ndarray:
+def modes_in_use(modes: Modes, window: tuple[float, ...] | None) -> np.ndarray:
     """Indices of the modes inside ``window``."""
     if window is None:
         return np.arange(len(modes))
-    if modes.center is None:
+    if modes.center is None and modes.grid is None:
         raise InputError("a window needs modes with positions, and these have only labels")
-    slack = 1e-9 * spacing(modes)
-    inside = np.flatnonzero((modes.center >= window[0] - slack) & (modes.center <= window[1] + slack))
+    if modes.grid is None and len(window) > 2:
+        raise InputError("these modes lie on one axis, so the window is one range, A:B")
+    positions = np.reshape(modes.center if modes.grid is None else modes.grid, (len(modes), -1))
+    low, high = np.reshape(window, (-1, 2)).T
+    slack = 1e-9 * (spacing(modes) if modes.grid is None else np.ptp(positions))
+    inside = np.flatnonzero(((positions >= low - slack) & (positions <= high + slack)).all(axis=1))
     if not inside.size:
         raise InputError(
-            f"the window {window[0]:g}:{window[1]:g} holds no mode; they run from {modes.center.min():g} "
-            f"to {modes.center.max():g} {modes.units}"
+            f"the window {':'.join(f'{end:g}' for end in window)} holds no mode; they run from {positions.min():g} "
+            f"to {positions.max():g} {modes.units}"
         )
     return inside

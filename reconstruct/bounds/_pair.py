@@ -103,4 +103,4 @@ def _in_units_of(detector: DetectorCalibration, first: DetectorCalibration, assu
     if assumptions.window is None or first.modes.units is None or detector.modes.units is None:
         return assumptions
     scale = factor(first.modes.units, detector.modes.units, "the window")
-    return replace(assumptions, window=(assumptions.window[0] * scale, assumptions.window[1] * scale))
+    return replace(assumptions, window=tuple(end * scale for end in assumptions.window))

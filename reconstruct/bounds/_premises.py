@@ -34,7 +34,7 @@ def premises(
     if assumed:
         found.append(of_bounds.assumed_coherences([d.name for d in assumed], allowed_departure(assumptions) or 0.0))
     if assumptions.window is not None:
-        found.append(of_bounds.window(*assumptions.window, pair[0].modes.units))
+        found.append(of_bounds.window(assumptions.window[::2], assumptions.window[1::2], pair[0].modes.units))
     if assumptions.max_dark is not None and (unstated := [d.name for d in pair if d.fits.dark is None]):
         found.append(of_bounds.max_dark(unstated, assumptions.max_dark))
     found += [

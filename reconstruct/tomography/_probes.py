@@ -19,13 +19,12 @@ _MAX_COEFFICIENTS = 60_000_000
 class Probes:
     """``design`` maps parameters to rows; ``rows`` lists, table by table, which rows those are.
 
-    ``pair`` is the pair of modes of a two-mode row, and -1 otherwise. ``coupled`` marks the pairs
+    ``coupled`` marks the pairs
     that wider probes touch. Rows with equal ``setting`` used the same probe.
     """
 
     design: sparse.csr_array
     rows: dict[str, np.ndarray]
-    pair: np.ndarray
     coupled: np.ndarray
     setting: np.ndarray
     on_mode: np.ndarray
@@ -34,14 +33,14 @@ class Probes:
 def collect_probes(detector: Detector, modes: Modes) -> Probes:
     """Every row that probes a state inside the modes. Timing rows between modes do not."""
     shape, overlap = layout(len(modes)), modes.overlap
-    parts, rows = [(sparse.csr_array((0, len(modes) ** 2)), np.zeros(0, int))], {}
+    parts, rows = [sparse.csr_array((0, len(modes) ** 2))], {}
     coupled, on_mode = np.zeros(shape.pairs, bool), np.zeros(len(modes), bool)
     if (table := detector.tables.get("timing_scan")) is not None and modes.center is not None:
         mode = match_positions(modes, modes.center, table["delay"])
         rows["timing_scan"] = np.flatnonzero(mode >= 0)
         mode = mode[mode >= 0]
         on_mode[mode] = True
-        parts.append(_two_mode(shape, overlap, mode, mode, np.ones(len(mode)), np.zeros(len(mode))))
+        parts.append(sparse.csr_array(sparse.eye_array(len(modes), len(modes) ** 2, format="csr")[mode]))
     if (table := detector.tables.get("superposition")) is not None:
         rows["superposition"] = np.arange(len(table))
         first, second = table["first"].astype(int), table["second"].astype(int)
@@ -64,11 +63,14 @@ def collect_probes(detector: Detector, modes: Modes) -> Probes:
                 )
             coupled = shape.within(touched)[shape.real]
             parts.append(_many_mode(shape, overlap, amplitudes[wide], touched))
-    design = sparse.csr_array(sparse.vstack([part for part, _ in parts], format="csr"))
-    # Equal probes have equal fingerprints, up to the rounding of the phases in a file.
-    fingerprints = design @ np.random.default_rng(0).normal(size=(design.shape[1], 3))
-    setting = np.unique(np.round(fingerprints, 5), axis=0, return_inverse=True)[1].ravel()
-    return Probes(design, rows, np.concatenate([pair for _, pair in parts]), coupled, setting, on_mode)
+    design = sparse.csr_array(sparse.vstack(parts, format="csr"))
+    return Probes(design, rows, coupled, settings_of(design), on_mode)
+
+
+def settings_of(design: sparse.csr_array) -> np.ndarray:
+    """A number per row. Equal probes have equal fingerprints, up to the rounding of the phases in a file."""
+    fingerprints = np.round(design @ np.random.default_rng(0).normal(size=(design.shape[1], 2)), 5)
+    return np.unique(fingerprints @ [1, 1j], return_inverse=True)[1].astype(np.int32)
 
 
 def _two_mode(
@@ -78,7 +80,7 @@ def _two_mode(
     second: np.ndarray,
     one: np.ndarray,
     two: np.ndarray,
-) -> tuple[sparse.csr_array, np.ndarray]:
+) -> sparse.csr_array:
     """Rows for the probes one |first> + two |second>. A single mode has first = second and two = 0."""
     cross = 2 * np.conj(one) * two
     length = np.abs(one) ** 2 + np.abs(two) ** 2 + cross.real * overlap[first, second]
@@ -88,15 +90,14 @@ def _two_mode(
     real = np.where(pair < 0, 0, shape.dimension + pair)
     columns = np.stack([first, second, real, np.where(pair < 0, 0, real + shape.pairs)], axis=1)
     values = np.stack([np.abs(one) ** 2, np.abs(two) ** 2, cross.real, -cross.imag], axis=1) / length[:, None]
-    index = np.repeat(np.arange(len(first)), 4), columns.ravel()
-    return sparse.csr_array((values.ravel(), index), shape=(len(first), shape.dimension**2)), pair
+    rows, terms = np.nonzero(values)
+    index = rows.astype(np.int32), columns[rows, terms].astype(np.int32)
+    return sparse.csr_array((values[rows, terms], index), shape=(len(first), shape.dimension**2))
 
 
-def _many_mode(
-    shape: Layout, overlap: np.ndarray, amplitudes: np.ndarray, touched: np.ndarray
-) -> tuple[sparse.csr_array, np.ndarray]:
+def _many_mode(shape: Layout, overlap: np.ndarray, amplitudes: np.ndarray, touched: np.ndarray) -> sparse.csr_array:
     columns = np.flatnonzero(shape.within(touched))
     lengths = np.sum(amplitudes.conj() @ overlap * amplitudes, axis=1).real
     values = np.array([shape.functional(probe)[columns] for probe in amplitudes]) / lengths[:, None]
     structure = values.ravel(), np.tile(columns, len(values)), np.arange(len(values) + 1) * len(columns)
-    return sparse.csr_array(structure, shape=(len(values), shape.dimension**2)), np.full(len(values), -1)
+    return sparse.csr_array(structure, shape=(len(values), shape.dimension**2))

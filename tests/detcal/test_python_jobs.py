@@ -42,7 +42,7 @@ def test_every_sentence_of_a_result_has_its_code_and_numbers():
     result = detcal.run(TIMING, qber=0.02, window=(-100, 100))
     found = result.to_dict()["findings"]
     assert found["zero_rate"]["code"] == "diagonal_only"
-    assert {"code": "window", "values": {"low": -100, "high": 100, "unit": "ps"}} in found["assumptions"]
+    assert {"code": "window", "values": {"low": [-100], "high": [100], "unit": "ps"}} in found["assumptions"]
     assert "note" not in [each["code"] for each in found["assumptions"] + found["warnings"]]
     sent = pickle.loads(pickle.dumps(result.zero_rate.message))
     assert (sent, sent.code, sent.values["detector"]) == (result.zero_rate.message, "diagonal_only", "D0")
