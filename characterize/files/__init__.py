@@ -2,7 +2,9 @@
 
 from ._encoding import decode, read_unicode
 from ._hdf5 import MAX_ARRAY_BYTES, MAX_FILE_BYTES, Node, hdf5_bytes, open_hdf5, plain, require_format, set_attributes
-from ._paths import TEMPORARY, PathLike, as_paths, protect_inputs, require_file, sha256, write_atomically
+from ._inputs import PathLike, identity, noting_inputs, protect_inputs, was_read
+from ._paths import as_paths, require_file, sha256
+from ._writing import TEMPORARY, write_atomically, write_together
 
 __all__ = [
     "MAX_ARRAY_BYTES",
@@ -13,6 +15,8 @@ __all__ = [
     "as_paths",
     "decode",
     "hdf5_bytes",
+    "identity",
+    "noting_inputs",
     "open_hdf5",
     "plain",
     "protect_inputs",
@@ -21,5 +25,7 @@ __all__ = [
     "require_format",
     "set_attributes",
     "sha256",
+    "was_read",
     "write_atomically",
+    "write_together",
 ]

@@ -11,6 +11,8 @@ import typer
 
 from . import _bench_commands, _import_command, _link_command, _main_commands, _stock_commands
 from ._flags import with_flags
+from ._memory import refusing_exhaustion
+from ._wildcards import expand_files
 
 _MODULES = _main_commands, _import_command, _bench_commands, _stock_commands, _link_command
 
@@ -36,23 +38,27 @@ def _about(
 
 
 def _refusing(command: Callable[..., None]) -> Callable[..., None]:
-    """Bad input ends in one message and status 2."""
+    """A command is one job, from the reading of its flags on. Bad input ends it in one message and status 2."""
 
     @wraps(command)
+    @refusing_exhaustion()
     def guarded(**arguments: Any) -> None:
         from threadpoolctl import threadpool_limits
 
         from characterize import InputError
-        from detcal.output import printable
+        from detcal.output import job_span, printable
         from keyrate import KeyRateError
 
-        try:
-            # Nearly all the matrices are small, and BLAS threads cost more on them than they gain.
-            with threadpool_limits(1):
+        # Nearly all the matrices are small, and BLAS threads cost more on them than they gain.
+        with threadpool_limits(1), job_span() as warnings:
+            try:
                 command(**arguments)
-        except (InputError, KeyRateError) as error:
-            print(f"error: {printable(error)}", file=sys.stderr)
-            raise typer.Exit(2) from None
+            except (InputError, KeyRateError) as error:
+                print(f"error: {printable(error)}", file=sys.stderr)
+                raise typer.Exit(2) from None
+            finally:
+                for warning in warnings:
+                    print(f"warning: {printable(warning)}", file=sys.stderr)
 
     return guarded
 
@@ -75,4 +81,10 @@ def main() -> None:
     # The libraries make a million objects that live to the end. Looking for cycles among them took a tenth of a run.
     gc.set_threshold(100_000, 5, 10)
     atexit.register(gc.freeze)
-    build_app(sys.argv[1:])(prog_name="detcal")
+    with refusing_exhaustion():
+        run_words(sys.argv[1:], windows=sys.platform == "win32")
+
+
+def run_words(words: list[str], *, windows: bool) -> None:
+    group: Any = typer.main.get_command(build_app(words))
+    group(expand_files(words, group.commands) if windows else words, prog_name="detcal", windows_expand_args=False)

@@ -1,7 +1,5 @@
 """Many scans, in parallel, each failing alone and none redone without need."""
 
-import hashlib
-import json
 import os
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -9,23 +7,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from characterize import InputError, read_scan
-from characterize.files import TEMPORARY, PathLike, sha256
-from detcal.options import RateOptions, ReportOptions
-from detcal.output import csv_bytes, json_text, jsonable, safe_stem, write_files
-from keyrate import KeyRateError
-from reconstruct.calibration import VERSION
+from characterize import InputError
+from characterize.files import PathLike, identity
+from detcal.options import RateOptions
+from detcal.output import csv_bytes, job, warn_of, write_files
+from detcal_findings import of_outputs
+from reconstruct.calibration import VERSION, is_calibration
 
-from ._run import process
+from ._batch_scan import COLUMNS, RECEIPT, Row, bare_row, crashed_row, finished_row, folder_of, process_scan
 from ._workers import map_unordered
 
-Row = dict[str, Any]
-COLUMNS = ("scan", "status", "detectors", "dimension", "max_ratio", "certified_max_ratio", "key_rate", "zero_rate",
-           "warnings", "message", "report")  # fmt: skip
-# Written last in a scan's folder. It vouches for the other files there.
-_RECEIPT = "done.json"
 
-
+@job
 def batch(
     folder: PathLike,
     out: PathLike,
@@ -52,21 +45,36 @@ def batch(
     if not 1 <= jobs <= 1024:
         raise InputError(f"jobs must be between 1 and 1024, found {jobs}")
     names = _scans(folder, out)
-    rows = {name: row for name in names if (row := _finished(folder, out, name, checked))}
-    pending = [name for name in names if name not in rows]
+    done = {name: row for name in names if (row := finished_row(folder, out, name, checked))}
+    pending = [name for name in names if name not in done]
+    summarise = partial(_write_summary, out, names, done, checked, [folder / name for name in names])
+    if pending:
+        # Before any work, because a kill gives no later chance to take the earlier summary down.
+        summarise()
     tell = progress or (lambda finished, total: None)
-    tell(len(rows), len(names))
-    for name, outcome in map_unordered(partial(_process, folder, out, checked), pending, jobs, executor):
-        rows[name] = outcome if isinstance(outcome, dict) else _failed(name, f"{type(outcome).__name__}: {outcome}")
-        tell(len(rows), len(names))
-    ordered = [rows[name] for name in names]
+    try:
+        tell(len(done), len(names))
+        for name, outcome in map_unordered(partial(process_scan, folder, out, checked), pending, jobs, executor):
+            done[name] = outcome if isinstance(outcome, dict) else crashed_row(out, name, outcome)
+            tell(len(done), len(names))
+    except KeyboardInterrupt:
+        summarise()
+        raise
+    _warn_of_orphans(out, names)
+    return summarise()
+
+
+def _write_summary(
+    out: Path, names: list[str], done: dict[str, Row], options: RateOptions | None, inputs: list[Path]
+) -> list[Row]:
     from detcal.templates import render
 
-    assumptions = list(dict.fromkeys(text for row in ordered for text in row["assumptions"]))
-    page = render("batch.html", rows=ordered, assumptions=assumptions, options=checked, version=VERSION)
-    table = csv_bytes(COLUMNS, ([row[name] for name in COLUMNS] for row in ordered))
-    write_files(out, {"summary.csv": table, "summary.html": page.encode()})
-    return ordered
+    rows = [done.get(name) or bare_row(name, "unfinished", "") for name in names]
+    assumptions = list(dict.fromkeys(text for row in rows for text in row["assumptions"]))
+    page = render("batch.html", rows=rows, assumptions=assumptions, options=options, version=VERSION)
+    table = csv_bytes(COLUMNS, ([row[name] for name in COLUMNS] for row in rows))
+    write_files(out, {"summary.csv": table, "summary.html": page.encode()}, inputs)
+    return rows
 
 
 def _scans(folder: Path, out: Path) -> list[str]:
@@ -77,85 +85,19 @@ def _scans(folder: Path, out: Path) -> list[str]:
     names = []
     for parent, children, files in os.walk(folder):
         here = Path(parent)
-        # Outputs, of this batch or an earlier run, hold a calibration.h5 that is no scan.
         children[:] = [c for c in children if not c.startswith(".") and (here / c).resolve() != out.resolve()]
         wanted = [f for f in files if f.lower().endswith((".h5", ".hdf5")) and not f.startswith(".")]
-        names += [(here / f).relative_to(folder).as_posix() for f in wanted if not _is_output(here / f)]
+        for path in (here / name for name in sorted(wanted)):
+            if not is_calibration(path):
+                names.append(path.relative_to(folder).as_posix())
+            elif path.name != "calibration.h5":  # That one is an earlier run's, which nobody takes for a scan.
+                warn_of([of_outputs.calibration_left_out(str(path))])
     if not names:
         raise InputError(f"{folder}: holds no .h5 or .hdf5 scan")
     return sorted(names)
 
 
-def _is_output(path: Path) -> bool:
-    return path.name == "calibration.h5" and any(path.parent.glob("*.html"))
-
-
-def _folder_of(name: str) -> str:
-    """Depends on this name alone, so that adding scans moves nothing. The hash keeps look-alikes apart."""
-    stem = name.removesuffix(".h5")
-    if stem != name and stem == safe_stem(stem).lower() and stem.isascii() and not stem.startswith("summary."):
-        return stem
-    return f"{safe_stem(Path(name).stem)}~{hashlib.sha256(os.fsencode(name)).hexdigest()[:8]}"
-
-
-def _fingerprint(digest: str, options: RateOptions | None) -> dict[str, Any]:
-    return {"sha256": digest, "options": options and options.record(), "version": VERSION}
-
-
-def _finished(folder: Path, out: Path, name: str, options: RateOptions | None) -> Row | None:
-    target = out / _folder_of(name)
-    try:
-        receipt = json.loads((target / _RECEIPT).read_bytes())
-        intact = all(sha256(target / file) == digest for file, digest in receipt["files"].items())
-        if intact and receipt["fingerprint"] == _fingerprint(sha256(folder / name), options):
-            return {key: receipt["row"][key] for key in (*COLUMNS, "assumptions")} | {"reused": True}
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        pass  # A missing or damaged receipt only means that the scan is done again.
-    return None
-
-
-def _failed(name: str, message: str) -> Row:
-    return dict.fromkeys(COLUMNS) | {
-        "scan": name,
-        "status": "failed",
-        "message": message,
-        "assumptions": [],
-        "reused": False,
-    }
-
-
-def _process(folder: Path, out: Path, options: RateOptions | None, name: str) -> Row:
-    target = out / _folder_of(name)
-    _clear(target)
-    try:
-        scan = read_scan(folder / name)
-        outcome = process(scan, options if len(scan.detectors) > 1 else None, target, ReportOptions())
-    except (InputError, KeyRateError) as error:
-        return _failed(name, str(error))
-    result, page = outcome.result, next(path for path in outcome.files[::-1] if path.suffix == ".html")
-    row = _failed(name, " ".join(outcome.problems)) | {"status": "calibrated", "report": f"{target.name}/{page.name}"}
-    row |= {"detectors": ", ".join(scan.detectors), "dimension": len(scan.modes)}
-    if result is not None and result.certified is not None:
-        row |= {"status": "rated", "detectors": ", ".join(result.detectors), "key_rate": result.key_rate}
-        row |= {
-            "max_ratio": result.estimate.mismatch.max_ratio,
-            "certified_max_ratio": result.certified.mismatch.max_ratio,
-        }
-        row |= {"warnings": len(result.warnings), "assumptions": result.assumptions, "dimension": result.dimension}
-        if result.zero_rate is not None:
-            row |= {"zero_rate": result.zero_rate.code, "message": result.zero_rate.message}
-    files = {path.name: sha256(path) for path in outcome.files}
-    receipt = {"fingerprint": _fingerprint(scan.inputs[0][1], options), "files": files, "row": row}
-    write_files(target, {_RECEIPT: json_text(receipt).encode()})
-    return jsonable(row)
-
-
-def _clear(target: Path) -> None:
-    """Remove what an earlier batch wrote here, so that no old rate outlives a scan that now fails."""
-    try:
-        written = json.loads((target / _RECEIPT).read_bytes())["files"]
-        stale = [path for path in target.iterdir() if path.name in written and sha256(path) == written[path.name]]
-    except (OSError, ValueError, KeyError, TypeError):
-        stale = []
-    for path in [*stale, target / _RECEIPT, *target.glob(TEMPORARY.format("*"))]:
-        path.unlink(missing_ok=True)
+def _warn_of_orphans(out: Path, names: list[str]) -> None:
+    current = {identity(out / folder_of(name)) for name in names}
+    folders = sorted(receipt.parent for receipt in out.glob(f"*/{RECEIPT}"))
+    warn_of(of_outputs.outdated(str(each)) for each in folders if identity(each) not in current)

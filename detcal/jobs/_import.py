@@ -4,25 +4,27 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from characterize import InputError, Scan, import_scan, write_scan
-from characterize.files import protect_inputs, write_atomically
+from characterize import InputError, Scan, import_scan
+from characterize.files import protect_inputs, write_together
 from characterize.importers import load_recipe
-from detcal.output import protect_from_recipe, protect_measurements
+from characterize.scans import scan_bytes
+from detcal.output import job, protect_from_recipe, protect_measurements
 from reconstruct.calibration import require_usable
 
 
+@job
 def import_files(
     files: Sequence[Path], out: Path, recipe: Path | None, save_recipe: Path | None, settings: dict[str, Any]
 ) -> tuple[Scan, list[str]]:
     """The scan that was written, and what stands between it and a calibration."""
     scan = import_scan(files, recipe, **settings)
-    protect_inputs(filter(None, [out, save_recipe]), filter(None, [recipe, *(name for name, _ in scan.inputs)]))
+    protect_inputs(filter(None, [out, save_recipe]))
     protect_measurements(out, importing=True)
+    contents = {out: scan_bytes(scan)}
     if save_recipe is not None:
         protect_from_recipe(save_recipe, out)
-    write_scan(scan, out)
-    if save_recipe is not None:
-        write_atomically(save_recipe, load_recipe(recipe, settings).as_toml().encode())
+        contents[save_recipe] = load_recipe(recipe, settings).as_toml().encode()
+    write_together(contents)
     try:
         require_usable(scan)
     except InputError as error:

@@ -83,4 +83,4 @@ def rate_and_write(
     if out is None:
         return result, data, []
     files = {"result.json": json_text(data).encode()} | (_sweep_files(result) if sweep else {})
-    return result, data, write_files(out, files, calibrations or matrices or ())
+    return result, data, write_files(out, files)

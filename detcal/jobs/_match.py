@@ -12,7 +12,7 @@ from scipy import optimize, sparse
 from characterize import InputError
 from characterize.files import PathLike
 from detcal.options import RateOptions
-from detcal.output import csv_bytes, json_text, jsonable, write_files
+from detcal.output import csv_bytes, job, json_text, jsonable, write_files
 from detcal.results import loaded, mismatches
 from detcal_findings import of_stock
 from keyrate import Mismatch
@@ -22,6 +22,7 @@ from reconstruct.bounds import MIN_EPSILON, same_scan
 MAX_STOCK = 200
 
 
+@job
 def match(
     calibrations: Iterable[Calibration | PathLike],
     *,
@@ -41,7 +42,7 @@ def match(
     }
     found = jsonable(_pairing(named, checked, progress or (lambda _: None)))
     if out is not None:
-        write_files(out, _files(found), [each for each in sources if not isinstance(each, Calibration)])
+        write_files(out, _files(found))
     return found
 
 

@@ -1,9 +1,9 @@
 """What to measure, and for how long."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from characterize.files import PathLike, write_atomically
 from characterize.goodness import usual_allowance
 from characterize.simulation import DARK_RUN, full_settings
 from detcal.options import PlanOptions
-from detcal.output import sheet_bytes
+from detcal.output import job, sheet_bytes
 from reconstruct import calibrate
 from reconstruct.bounds import MIN_EPSILON
 
@@ -35,13 +35,14 @@ class Plan:
     seconds: float
 
 
+@job
 def plan(*, out: PathLike | None = None, **options: Any) -> Plan:
     """The settings to measure, and the gates per setting that certify each matrix within ``precision``.
 
     ``options`` are the flags of `detcal plan`, as in ``bandwidth="4.4 GHz", gate_length="800 ps"``. With ``out``, the
     sheet to fill in is written there. An existing file is never replaced.
     """
-    if out is not None and Path(out).exists():
+    if out is not None and os.path.exists(os.path.realpath(out)):
         raise InputError(f"{out}: exists already, and may hold counts. Choose another --out, or remove it")
     planned = _design(PlanOptions(**options))
     if out is not None:

@@ -1,7 +1,6 @@
 """From a calibration to its reports and rates."""
 
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 from characterize import InputError
 from characterize.files import PathLike
 from detcal.options import RateOptions, ReportOptions, split_off
-from detcal.output import json_text, outdated, write_files
+from detcal.output import job, json_text, warn_of, write_files
 from detcal.results import LinkStudy, Result, choose_pair, link_settings, loaded, rate_pair, study_calibrated
 from detcal_findings import of_links
 from reconstruct import Calibration, read_calibration
@@ -20,7 +19,7 @@ Progress = Callable[[str], None]
 
 @dataclass(frozen=True)
 class Outcome:
-    """``problems`` are parts of the reports that could not be drawn, and earlier outputs that are now outdated."""
+    """``problems`` are parts of the reports that could not be drawn."""
 
     calibration: Calibration
     result: Result | None
@@ -28,6 +27,7 @@ class Outcome:
     problems: list[str]
 
 
+@job
 def write_reports(
     calibration: Calibration | PathLike,
     out: PathLike,
@@ -42,13 +42,11 @@ def write_reports(
     ``pdf`` adds a PDF of each page, ``figures`` ("png", "svg" or "pdf") each figure as a file, and
     ``link`` (a preset's name, a TOML file or a mapping) the rate against distance.
     """
-    inputs = [] if isinstance(calibration, Calibration) else [calibration]
     outcome = report(
         loaded(calibration),
         RateOptions(**options) if options else None,
         out,
         ReportOptions(pdf=pdf, figures=figures, link=link),
-        inputs,
     )
     warn_of(outcome.problems)
     return outcome.files
@@ -59,17 +57,31 @@ def report(
     options: RateOptions | None,
     out: PathLike | None,
     extras: ReportOptions,
-    inputs: Iterable[PathLike] = (),
     progress: Progress = lambda _: None,
     store: bool = False,
 ) -> Outcome:
     """Everything is made in memory first, so that a refusal leaves the folder as it was."""
-    result, link = None, None
+    result = None
     if options is not None:
         progress("Bounding the ratios")
         result = rate_pair(choose_pair([calibration], options.pair), options)
     if out is None:
         return Outcome(calibration, result, [], [])
+    files, problems = folder_contents(calibration, result, extras, progress, store)
+    return Outcome(
+        calibration, result, write_files(out, files, (name for name, _ in calibration.scan.inputs)), problems
+    )
+
+
+def folder_contents(
+    calibration: Calibration,
+    result: Result | None,
+    extras: ReportOptions,
+    progress: Progress = lambda _: None,
+    store: bool = True,
+) -> tuple[dict[str, bytes], list[str]]:
+    """A run's files by name, and the problems met in drawing them."""
+    link = None
     if extras.link is not None:
         progress("Computing the link")
         link = link_for_report(result, extras.link)
@@ -80,8 +92,7 @@ def report(
         files["calibration.h5"] = calibration_bytes(calibration)
     if result is not None:
         files["result.json"] = json_text(result.to_dict()).encode()
-    protected = [*inputs, *(name for name, _ in calibration.scan.inputs)]
-    return Outcome(calibration, result, write_files(out, files, protected), problems + outdated(Path(out), files))
+    return files, problems
 
 
 def link_for_report(result: Result | None, link: PathLike | Mapping[str, Any]) -> LinkStudy:
@@ -102,11 +113,6 @@ def link_for_report(result: Result | None, link: PathLike | Mapping[str, Any]) -
     return study
 
 
-def warn_of(problems: list[str]) -> None:
-    for problem in problems:
-        warnings.warn(problem, stacklevel=3)
-
-
 def report_again(path: Path, out: Path, stated: dict[str, Any], rated: bool, progress: Progress) -> Outcome:
     """Rate options default to those of the run that made the file, unless error rates or counts are ``stated``."""
     extras, calibration = split_off(ReportOptions, stated), read_calibration(path)
@@ -115,4 +121,4 @@ def report_again(path: Path, out: Path, stated: dict[str, Any], rated: bool, pro
         options = RateOptions(**stated) if stated or rated else None
     except TypeError:
         raise InputError(f"{path}: its stored options cannot be used. Give --qber or --counts") from None
-    return report(calibration, options, out, extras, [path], progress)
+    return report(calibration, options, out, extras, progress)

@@ -7,12 +7,14 @@ from typing import Any
 from characterize import Scan, read_scan
 from characterize.files import PathLike, as_paths
 from detcal.options import RateOptions, ReportOptions
+from detcal.output import job, warn_of
 from detcal.results import Result, pair_names
 from reconstruct import calibrate
 
-from ._report import Outcome, Progress, report, warn_of
+from ._report import Outcome, Progress, report
 
 
+@job
 def run(
     scans: Scan | PathLike | Iterable[PathLike],
     *,

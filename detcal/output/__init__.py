@@ -1,8 +1,9 @@
 """What leaves the program: rounded numbers, JSON, CSV, and folders of files that replace no input."""
 
 from ._data import columns_csv, csv_bytes, finding_records, json_text, jsonable
-from ._existing import SIMULATED_SHEET, outdated, protect_from_recipe, protect_measurements
+from ._existing import SIMULATED_SHEET, protect_from_recipe, protect_measurements
 from ._folders import distinct_stems, safe_stem, write_files
+from ._job import job, job_span, warn_of
 from ._numbers import (
     BUDGET_NAMES,
     METHOD_NAMES,
@@ -30,10 +31,11 @@ __all__ = [
     "duration",
     "figures",
     "finding_records",
+    "job",
+    "job_span",
     "json_text",
     "jsonable",
     "measured",
-    "outdated",
     "percent",
     "printable",
     "protect_from_recipe",
@@ -42,5 +44,6 @@ __all__ = [
     "safe_stem",
     "sheet_bytes",
     "up",
+    "warn_of",
     "write_files",
 ]

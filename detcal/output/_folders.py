@@ -5,8 +5,10 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from characterize import InputError
-from characterize.files import PathLike, protect_inputs, write_atomically
+from characterize.files import PathLike, protect_inputs, write_together
+
+from ._job import warn_of
+from ._outdated import outdated
 
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
@@ -30,13 +32,15 @@ def distinct_stems(names: Iterable[str], reserved: Iterable[str]) -> dict[str, s
     return stems
 
 
-def write_files(folder: PathLike, files: Mapping[str, bytes], inputs: Iterable[PathLike] = ()) -> list[Path]:
-    """Write finished ``files``, each atomically, after checking that none would replace an input."""
-    paths = [Path(folder) / name for name in files]
-    protect_inputs(paths, inputs)
-    for path in paths:
-        if path.is_dir():
-            raise InputError(f"{path}: cannot be written: it is a folder")
-    for path, data in zip(paths, files.values(), strict=True):
-        write_atomically(path, data)
-    return paths
+def write_files(
+    folder: PathLike, files: Mapping[str, bytes], inputs: Iterable[PathLike] = (), *, remove: Iterable[Path] = ()
+) -> list[Path]:
+    """The one way into a folder: all ``files`` or none, over no input, with a warning for each old result that stays.
+
+    What the running job read is protected anyway. ``inputs`` are further files, such as those behind a `Scan`.
+    """
+    contents = {Path(folder) / name: data for name, data in files.items()}
+    protect_inputs(contents, inputs)
+    write_together(contents, remove)
+    warn_of(outdated(Path(folder), files))
+    return list(contents)

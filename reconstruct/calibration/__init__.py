@@ -2,7 +2,7 @@
 
 from ._calibrate import Calibration, calibrate, require_usable
 from ._detector import DEFAULT_EPSILON, SCALE_SHARE, DetectorCalibration
-from ._file import calibration_bytes, read_calibration, write_calibration
+from ._file import calibration_bytes, is_calibration, read_calibration, write_calibration
 from ._version import VERSION
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "DetectorCalibration",
     "calibrate",
     "calibration_bytes",
+    "is_calibration",
     "read_calibration",
     "require_usable",
     "write_calibration",

@@ -11,6 +11,7 @@ from characterize.files import (
     Node,
     PathLike,
     hdf5_bytes,
+    noting_inputs,
     open_hdf5,
     protect_inputs,
     require_format,
@@ -62,6 +63,15 @@ def _store(file: Any, calibration: Calibration) -> None:
         summary = {key: getattr(test, key) for key in ("deviance", "dof", "p_value", "wander")}
         set_attributes(group, summary | {"scale": detector.scale, "converged": int(detector.converged)})
         set_attributes(group.create_group("verdicts"), {k: v.status for k, v in detector.verdicts.items()})
+
+
+def is_calibration(path: PathLike) -> bool:
+    """By its ``format`` attribute. A mere look, which does not make the file an input."""
+    try:
+        with noting_inputs(apart=True), open_hdf5(path) as root:
+            return root.attributes.get("format") == _FORMAT
+    except InputError:
+        return False
 
 
 def read_calibration(path: PathLike) -> Calibration:

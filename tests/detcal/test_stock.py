@@ -17,8 +17,11 @@ from detcal.jobs import map_unordered
 from detcal.output import csv_bytes
 from reconstruct import calibrate, read_calibration, write_calibration
 from tests import bench
+from tests.conftest import ROOT
+from tests.detcal.blank import no_figures  # noqa: F401
 from tests.detcal.conftest import strict
 
+pytestmark = pytest.mark.usefixtures("no_figures")
 MODES = bench.pulses(3)
 
 
@@ -86,6 +89,24 @@ def test_formulas_stay_text(text):
     assert csv_bytes(["a"], [["x;=1+1"]]).endswith(b'"x;=1+1"\n')
 
 
+# For other processes, which the fixture does not reach.
+BLANK_FIGURES = """
+from detcal.reports import _panels
+from tests.detcal.blank import blank_figure
+_panels.render = blank_figure
+"""
+# Spawned workers run this file's top too. The last scan never ends, so the kill always finds work left.
+STALLING_COMMAND = f"""{BLANK_FIGURES}
+import time
+from detcal.cli import main
+from detcal.jobs import _batch_scan
+read = _batch_scan.read_scan
+_batch_scan.read_scan = lambda path: time.sleep(600) if path.name == "6.h5" else read(path)
+if __name__ == "__main__":
+    main()
+"""
+
+
 def tiny_scans(folder, names):
     for seed, name in enumerate(names):
         modes = Modes(label=("a",))
@@ -126,6 +147,8 @@ def test_a_batch_runs_on_any_executor(tmp_path, kind):
     tiny_scans(tmp_path / "scans", ["a.h5", "b.h5"])
     local = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with ThreadPoolExecutor(2) if kind == "threads" else Client(**local) as pool:
+        if kind == "dask":
+            pool.run(exec, BLANK_FIGURES, {})
         rows = detcal.batch(
             tmp_path / "scans", tmp_path / "out", executor=pool if kind == "threads" else pool.get_executor(), qber=0.02
         )
@@ -134,25 +157,27 @@ def test_a_batch_runs_on_any_executor(tmp_path, kind):
     )
 
 
-def die_on_b(item):
-    return os._exit(1) if item == "b" else item.upper()
-
-
 def test_a_dying_worker_costs_only_its_own_task():
-    outcomes = dict(map_unordered(die_on_b, ["a", "b", "c"], 2, None))
-    assert (outcomes["a"], outcomes["c"]) == ("A", "C") and isinstance(outcomes["b"], Exception)
+    # A built-in task spares each new worker the import of this file.
+    a, b, c = "'a'.upper()", "__import__('os')._exit(1)", "'c'.upper()"
+    outcomes = dict(map_unordered(eval, [a, b, c], 2, None))
+    assert (outcomes[a], outcomes[c]) == ("A", "C") and isinstance(outcomes[b], Exception)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses process groups")
 def test_a_killed_batch_leaves_only_whole_files_and_resumes(tmp_path):
     tiny_scans(tmp_path / "scans", [f"{index}.h5" for index in range(7)])
     out = tmp_path / "out"
-    words = [sys.executable, "-m", "detcal", "batch", tmp_path / "scans", "--out", out, "--qber", "0.02", "--jobs", "2"]
-    with subprocess.Popen(words, stderr=subprocess.DEVNULL, start_new_session=True) as process:
+    script = tmp_path / "stalling.py"
+    script.write_text(STALLING_COMMAND)
+    words = [sys.executable, script, "batch", tmp_path / "scans", "--out", out, "--qber", "0.02", "--jobs", "2"]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    with subprocess.Popen(words, stderr=subprocess.DEVNULL, start_new_session=True, env=environment) as process:
         while len(list(out.glob("*/A.html"))) < 3 and process.poll() is None:
             time.sleep(0.002)
         os.killpg(process.pid, signal.SIGKILL)
-    for path in filter(lambda path: path.is_file(), out.rglob("*")):
+    assert (out / "summary.csv").read_text().count(",unfinished,") == 7
+    for path in filter(lambda path: path.is_file() and path.name != "summary.csv", out.rglob("*")):
         data = path.read_bytes()
         assert (
             read_calibration(path)
