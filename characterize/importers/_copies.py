@@ -37,6 +37,20 @@ def refuse_copies(pieces: list[Piece], self_named: list[bool]) -> None:
                 )
 
 
+def pasted_twice(pieces: list[Piece]) -> list[str]:
+    """Notes on tables that repeat their own rows. Made-up data without noise does so too, so it is not refused."""
+    notes = []
+    for piece in pieces:
+        _, row, repeats = np.unique(_fingerprints(piece), return_inverse=True, return_counts=True)
+        repeated = repeats[row] > 1
+        if piece.kind != "dark" and repeated.all() and _beyond_chance(piece, repeated, False):
+            notes.append(
+                f"{piece.origin.where.rsplit(' ', 1)[0]}: every {piece.kind} row of {piece.detector} is there more "
+                "than once, and all are counted. If they are copies, leave them out with --skip-lines"
+            )
+    return notes
+
+
 def _fingerprints(piece: Piece) -> np.ndarray:
     """One number per row. Single precision lets a copy that was saved with fewer digits match."""
     found = np.zeros(len(piece.columns["clicks"]), np.uint64)

@@ -37,7 +37,7 @@ def _point_out_counters(reading: Reading, own: dict[str, np.ndarray], stated: li
     if not rising:
         return
     said = f"the {' and '.join(rising)} never fall from one row to the next, like a running counter"
-    flag = f"--cumulative {','.join(stated + rising)}"
+    flag = f"--cumulative {','.join([*stated, *rising])}"
     if len(own["clicks"]) < _LONG and not ("clicks" in rising and _too_smooth(own["clicks"])):
         reading.sheet.notes.append(f"{said}; read as separate rows, without {flag}")
         return

@@ -15,7 +15,7 @@ from characterize.tables import PROBE_ROLES, Reading, Recipe, listed, read_sheet
 from . import _efficiencies, _histograms
 from ._account import account
 from ._assemble import apply_monitors, build_detectors, overridden_columns
-from ._copies import refuse_copies
+from ._copies import pasted_twice, refuse_copies
 from ._light import monitor
 from ._mode_grid import build_modes, index_modes, stated_unit
 from ._names import check_joins, name_after_sheets, names_its_detectors
@@ -102,7 +102,8 @@ def _pieces(
         raise InputError(f"{readings[0].sheet.where}: no row has a count")
     pieces = [piece for _, piece in found]
     refuse_copies(pieces, [names_its_detectors(reading) for reading, _ in found])
-    return pieces, check_joins([(reading, piece.detector, piece.kind) for reading, piece in found])
+    joined = check_joins([(reading, piece.detector, piece.kind) for reading, piece in found])
+    return pieces, joined + pasted_twice(pieces)
 
 
 def load_recipe(recipe: PathLike | Mapping[str, Any] | None, settings: Mapping[str, Any]) -> Recipe:

@@ -58,6 +58,8 @@ def pieces_of(
         selections = [(kind, kinds == kind, tally.clicks) for kind in dict.fromkeys(kinds)]
         if tally.dark_clicks is not None:
             selections.append(("dark", np.isfinite(tally.dark_clicks), tally.dark_clicks))
+            if missing := np.count_nonzero(np.isnan(tally.dark_clicks)):
+                sheet.notes.append(f"{tally.detector} has no dark count in {missing:,} of {len(tally.rows):,} rows")
         for kind, chosen, clicks in selections:
             rows = tally.rows[chosen]
             columns = {name: values[rows] for name, values in shared.items() if values is not None}

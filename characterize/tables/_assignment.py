@@ -110,7 +110,7 @@ def _keys(found: list[Column], positions: list[int | None]) -> list[str]:
 def _guesses(sheet: Sheet, named: Columns, taken: set[int]) -> dict[int, _Guess]:
     headers = {i: short_header(sheet, header) for i, header in enumerate(sheet.headers) if i not in taken}
     found = {index: recognise(header) for index, header in headers.items()}
-    keys = [key for role in RESPONSES for key in named.get(role, {})] or [key for _, _, key in found.values()]
+    keys = [key for role in RESPONSES for key in named.get(role, {})] or [key or "" for _, _, key in found.values()]
     detectors = {plain_name(key): key for key in keys if key}
     guesses = {}
     for index, header in headers.items():

@@ -93,7 +93,7 @@ def recognise_for(header: str, detectors: Mapping[str, str]) -> tuple[str, str |
     """As `recognise`, for a header such as "gates D0" that belongs to one of ``detectors``, by their plain names."""
     name, unit = split_header(header)
     words = plain_name(name.replace(":", " ")).split()[:12]
-    splits = [(words, [plain_name(unit or "")], None)]
+    splits: list[tuple[list[str], list[str], str | None]] = [(words, [plain_name(unit or "")], None)]
     for cut in range(1, len(words)):
         splits += [(words[:cut], words[cut:], unit), (words[cut:], words[:cut], unit)]
     for quantity, owner, stated in splits:

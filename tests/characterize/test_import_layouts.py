@@ -96,6 +96,11 @@ def test_the_same_rows_in_two_formats_are_refused(book, write):
         import_scan([book(scan=ONE), write(csv(ONE))], detector="A", **RELATIVE)
 
 
+def test_rows_pasted_twice_in_one_sheet_are_named(write):
+    assert "more than once" in import_scan(write(csv(ONE + ONE)), **RELATIVE).metadata["import"]
+    assert "more than once" not in import_scan(write(csv(ONE + TWO)), **RELATIVE).metadata["import"]
+
+
 @seed(12)
 @settings(max_examples=25, deadline=None, database=None)
 @given(st.integers(0, 2**32), st.sampled_from([0.3, 1, 5, 1e4]))
@@ -169,6 +174,11 @@ def test_a_column_of_any_role_per_detector(write, header, columns):
     assert [(t.clicks[0], dark.clicks[0], t.exposure[0], t.light[0]) for t, dark in found] == [
         (50, 1, 1000, 0.5), (60, 9, 2000, 0.25),
     ]  # fmt: skip
+
+
+def test_an_empty_dark_column_is_named(write):
+    scan = import_scan(write("delay (ps),D0,D1,darks D0,darks D1 / 0,5,6,1,"), **RELATIVE)
+    assert "D1 has no dark count in 1 of 1 rows" in scan.metadata["import"]
 
 
 def test_a_detector_without_its_own_column_is_refused(write):
