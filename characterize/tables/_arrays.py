@@ -30,8 +30,8 @@ _SELECTION = re.compile(r"(.*?)\[((?:\s*(?::|\d{1,9})\s*,)*\s*(?::|\d{1,9})\s*)\
 
 
 def read_numpy(path: Path, recipe: Recipe) -> Sheet:
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"PK"
+    with path.open("rb") as start:
+        zipped = start.read(2) == b"PK"
 
     @contextmanager
     def opened(member: str) -> Iterator[IO[bytes]]:
@@ -46,7 +46,7 @@ def read_numpy(path: Path, recipe: Recipe) -> Sheet:
     if zipped:
         with zipfile.ZipFile(path) as archive:
             members = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
-    places = {}
+    places: dict[str, tuple[str, str]] = {}
     for member in members[:MAX_COLUMNS]:
         with opened(member) as file:
             fields = npy_header(file, f"{path}: {member}")[2].names or ()

@@ -47,7 +47,7 @@ def sheet_from_rows(where: str, row_word: str, rows: Iterable[Row], recipe: Reci
             if any(number in span for span in skipped):
                 left_out.append(number)
             elif cells[0].startswith(COMMENT) and not (cells[0] == "#" and header_score(cells, recipe) > 1):
-                _refuse_failed_formula(f"{where} {row_word} {number}", cells)
+                refuse_failed_formula(f"{where} {row_word} {number}", cells)
                 comments.append((number, cells))
             else:
                 yield number, cells
@@ -111,7 +111,7 @@ def sheet_from_rows(where: str, row_word: str, rows: Iterable[Row], recipe: Reci
     return Sheet(where, names, load, np.array(numbers), row_word, metadata=metadata, notes=notes)
 
 
-def _refuse_failed_formula(where: str, cells: list[str]) -> None:
+def refuse_failed_formula(where: str, cells: list[str]) -> None:
     first, *others = cells if any(cells[1:]) else cells[0].split()
     if _FAILED_FORMULA.fullmatch(first) and any(looks_numeric(c) or _FAILED_FORMULA.fullmatch(c) for c in others):
         raise InputError(

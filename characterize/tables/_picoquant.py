@@ -67,7 +67,7 @@ def _records(file: Any, path: Path, notes: list[str]) -> Iterator[tuple[np.ndarr
             records = file.decode_records(np.concatenate([raw, _PROBE]))
             records["time"] += overflows
             overflows, found = int(records["time"][-1]), found + len(raw)
-            markers += np.count_nonzero(records["marker"])
+            markers += int(np.count_nonzero(records["marker"]))
             yield raw, records[:-1]
     if found > claimed:
         notes.append(
@@ -110,7 +110,7 @@ def _t2(
         sync = (raw >> 25 == 64) & (not picoharp)
         if sync.any() and fold.counts and not count:
             raise InputError(f"{path}: the sync starts long after the first clicks, so those have no delay from it")
-        syncs, count = np.sort(np.concatenate([syncs[-1:], times[sync]])), count + np.count_nonzero(sync)
+        syncs, count = np.sort(np.concatenate([syncs[-1:], times[sync]])), count + int(sync.sum())
         photon, last = (channels >= 0) & ~sync, int(times.max(initial=last))
         times, channels = times[photon], channels[photon]
         if count:

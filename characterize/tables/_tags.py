@@ -117,7 +117,7 @@ def _choose(sheet: Sheet, recipe: Recipe) -> tuple[dict[str, str], str | None]:
         raise not_time_tags(sheet.where)
     if counted and not tags:
         return {str(name): header for name, header in counted.items()}, None
-    if not tags and len(headers) == 1:
+    if not tags and not channels and len(headers) == 1:
         tags = headers
     if headers == ["column 1", "column 2"]:
         tags, channels = _unnamed_pair(sheet, tags, channels)

@@ -13,8 +13,8 @@ import numpy as np
 from characterize.checks import InputError
 from characterize.files import decode
 
-from ._grid import COMMENT, skipped_lines
-from ._numbers import decimal_mark, parse
+from ._grid import COMMENT, refuse_failed_formula, skipped_lines
+from ._numbers import decimal_mark, looks_numeric, parse
 from ._recipe import Recipe
 from ._sheet import Column, Sheet, Stream
 from ._text import find_delimiter, read_text, split_rows
@@ -88,18 +88,31 @@ class _Body:
             if not any(cells) or cells[: len(headers)] == headers or any(number in span for span in skipped):
                 continue
             if cells[0].startswith(COMMENT):
+                refuse_failed_formula(f"{self.path} line {number}", cells)
                 continue
             if any(cells[len(headers) :]) or not all(place < len(cells) and cells[place] for place in places):
                 raise InputError(
-                    f"{self.path} line {number}: expected a time tag in a row of {len(headers)} cells. Correct it, "
+                    f"{self.path} line {number}: a tag or channel is missing, or a cell has no header. Correct it, "
                     "or leave the row out with --skip-lines"
                 )
             numbers.append(number)
             rows.append(cells)
+        sheet = replace(self.head, numbers=np.array(numbers))
         tags, *channels = ([cells[place] for cells in rows] for place in places)
         if all(map(_WHOLE.fullmatch, tags)):
             whole = list(map(int, tags))
             times = np.array(whole, dtype=np.int64 if max(map(abs, whole), default=0) < 2**63 else object)
         else:
-            times = parse(replace(self.head, numbers=np.array(numbers)), Column(headers[places[0]], tags), mark)
-        return [times, *(np.array(names, dtype=object) for names in channels)]
+            times = parse(sheet, Column(headers[places[0]], tags), mark)
+        return [times, *(self._channels(sheet, places[1], names, mark) for names in channels)]
+
+    def _channels(self, sheet: Sheet, place: int, names: list[str], mark: str) -> np.ndarray:
+        """Where channels are numbers, a stray word or another spelling must not become a detector of its own."""
+        first = self.head.load(place).cells
+        if 2 * sum(map(looks_numeric, first)) > len(first):
+            values = parse(sheet, Column(sheet.headers[place], names), mark).tolist()
+            names = [
+                name if (name.isascii() and name.isdigit()) or value % 1 else str(int(value))
+                for name, value in zip(names, values, strict=True)
+            ]
+        return np.array(names, dtype=object)

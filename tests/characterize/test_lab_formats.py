@@ -1,5 +1,6 @@
 """Each format is read as its user sees it, or refused with the cause."""
 
+import re
 import sqlite3
 import struct
 import tracemalloc
@@ -96,7 +97,7 @@ def test_a_formula_needs_a_saved_value(tmp_path, saved, refused):
     with zipfile.ZipFile(workbook(tmp_path / "a", rows)) as old, zipfile.ZipFile(tmp_path / "b", "w") as new:
         for name in old.namelist():
             data = old.read(name)
-            new.writestr(name, data.replace(b"/10</f>", b"/10</f><v>%s</v>" % saved) if saved else data)
+            new.writestr(name, re.sub(rb"(?<=/10</f>).*?(?=</c>)", b"<v>%s</v>" % saved, data) if saved else data)
     if refused:
         with pytest.raises(InputError, match="row 2, column 'dead gates': a formula with no saved value"):
             import_scan(tmp_path / "b", gates=1000, mu=0.5)
@@ -194,6 +195,7 @@ def test_a_gate_that_wraps_round_the_period_stays_whole(tmp_path):
         ("time,port\n1,0\n2,1", "which their channels"),
         ("time,channel\n1,0\nx,1", "line 3"),
         ("time,channel\n1,0\n2,", "line 3"),
+        ("time,channel\n1,0\n2,1\n3,n/a", "line 4"),
         ("time,channel\n1.0e18,0", "would blur"),
         ("delay,clicks\n1,5", "holds none"),
     ],
