@@ -1,15 +1,15 @@
-"""Drawing takes most of a report's time, and tests of where its files go have no need of it."""
+"""Panels and plots take most of a job's time, and tests of where its files go have no need of them."""
 
 import pytest
 
 from detcal.reports import _canvas, _panels
 
 
-def blank_figure(draw, formats, salt=""):
-    return dict.fromkeys(formats, b"<svg></svg>"), []
+def leave_blank(replace=setattr):
+    replace(_panels.Page, "add", lambda *_, **__: None)
+    replace(_canvas, "render", lambda draw, formats: (dict.fromkeys(formats, b""), []))
 
 
 @pytest.fixture
-def no_figures(monkeypatch):
-    for module in (_canvas, _panels):
-        monkeypatch.setattr(module, "render", blank_figure)
+def blank_reports(monkeypatch):
+    leave_blank(monkeypatch.setattr)

@@ -20,11 +20,11 @@ from characterize import InputError, read_scan, write_scan
 from characterize.files import read_unicode, write_together
 from detcal.cli._app import run_words
 from detcal.output import job, write_files
-from tests.detcal.blank import no_figures  # noqa: F401
+from tests.detcal.blank import blank_reports  # noqa: F401
 from tests.detcal.conftest import CALIBRATION, SMALL, strict
 from tests.detcal.test_stock import tiny_scans
 
-pytestmark = pytest.mark.usefixtures("no_figures")
+pytestmark = pytest.mark.usefixtures("blank_reports")
 COUNTS = '{"z": [[5880, 80], [120, 3920]], "x": [[5820, 120], [180, 3880]]}'
 SHEET = "delay (ps),gates,mu,clicks\n0,100000,0.5,900\n"
 EXACT = "--matrices", "E.npy", "E.npy"

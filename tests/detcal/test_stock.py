@@ -18,10 +18,10 @@ from detcal.output import csv_bytes
 from reconstruct import calibrate, read_calibration, write_calibration
 from tests import bench
 from tests.conftest import ROOT
-from tests.detcal.blank import no_figures  # noqa: F401
+from tests.detcal.blank import blank_reports  # noqa: F401
 from tests.detcal.conftest import strict
 
-pytestmark = pytest.mark.usefixtures("no_figures")
+pytestmark = pytest.mark.usefixtures("blank_reports")
 MODES = bench.pulses(3)
 
 
@@ -90,13 +90,12 @@ def test_formulas_stay_text(text):
 
 
 # For other processes, which the fixture does not reach.
-BLANK_FIGURES = """
-from detcal.reports import _panels
-from tests.detcal.blank import blank_figure
-_panels.render = blank_figure
+BLANK_REPORTS = """
+from tests.detcal.blank import leave_blank
+leave_blank()
 """
 # Spawned workers run this file's top too. The last scan never ends, so the kill always finds work left.
-STALLING_COMMAND = f"""{BLANK_FIGURES}
+STALLING_COMMAND = f"""{BLANK_REPORTS}
 import time
 from detcal.cli import main
 from detcal.jobs import _batch_scan
@@ -148,7 +147,7 @@ def test_a_batch_runs_on_any_executor(tmp_path, kind):
     local = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with ThreadPoolExecutor(2) if kind == "threads" else Client(**local) as pool:
         if kind == "dask":
-            pool.run(exec, BLANK_FIGURES, {})
+            pool.run(exec, BLANK_REPORTS, {})
         rows = detcal.batch(
             tmp_path / "scans", tmp_path / "out", executor=pool if kind == "threads" else pool.get_executor(), qber=0.02
         )
