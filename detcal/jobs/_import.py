@@ -16,7 +16,7 @@ from reconstruct.calibration import require_usable
 def import_files(
     files: Sequence[Path], out: Path, recipe: Path | None, save_recipe: Path | None, settings: dict[str, Any]
 ) -> tuple[Scan, list[str]]:
-    """The scan that was written, and what stands between it and a calibration."""
+    """The scan that was written, and what to know before calibrating it."""
     scan = import_scan(files, recipe, **settings)
     protect_inputs(filter(None, [out, save_recipe]))
     protect_measurements(out, importing=True)
@@ -25,8 +25,10 @@ def import_files(
         protect_from_recipe(save_recipe, out)
         contents[save_recipe] = load_recipe(recipe, settings).as_toml().encode()
     write_together(contents)
+    lines = [line.strip() for line in scan.metadata["import"].splitlines()]
+    warnings = [line.removeprefix("warning: ") for line in lines if line.startswith("warning: ")]
     try:
         require_usable(scan)
     except InputError as error:
-        return scan, [f"{error}. Before calibrating, import with --mode-spacing, --mode-range or --modes."]
-    return scan, []
+        warnings.append(f"{error}. Before calibrating, import with --mode-spacing, --mode-range or --modes.")
+    return scan, warnings

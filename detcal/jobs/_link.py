@@ -1,6 +1,5 @@
 """Key per pulse and per second, against distance."""
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from characterize import InputError
 from characterize.files import PathLike
 from detcal.options import LinkOptions, MethodOptions, TableOptions, split_off
-from detcal.output import columns_csv, json_text, write_files
+from detcal.output import columns_csv, job, json_text, write_files
 from detcal.results import (
     LinkStudy,
     choose_pair,
@@ -26,6 +25,7 @@ from reconstruct import Calibration
 LINK_FILES = ("link.json", "link.csv", "link.png")
 
 
+@job
 def link(
     *calibrations: Calibration | PathLike,
     matrices: Sequence[PathLike] | None = None,
@@ -53,9 +53,7 @@ def link(
         from detcal.reports import against_distance, png
 
         contents = json_text(study.to_dict()).encode(), columns_csv(study.curves), png(lambda: against_distance(study))
-        read = [*calibrations, *(matrices or ()), config, settings.get("measured_file")]
-        inputs = [each for each in read if isinstance(each, str | os.PathLike)]
-        write_files(out, dict(zip(LINK_FILES, contents, strict=True)), inputs)
+        write_files(out, dict(zip(LINK_FILES, contents, strict=True)))
     return study
 
 

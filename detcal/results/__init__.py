@@ -14,7 +14,7 @@ from ._rating import (
     require_no_assumptions,
 )
 from ._result import Result, rate_table
-from ._summary import coherence_sentence, detector_dict, key_texts, matrix_bound, verdict
+from ._summary import coherence_sentence, detector_dict, key_numbers, key_texts, matrix_bound, verdict
 from ._what_if import extreme_ratios
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "coherence_sentence",
     "detector_dict",
     "extreme_ratios",
+    "key_numbers",
     "key_texts",
     "link_settings",
     "link_table",

@@ -76,7 +76,7 @@ def key_texts(detector: DetectorCalibration) -> list[tuple[str, str]]:
     if detector.modes.center is not None:
         noun, absent = (
             "gate" if scan.domain == "time" else "response",
-            "fit failed" if detector.fits.gate else "not recorded",
+            "not determined" if detector.fits.gate else "not recorded",
         )
         found += [
             (f"{noun} centre", text("gate_center", unit, absent)),
