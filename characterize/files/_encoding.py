@@ -5,7 +5,8 @@ import unicodedata
 
 from characterize.checks import InputError
 
-from ._paths import PathLike, require_file
+from ._inputs import PathLike
+from ._paths import require_file
 
 # UTF-32 first: its little-endian mark begins like that of UTF-16.
 _MARKS = (

@@ -12,7 +12,8 @@ import numpy as np
 
 from characterize.checks import InputError
 
-from ._paths import PathLike, require_file
+from ._inputs import PathLike
+from ._paths import require_file
 
 MAX_ARRAY_BYTES = 2**30
 MAX_FILE_BYTES = 2**32

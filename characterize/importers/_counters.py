@@ -41,6 +41,10 @@ def _point_out_counters(reading: Reading, own: dict[str, np.ndarray], stated: li
     if len(own["clicks"]) < _LONG and not ("clicks" in rising and _too_smooth(own["clicks"])):
         reading.sheet.notes.append(f"{said}; read as separate rows, without {flag}")
         return
+    if "clicks" not in (*rising, *stated) or not {"gates", "seconds"} & {*rising, *stated}:
+        # The rising edge of a gate looks like this too. Only a clock that runs along makes it near certain.
+        reading.sheet.notes.append(f"warning: {said}. If they are totals so far, give {flag}")
+        return
     raise InputError(
         f"{reading.sheet.where}: {said}. If they are totals so far, give {flag}; if each row stands alone, "
         f"--cumulative {','.join([*stated, 'none'])}"

@@ -10,9 +10,9 @@ import numpy as np
 from characterize.checks import AXIS_FAMILIES, FAMILIES, InputError, canonical, family_of
 from characterize.files import PathLike, as_paths, plain, sha256
 from characterize.model import Scan, require_valid
-from characterize.tables import PROBE_ROLES, Reading, Recipe, listed, read_sheets, read_toml
+from characterize.tables import PROBE_ROLES, Reading, Recipe, _histograms, listed, read_sheets, read_toml
 
-from . import _efficiencies, _histograms
+from . import _efficiencies
 from ._account import account
 from ._assemble import apply_monitors, build_detectors, overridden_columns
 from ._copies import pasted_twice, refuse_copies

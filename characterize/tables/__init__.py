@@ -2,8 +2,9 @@
 
 from ._assignment import PROBE_ROLES
 from ._formats import read_sheets
-from ._numbers import decimal_mark, parse, texts
-from ._plain import Heading, Table, read_table
+from ._numbers import parse, texts
+from ._picoquant import _histograms
+from ._plain import Heading, read_table
 from ._reading import Reading
 from ._recipe import Recipe, read_toml, unknown_setting
 from ._roles import AMPLITUDE
@@ -16,8 +17,7 @@ __all__ = [
     "Heading",
     "Reading",
     "Recipe",
-    "Table",
-    "decimal_mark",
+    "_histograms",
     "listed",
     "parse",
     "plain_name",

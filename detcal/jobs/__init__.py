@@ -1,24 +1,18 @@
 """One file per job. Each is a Python function, which the command of the same name calls."""
 
-from detcal.output import job
-
-from . import _link
 from ._batch import batch
 from ._check import check
 from ._compare import compare
 from ._demo import demo
 from ._import import import_files
 from ._keyrate import rate, rate_and_write
-from ._link import LINK_FILES
+from ._link import LINK_FILES, link
 from ._match import match
 from ._plan import Plan, plan
 from ._report import Outcome, link_for_report, report_again, write_reports
 from ._run import process, run
 from ._simulate import write_simulated
 from ._workers import map_unordered
-
-link = job(_link.link)
-link.__module__ = __name__  # Where pickle looks it up.
 
 __all__ = [
     "LINK_FILES",

@@ -137,7 +137,9 @@ def test_running_counters_are_pointed_out(write):
     phase = import_scan(path, cumulative="clicks,seconds", **options).detectors["D0"].tables["superposition"].phase
     assert phase == pytest.approx(2 * np.pi * volts / 7, rel=0.005)
     edge = write(csv((t, 1000 * t + 10) for t in range(20)))
-    assert totals(import_scan(edge, cumulative="none", **RELATIVE)) == {"D0": 190200}
+    for stated in ("none", None):
+        scan = import_scan(edge, cumulative=stated, **RELATIVE)
+        assert totals(scan) == {"D0": 190200} and ("--cumulative clicks" in scan.metadata["import"]) == (not stated)
 
 
 @pytest.mark.parametrize(("pattern", "platform"), [("b/*", "linux"), ("b\\*.csv", "linux"), (".\\B\\T.CSV", "win32")])
