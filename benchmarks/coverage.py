@@ -1,33 +1,46 @@
 """How often the bound misses, whether standard errors have the right size, and how often the fit test fails."""
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
+import math
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import linalg
-from threadpoolctl import threadpool_limits
 
-from characterize import DetectorModel, Modes, simulate
+from characterize import Detector, DetectorModel, Modes, Scan, Table, Tolerances, simulate
+from characterize.simulation import Design
 from reconstruct import Assumptions, bound_ratios, calibrate
 
-from .measure import header, row
+from .flawed_bench import ORDINARY, Flaws, measure
+from .measure import header, in_processes, row
 
-EPSILON, RUNS = 0.05, 1000
+EPSILON, RUNS = 0.05, 100
+SMALL_EPSILON, MANY_RUNS = 1e-3, 3000
 ECHO = ((0.03, 230.0, 1.0),)
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """``model`` and ``scan`` are options of `DetectorModel` and `simulate`."""
+    """``model`` and ``scan`` are options of `DetectorModel` and `simulate`.
+
+    With ``flaws`` the flawed bench measures, and its scan states ``tolerances``. ``states`` are polarization probes.
+    """
 
     dimension: int
     model: dict[str, Any] = field(default_factory=dict)
     scan: dict[str, Any] = field(default_factory=dict)
     identical: bool = False
     off_mode: bool = False
+    flaws: Flaws | None = None
+    tolerances: dict[str, float] = field(default_factory=dict)
+    states: int = 0
+
+
+def at_its_limit(name: str, size: float, **model: Any) -> Scenario:
+    """A bench whose error is as large as the tolerance that it states, and far larger than its noise."""
+    flaws = replace(Flaws(fixed_arms=name in ("visibility", "phase_noise"), together=False), **{name: size})
+    return Scenario(4, model, {"gates": 10**9}, flaws=flaws, tolerances={name: abs(size)})
 
 
 SCENARIOS = {
@@ -47,25 +60,73 @@ SCENARIOS = {
     "drift of 1%, d = 8": Scenario(8, scan={"drift": 0.01}),
     "interpolated diagonals": Scenario(4, {"shape": "flat_top"}, off_mode=True),
     "assume-diagonal": Scenario(6, {"reflections": (), "shape": "flat_top"}, {"phases": 0}),
+    "shared wander of 1%": Scenario(4, scan={"shared_drift": 0.01}),
+    "shared wander of 1%, 0.2% apart": Scenario(4, scan={"shared_drift": 0.01, "drift": 0.002}),
+    "drift as large as the counting noise, d = 2": Scenario(2, scan={"drift": 0.001}),
+    "assume-diagonal, drift of 1%": Scenario(4, {"reflections": ()}, {"phases": 0, "drift": 0.01}),
+    "four polarizations, drift at its stated 0.5%": Scenario(
+        2, scan={"drift": 0.005}, tolerances={"wander": 0.005}, states=4
+    ),
+    "six polarizations, drift of 0.2%": Scenario(2, scan={"drift": 0.002}, states=6),
+    "ordinary interferometer, drift of 0.3%": Scenario(
+        4, flaws=replace(ORDINARY, wander=0.003), tolerances={"visibility": 0.98}
+    ),
+    "time zero, 10 ps": at_its_limit("time_zero", 10),
+    "time zero, 10 ps, flat top": at_its_limit("time_zero", 10, shape="flat_top"),
+    "jitter, 20 ps": at_its_limit("jitter", 20, shape="flat_top"),
+    "pulses 5% wider": at_its_limit("pulse_width", 0.05, shape="flat_top"),
+    "pulses 5% narrower": at_its_limit("pulse_width", -0.05),
+    "visibility, 95%": at_its_limit("visibility", 0.95),
+    "imbalance, 4%": at_its_limit("imbalance", 0.04),
+    "phase noise, 2°": at_its_limit("phase_noise", math.radians(2)),
+    "dead time, 5%": at_its_limit("dead_time", 0.05, dead_gates=20),
+    "afterpulsing, 0.005": at_its_limit("afterpulse", -0.005, afterpulse=0.02),
 }
+# The bound is nearly sharp for these, so they run often enough to test a small epsilon too.
+SMALL = (
+    "drift of 1%, d = 2",
+    "four polarizations, drift at its stated 0.5%",
+    "six polarizations, drift of 0.2%",
+)
+_STATES = np.array([[1, 0], [0, 1], [1, 1], [1, 1j], [1, -1], [1, -1j]])
 
 
-def trial(scenario: Scenario, seed: int) -> dict[str, float]:
+def _polarizations(scenario: Scenario, seed: int) -> tuple[Scan, list[np.ndarray]]:
+    rng, states = np.random.default_rng(seed), _STATES[: scenario.states]
+    truths, detectors = [np.array([[0.22, 0.02j], [-0.02j, 0.18]]), np.diag([0.18, 0.2])], {}
+    for name, truth in zip("AB", truths, strict=True):
+        efficiency = (np.sum(states.conj() @ truth * states, 1) / np.sum(np.abs(states) ** 2, 1)).real
+        photons = 0.5 * efficiency * (1 + scenario.scan["drift"] * rng.normal(size=len(states)))
+        probes = Table(rng.binomial(10**8, -np.expm1(-photons)), np.array(1e8), np.array(0.5), amplitudes=states)
+        detectors[name] = Detector(name, {"dark": Table(np.zeros(1), np.array(1e10)), "probes": probes})
+    return Scan("polarization", "coherent", Modes(label=("H", "V")), detectors), truths
+
+
+def _pulses(scenario: Scenario, seed: int) -> tuple[Scan, list[np.ndarray]]:
     modes = Modes.nyquist(4.4e9, (scenario.dimension - 0.5) / 8.8e-3)
     first = DetectorModel(
         **{"center": -20.0, "width": 130.0 * scenario.dimension, "reflections": ECHO} | scenario.model
     )
     models = {"A": first, "B": first if scenario.identical else replace(first, center=20.0, peak=0.9 * first.peak)}
-    scan = simulate(models, modes, seed=seed, **{"gates": 10**7} | scenario.scan)
+    options = {"gates": 10**7} | scenario.scan
+    if scenario.flaws is None:
+        scan = simulate(models, modes, seed=seed, **options)
+    else:
+        scan = measure(models, Design(modes, 4, 0.5, math.inf), scenario.flaws, seed, options["gates"])
     if scenario.off_mode:
         scan = replace(scan, detectors={name: _without_mode_rows(each) for name, each in scan.detectors.items()})
-    detectors = list(calibrate(scan).detectors.values())
-    bound = bound_ratios(*detectors, epsilon=EPSILON, assumptions=Assumptions(assume_diagonal=True))
-    truths = [model.response(modes) for model in models.values()]
+    return scan, [model.response(modes) for model in models.values()]
+
+
+def trial(scenario: Scenario, epsilon: float, seed: int) -> dict[str, float]:
+    scan, truths = (_polarizations if scenario.states else _pulses)(scenario, seed)
+    detectors = list(calibrate(replace(scan, tolerances=Tolerances(**scenario.tolerances))).detectors.values())
+    bound, modes = bound_ratios(*detectors, epsilon=epsilon, assumptions=Assumptions(assume_diagonal=True)), scan.modes
 
     used = 0.0
     for truth, matrix in zip(truths, bound.matrices, strict=True):
-        if matrix.center is not None:
+        # One detector's own bound is on the modes of its own time zero.
+        if matrix.center is not None and "time_zero" not in scenario.tolerances:
             used = max(used, np.abs(linalg.eigvalsh(truth, matrix.center) - 1).max() / (matrix.upper - 1))
     ratios = linalg.eigvalsh(*truths)
     scores = []
@@ -81,8 +142,12 @@ def trial(scenario: Scenario, seed: int) -> dict[str, float]:
         "ratio_missed": bound.interval is not None
         and not bound.interval[0] <= ratios[0] <= ratios[-1] <= bound.interval[1],
         "matrix_missed": used > 1,
-        "used": used,
-        "square_score": np.nanmean(np.square(scores)),
+        "margin_used": max(
+            math.log(true / end.fitted) / math.log(end.certified / end.fitted)
+            for true, end in zip((1 / ratios[0], ratios[-1]), bound.margin.ends, strict=True)
+        )
+        if bound.margin
+        else 0.0,
         "within_one": np.sum(np.abs(scores) <= 1) / np.isfinite(scores).sum(),
         "rejected": np.nan if None in chances else np.mean(np.less(chances, 0.05)),
         "misfit": bound.obstacle is not None and bound.obstacle.code == "misfit",
@@ -95,40 +160,22 @@ def _without_mode_rows(detector: Any) -> Any:
     return replace(detector, tables={**detector.tables, "timing_scan": replace(table, **kept)})
 
 
-def study(scenario: Scenario, runs: int, mapper: Any = map) -> dict[str, np.ndarray]:
-    trials = list(mapper(partial(trial, scenario), range(runs)))
+def study(scenario: Scenario, runs: int, mapper: Any = map, epsilon: float = EPSILON) -> dict[str, np.ndarray]:
+    trials = list(mapper(partial(trial, scenario, epsilon), range(runs)))
     return {name: np.array([each[name] for each in trials], dtype=float) for name in trials[0]}
 
 
-def _one_thread() -> None:
-    # Defined here so that NumPy is loaded by the time that it runs: only loaded libraries are limited.
-    threadpool_limits(1)
-
-
 def main() -> None:
-    print(f"{RUNS:,} simulated calibrations of a pair per scenario, at epsilon {EPSILON}.\n")
-    header(
-        "scenario",
-        "bounded",
-        "ratio missed",
-        "matrix missed",
-        "most of δ used",
-        "rms error / standard error",
-        "within one standard error",
-        "fit test fails at 5%",
-        "misfit",
-    )
-    with ProcessPoolExecutor(None, multiprocessing.get_context("spawn"), _one_thread) as pool:
-        for name, scenario in SCENARIOS.items():
-            found = study(scenario, RUNS, partial(pool.map, chunksize=25))
-            counts = [int(found[key].sum()) for key in ("bounded", "ratio_missed", "matrix_missed")]
-            rejected = "no redundancy" if np.isnan(found["rejected"]).all() else f"{np.nanmean(found['rejected']):.1%}"
-            row(
-                name,
-                *counts,
-                f"{found['used'].max():.2f}",
-                f"{np.sqrt(found['square_score'].mean()):.2f}",
-                f"{found['within_one'].mean():.0%}",
-                rejected,
-                int(found["misfit"].sum()),
-            )
+    with in_processes() as pool:
+        for epsilon, runs, names in ((EPSILON, RUNS, SCENARIOS), (SMALL_EPSILON, MANY_RUNS, SMALL)):
+            print(f"\n{runs:,} calibrations a row at epsilon {epsilon:g}, which allows {epsilon * runs:g} misses.\n")
+            header("scenario", "bounded", "misfit", "ratio missed", "most of margin used", "matrix missed",
+                   "within one standard error", "fit test fails at 5%")  # fmt: skip
+            for name in names:
+                found = study(SCENARIOS[name], runs, partial(pool.map, chunksize=20), epsilon)
+                counts = [int(found[key].sum()) for key in ("bounded", "misfit", "ratio_missed", "matrix_missed")]
+                rejected = (
+                    "no redundancy" if np.isnan(found["rejected"]).all() else f"{np.nanmean(found['rejected']):.0%}"
+                )
+                used, within = f"{found['margin_used'].max():.2f}", f"{found['within_one'].mean():.0%}"
+                row(name, *counts[:3], used, counts[3], within, rejected)

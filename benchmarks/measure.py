@@ -51,3 +51,16 @@ def row(*cells: object) -> None:
     print(
         "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
     )
+
+
+def _one_thread() -> None:
+    # Only libraries that are loaded can be limited.
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1)
+
+
+def in_processes() -> ProcessPoolExecutor:
+    _one_thread()
+    return ProcessPoolExecutor(None, multiprocessing.get_context("spawn"), _one_thread)

@@ -3,7 +3,7 @@
 from .checks import InputError
 from .fits import Fits, fit_detector
 from .importers import import_scan
-from .model import Detector, Modes, Scan, Table
+from .model import Detector, Modes, Scan, Table, Tolerances
 from .scans import read_scan, write_scan
 from .simulation import DetectorModel, simulate
 
@@ -15,6 +15,7 @@ __all__ = [
     "Modes",
     "Scan",
     "Table",
+    "Tolerances",
     "fit_detector",
     "import_scan",
     "read_scan",

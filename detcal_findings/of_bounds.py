@@ -1,6 +1,7 @@
 """Why a bound is withheld, what it assumes, and what to know before relying on it."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 
 from ._finding import finding, joined
 
@@ -11,9 +12,22 @@ _REMEDIES = {
     "assume": "Or state an assumption with --assume-diagonal or --max-coherence",
     "timing_scan": "The memoryless model needs a timing scan that covers the modes",
     "window": "A --window can leave such modes out",
-    "scatter": "the scatter between settings dominates: steady the source or record a monitor",
-    "dark": "the dark rate is unknown: add a dark run, or state a limit with --max-dark",
-    "coherence": "the allowed coherence is too large: measure the superpositions",
+    "counting": "count for longer",
+    "wander_common": "steady the light, or record a monitor",
+    "wander_apart": "count all detectors at once, so that they see the same wander",
+    "wander_limit": "measure more distinct settings, or state the light's stability with --max-wander",
+    "dark": "add a dark run, or state a limit with --max-dark",
+    "coherence": "measure the superpositions, in place of allowing for any coherence",
+    "interpolation": "scan the timing in finer steps",
+    "scale": "calibrate the light level better",
+    "time_zero": "measure the time zero between the detectors better",
+    "jitter": "lower the laser's jitter",
+    "pulse_width": "measure the pulse width better",
+    "visibility": "raise the interferometer's visibility",
+    "imbalance": "balance the interferometer's arms, and state that tolerance",
+    "phase_noise": "stabilise the interferometer's phase, and state that tolerance",
+    "dead_time": "measure the dead time better",
+    "afterpulse": "measure the afterpulse probability better",
 }
 
 
@@ -76,7 +90,32 @@ def weakest_mode(detector: str, parts: Sequence[tuple[float, int, str]]) -> str:
 
 @finding
 def unresolved_by_more_counts(weakest: str, cause: str) -> str:
-    return f"{weakest} Counting for longer will not help, as {_REMEDIES[cause]}. A narrower --window may."
+    return (
+        f"{weakest} The cause is the calibration's uncertainty, and counting for longer will not remove it: "
+        f"{_REMEDIES[cause]}. A narrower --window may help too."
+    )
+
+
+@finding
+def ratio_unresolved() -> str:
+    return (
+        "Within the stated tolerances, the data cannot exclude that one detector is blind to a mode. Tighten them, or "
+        "narrow the --window."
+    )
+
+
+@finding
+def remedy(source: str) -> str:
+    return _REMEDIES[source]
+
+
+@finding
+def lost_to_uncertainty(estimate: float, certified: float, source: str, gains: float) -> str:
+    lost = "all the key" if not certified else f"{1 - certified / estimate:.0%} of the key"
+    return (
+        f"The calibration's uncertainty, not the detectors' mismatch, costs {lost}: the fitted matrices would give "
+        f"{estimate:.3f} bits per detection. What gains most, up to about {gains:.2f}: {_REMEDIES[source]}."
+    )
 
 
 @finding
@@ -99,18 +138,48 @@ def confidence(epsilon: float) -> str:
 
 
 @finding
-def wander_model(most: float, confidence: float) -> str:
+def wander_model(most: float, stated: bool) -> str:
     return (
-        f"The light wanders independently from setting to setting, alike in all, and by {most:.0%} at most. "
-        f"Where a fit shows no excess scatter, the wander is below its {confidence:.0%} upper limit."
+        "The light's wander is Gaussian, independent from row to row, alike for all rows and detectors of a scan, and "
+        f"at most {100 * most:.3g}% rms{', as stated' if stated else ''}."
     )
 
 
+TOLERANCES = {
+    "time_zero": "time zero between detectors",
+    "jitter": "laser jitter",
+    "pulse_width": "pulse width",
+    "visibility": "interferometer visibility",
+    "imbalance": "imbalance of its arms",
+    "phase_noise": "phase noise",
+    "dead_time": "dead time",
+    "afterpulse": "afterpulse probability",
+    "attenuator": "attenuator",
+}
+
+
+def tolerance_size(name: str, size: float, unit: str | None) -> str:
+    if name in ("time_zero", "jitter"):
+        return f"{size:.3g} {unit}"
+    return f"{math.degrees(size):.3g}°" if name == "phase_noise" else f"{100 * size:.3g}%"
+
+
 @finding
-def wander_untested(detectors: Sequence[str]) -> str:
+def tolerances(limits: Mapping[str, float], unit: str | None) -> str:
+    listed = ", ".join(f"{TOLERANCES[name]} {tolerance_size(name, size, unit)}" for name, size in limits.items())
+    return f"The bench stays within these tolerances: {listed}."
+
+
+@finding
+def tolerances_taken_as_zero(names: Sequence[str]) -> str:
+    return f"No tolerance was stated, so no error is assumed, for: {', '.join(TOLERANCES[name] for name in names)}."
+
+
+@finding
+def fixed_arms(arms: int) -> str:
     return (
-        f"The settings of {joined(detectors)} leave no redundancy, so any wander that neither repeated rows "
-        "nor a timing scan show is taken as zero."
+        "The fringes show a fixed power in each arm of the interferometer, so their light is taken to vary with the "
+        f"phase, and the stated one to be that of {'one arm' if arms == 1 else 'both arms added'}."
     )
 
 
@@ -278,8 +347,14 @@ def sensitive_outside(detectors: Sequence[str], share: float, worst: str | None)
 
 
 @finding
-def ratio_between_modes(worst: str) -> str:
+def ratio_beyond_interval(worst: str, between_modes: bool) -> str:
+    where = "Between" if between_modes else "Outside"
     return (
-        f"Between the modes the timing scans show a ratio beyond the certified interval: {worst}. The "
-        "rate holds only if Bob blocks that light. Calibrate on modes that lie closer together."
-    )
+        f"{where} the modes the timing scans show a ratio beyond the certified interval: {worst}. The rate holds only "
+        "if Bob blocks that light."
+    ) + " Calibrate on modes that lie closer together." * between_modes
+
+
+@finding
+def wander_beyond_limit(shown: float) -> str:
+    return f"The scan shows a wander of {100 * shown:.2g}%, beyond the stated limit, which is therefore not used."

@@ -15,6 +15,11 @@ def unused_datasets(table: str, names: Sequence[str]) -> str:
     return f"{table}: datasets not used: {', '.join(names)}."
 
 
+@finding
+def tolerances_unused(file: str) -> str:
+    return f"{file}: the group tolerances is not used, because the file's format version is 1. Set it to 2."
+
+
 _FRINGE_PROBLEMS = {"phases": "fewer than three different phases", "dark": "no light above the dark counts"}
 
 
@@ -80,7 +85,7 @@ def excess_scatter(subject: str, deviance_per_dof: float, p_value: float, wander
 def no_redundancy() -> str:
     return (
         "The settings leave no redundancy to test the fit of the matrix with. A wrong setting would go "
-        "unnoticed, and the bound allows only for wander that repeated rows or a timing scan show."
+        "unnoticed, and the wander is judged by repeated rows, a timing scan or its stated limit."
     )
 
 

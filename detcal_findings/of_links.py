@@ -111,3 +111,16 @@ def defaults(settings: Mapping[str, float]) -> str:
 @finding
 def errors_below_report(link: float, report: float) -> str:
     return f"This link's error rate, {link:.2%}, is below the {report:.2%} of the rest of the report."
+
+
+@finding
+def attenuator(tolerance: float) -> str:
+    return f"The attenuator's transmission is within {100 * tolerance:.3g}% of the stated one."
+
+
+@finding
+def exact_attenuator(typical: float, tagged_fraction: float) -> str:
+    return (
+        f"The attenuator's transmission is taken as exact. An error of {100 * typical:.3g}% would let the tagged "
+        f"fraction be {tagged_fraction:.3g}: state yours with --attenuator-tolerance."
+    )

@@ -27,7 +27,7 @@ def drifted() -> str:
 
 @finding
 def joint_confidence(detectors: int, epsilon: float) -> str:
-    return f"The bounds of all {detectors} detectors hold together except with probability {epsilon:g}."
+    return f"The bounds on all pairs of the {detectors} detectors hold together except with probability {epsilon:g}."
 
 
 @finding

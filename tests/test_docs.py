@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 from characterize.tables import Recipe
 from tests.conftest import ROOT, app
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: (title|needs)="(.*?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 
 

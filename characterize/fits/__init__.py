@@ -3,7 +3,7 @@
 from ._detector import Fits, fit_detector
 from ._fringes import Fringe
 from ._gate import FWHM_PER_SIGMA, SHAPES, Measured, gate_profile, profile_summary
-from ._pulse_train import Interpolation
+from ._pulse_train import Interpolation, curve_weights, nodes_of
 
 __all__ = [
     "FWHM_PER_SIGMA",
@@ -12,7 +12,9 @@ __all__ = [
     "Fringe",
     "Interpolation",
     "Measured",
+    "curve_weights",
     "fit_detector",
     "gate_profile",
+    "nodes_of",
     "profile_summary",
 ]

@@ -34,7 +34,7 @@ class Interpolation(NamedTuple):
     dark_slope: np.ndarray
 
 
-def _nodes(delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def nodes_of(delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where the curve is evaluated, and each row's node. Neighbours share one only in a very long scan."""
     nodes, node = np.unique(delays, return_inverse=True)
     if len(nodes) > _MAX_NODES:
@@ -50,7 +50,7 @@ class _Train:
         self.first = delays.min() - _REACH * self.step
         self.count = math.ceil(np.ptp(delays) / self.step) + 2 * _REACH + 2
         self.delays = delays
-        self.nodes, self.node = _nodes(delays)
+        self.nodes, self.node = nodes_of(delays)
         self.design = self.pulses(self.nodes)
         # Amplitudes are the unblurred curve. They are expected near peak / 2, give or take 3 peaks.
         self.precision = (3 * peak) ** -2
@@ -150,6 +150,11 @@ class PulseTrain:
         solution = self._fit.solution
         return solution.train.pulses(np.asarray(positions, dtype=float)) @ solution.amplitudes
 
+    @property
+    def width(self) -> float:
+        """The FWHM of the pulses."""
+        return self._fit.solution.train.step * _PER_WIDTH
+
     def covers(self, positions: np.ndarray) -> np.ndarray:
         """Which positions lie inside the scanned range."""
         slack = 1e-3 * self._fit.solution.train.step
@@ -169,6 +174,19 @@ class PulseTrain:
             pull * train.peak,
             pulses @ linalg.cho_solve((solution.factor, False), slopes),
         )
+
+
+def curve_weights(
+    delays: np.ndarray, weights: np.ndarray, width: float, positions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The fit as a linear map H, for a scan whose peak is 1: the curve at ``positions`` is 1/2 + H (rows - 1/2).
+
+    With it comes the most that the scan's step can hide at each, if the unblurred curve stays between -1/2 and 3/2.
+    """
+    train = _Train(delays, width, 1.0)
+    solution, pulses = train.solve(np.zeros(len(delays)), weights), train.pulses(positions)
+    response = linalg.cho_solve((solution.factor, False), pulses.T.toarray())
+    return (train.design @ response)[train.node].T * weights, train.precision * np.abs(response).sum(axis=0)
 
 
 def fit_pulse_train(delays: np.ndarray, counts: Counts, width: float, around: np.ndarray) -> PulseTrain | None:

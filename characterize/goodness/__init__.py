@@ -3,18 +3,18 @@
 from ._assessment import ENOUGH_DOF, FLAG_LEVEL, Goodness, assess
 from ._fit_test import FitTest, TestedRows, fit_test
 from ._outliers import MISFIT_LEVEL
-from ._wander import MAX_WANDER, WANDER_CONFIDENCE, usual_allowance
+from ._probe_errors import explained_by_probes
+from ._wander import MAX_WANDER
 
 __all__ = [
     "ENOUGH_DOF",
     "FLAG_LEVEL",
     "MAX_WANDER",
     "MISFIT_LEVEL",
-    "WANDER_CONFIDENCE",
     "FitTest",
     "Goodness",
     "TestedRows",
     "assess",
+    "explained_by_probes",
     "fit_test",
-    "usual_allowance",
 ]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from characterize.model import Counts, LinearFit, LinearModel, S, fit_counts
-from detcal_findings import of_fits
+from detcal_findings import Finding, of_fits
 
 from ._outliers import MISFIT_LEVEL, has_outlier
 from ._wander import MAX_WANDER, WANDER_CONFIDENCE, Scatter, quantile, student
@@ -45,7 +45,7 @@ class Goodness:
     row_wander: np.ndarray
     row_wander_limit: np.ndarray
     wanders: bool
-    misfit: str | None
+    misfit: Finding | None
     _moments: np.ndarray
     scatters: tuple[Scatter, ...]
 

@@ -34,14 +34,6 @@ def student(exponent: float) -> Target:
     return lambda dof: 2 * exponent / math.expm1(min(2 * exponent / dof, 700))
 
 
-def usual_allowance(dof: float) -> float:
-    """The most by which the wander's upper limit widens a bound on steady data, 19 times in 20."""
-    if dof < 0.5:
-        return 1.0
-    dof = max(dof, 1)
-    return math.sqrt(quantile(0.95)(dof) / quantile(1 - WANDER_CONFIDENCE)(dof))
-
-
 @dataclass(frozen=True, eq=False)
 class _Residuals:
     """Each has the variance ``freedom`` x (``counting`` + (wander x ``level``)²)."""

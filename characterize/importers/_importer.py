@@ -10,9 +10,9 @@ import numpy as np
 from characterize.checks import AXIS_FAMILIES, FAMILIES, InputError, canonical, family_of
 from characterize.files import PathLike, as_paths, plain, sha256
 from characterize.model import Scan, require_valid
-from characterize.tables import PROBE_ROLES, Reading, Recipe, _histograms, listed, read_sheets, read_toml
+from characterize.tables import PROBE_ROLES, Reading, Recipe, listed, read_sheets, read_toml
 
-from . import _efficiencies
+from . import _efficiencies, _histograms
 from ._account import account
 from ._assemble import apply_monitors, build_detectors, overridden_columns
 from ._copies import pasted_twice, refuse_copies
@@ -22,6 +22,7 @@ from ._names import check_joins, name_after_sheets, names_its_detectors
 from ._phase_control import phases_from_control
 from ._piece import Piece, pieces_of, without_darks
 from ._probe_columns import AXIS_ROLES, POLARIZATION_ROLES
+from ._stated_tolerances import stated_tolerances
 from ._tallies import is_gated
 from ._two_axes import drop_logged_positions, grid_modes, grid_unit
 
@@ -55,7 +56,9 @@ def import_scan(
         scan = replace(scan, inputs=tuple((name, digest) for digest, name in inputs.items()))
         assumptions = [_histograms.ASSUMPTION] * histograms + [_efficiencies.ASSUMPTION] * efficiencies
         assumptions += _set_phases(scan, pieces, whole, notes)
-    scan = replace(scan, detectors=build_detectors(pieces, modes, whole))
+    # An efficiency's stated error already holds whatever the light did.
+    tolerances = stated_tolerances(({"wander": 0} if efficiencies else {}) | whole.tolerances, modes)
+    scan = replace(scan, detectors=build_detectors(pieces, modes, whole), tolerances=tolerances)
     require_valid(scan)
     blind = any(detector.dead_time or detector.dead_gates for detector in scan.detectors.values())
     if histograms and blind:

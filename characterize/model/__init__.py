@@ -18,6 +18,7 @@ from ._scan import (
     file_columns,
     place,
 )
+from ._tolerances import ON_THE_AXIS, TOLERANCE_NAMES, Tolerances
 from ._validity import header_problems, require_valid, scan_problems
 
 __all__ = [
@@ -25,9 +26,11 @@ __all__ = [
     "DOMAINS",
     "MAX_DIMENSION",
     "MAX_ROWS",
+    "ON_THE_AXIS",
     "SETTINGS",
     "SOURCES",
     "TIME_BANDWIDTH",
+    "TOLERANCE_NAMES",
     "CountModel",
     "Counts",
     "Dark",
@@ -39,6 +42,7 @@ __all__ = [
     "S",
     "Scan",
     "Table",
+    "Tolerances",
     "concatenate",
     "file_columns",
     "fit_counts",

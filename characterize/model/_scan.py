@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ._modes import Modes
+from ._tolerances import Tolerances
 
 DOMAINS = ("time", "frequency", "space", "polarization")
 SOURCES = ("coherent", "single_photon", "continuous")
@@ -113,6 +114,7 @@ class Scan:
     metadata: Mapping[str, Any] = field(default_factory=dict)
     inputs: tuple[tuple[str, str], ...] = ()
     notes: tuple[str, ...] = ()
+    tolerances: Tolerances = field(default_factory=Tolerances)
 
     def __repr__(self) -> str:
         rows = {

@@ -7,7 +7,9 @@ import numpy as np
 from characterize.checks import AXIS_FAMILIES, InputError, canonical
 
 from ._counts import CountModel
+from ._modes import spacing
 from ._scan import COLUMNS, DOMAINS, SCALES, SETTINGS, SOURCES, Detector, Scan, file_columns, place
+from ._tolerances import ON_THE_AXIS
 
 # Limits far beyond any measurement, inside which no product of columns overflows.
 _HUGE, _TINY = 1e18, 1e-18
@@ -37,6 +39,13 @@ def scan_problems(scan: Scan, where: str | None = None) -> Iterator[str]:
             canonical(scan.modes.units, AXIS_FAMILIES[scan.domain], f"{where}: modes/center")
         except InputError as error:
             yield from error.problems
+    for name in ON_THE_AXIS:
+        if (size := scan.tolerances.stated.get(name)) and scan.modes.center is None:
+            yield f"{where}: the tolerance {name} needs modes with positions on one axis"
+        elif size and size > (
+            limit := (scan.modes.pulse_fwhm or spacing(scan.modes)) / (2 if name == "time_zero" else 4)
+        ):
+            yield f"{where}: the tolerance {name} is {size:g} {scan.modes.units}, over the limit of {limit:g}"
     if not scan.detectors:
         yield f"{where}: detectors/ holds no detector"
     for name, detector in scan.detectors.items():

@@ -13,11 +13,13 @@ from characterize.model import (
     DETECTOR_NUMBERS,
     MAX_ROWS,
     SETTINGS,
+    TOLERANCE_NAMES,
     Detector,
     Modes,
     Origin,
     Scan,
     Table,
+    Tolerances,
     concatenate,
     file_columns,
     header_problems,
@@ -26,7 +28,7 @@ from characterize.model import (
 )
 from detcal_findings import of_fits
 
-FORMAT, VERSION = "detcal-scan", 1
+FORMAT, VERSION = "detcal-scan", 2
 HEADER = ("domain", "source", "scale")
 _UNITS = {"phase": "rad", "seconds": "s", "flux": "Hz"}
 
@@ -88,12 +90,34 @@ class ScanReader:
                     node = root["detectors"][name]
                     groups.setdefault(str(node.attributes.get("name", plain(name))), []).append(node)
         detectors = {name: self._detector(name, groups[name], source, modes) for name in sorted(groups)}
-        scan = Scan(domain, source, modes, detectors, scale, metadata, notes=tuple(self.notes))
+        scan = Scan(
+            domain,
+            source,
+            modes,
+            detectors,
+            scale,
+            metadata,
+            notes=tuple(self.notes),
+            tolerances=self._tolerances(roots),
+        )
         if detectors or not self.problems:
             self.problems += scan_problems(scan, ", ".join(root.where for root in roots))
         if self.problems:
             raise InputError(*self.problems)
         return scan
+
+    def _tolerances(self, roots: list[Node]) -> Tolerances:
+        """Where files differ, the wider limit holds."""
+        stated: dict[str, float] = {}
+        for root in roots:
+            with self.collecting(), root.guarded():
+                # Version 1 left the name free for a lab's own use.
+                if root.attributes["version"] > 1 and (node := root.get("tolerances")) is not None:
+                    for name, value in _stated_tolerances(node).items():
+                        stated[name] = (min if name == "visibility" else max)(value, stated.get(name, value))
+                elif root.get("tolerances") is not None:
+                    self.notes.append(of_fits.tolerances_unused(root.where))
+        return Tolerances(**stated)
 
     def _merged(self, parts: list[tuple[str, dict[str, Any]]], strict: tuple[str, ...]) -> dict[str, Any]:
         """Attributes from several files. ``strict`` ones must agree; other differing values are all kept."""
@@ -156,6 +180,17 @@ class ScanReader:
             raise InputError(f"{node.where}: columns must be equally long, but {found} rows")
         origin = Origin(f"{node.where} row", np.arange(next(iter(lengths.values()), 1)))
         return Table(**columns, **read, origins=(origin,))
+
+
+def _stated_tolerances(node: Node) -> dict[str, float]:
+    for name, value in node.attributes.items():
+        if name not in TOLERANCE_NAMES or not isinstance(value, int | float):
+            known = ", ".join(TOLERANCE_NAMES)
+            raise InputError(f"{node.where}: attributes must be numbers, named {known}; found {name} = {value!r}")
+    try:
+        return Tolerances(**node.attributes).stated
+    except InputError as error:
+        raise InputError(f"{node.where}: {error}") from None
 
 
 def _column(node: Node, name: str, modes: Modes) -> np.ndarray:

@@ -14,7 +14,7 @@ from ._reader import FORMAT, HEADER, VERSION
 
 
 def write_scan(scan: Scan, path: PathLike) -> None:
-    """Write ``scan`` atomically, in format version 1."""
+    """Write ``scan`` atomically, in the oldest format version that can hold it."""
     protect_inputs([path], [name for name, _ in scan.inputs])
     write_atomically(path, scan_bytes(scan))
 
@@ -34,9 +34,14 @@ def detector_group(parent: Any, name: str) -> Any:
 
 def store_scan(root: Any, scan: Scan) -> None:
     """Fill an open HDF5 group with a scan."""
-    header = {"format": FORMAT, "version": VERSION} | {name: getattr(scan, name) for name in HEADER}
+    # A reader of version 1 would pass over what version 2 adds, and give too high a rate.
+    header = {"format": FORMAT, "version": VERSION if scan.tolerances.stated else 1} | {
+        name: getattr(scan, name) for name in HEADER
+    }
     _refuse_reserved(scan.metadata, header)
     set_attributes(root, header | dict(scan.metadata))
+    if scan.tolerances.stated:
+        set_attributes(root.create_group("tolerances"), scan.tolerances.stated)
     modes = root.create_group("modes")
     set_attributes(modes, {"pulse_fwhm": scan.modes.pulse_fwhm})
     if scan.modes.center is not None:

@@ -91,6 +91,7 @@ def simulate(
     drift: float = 0.0,
     source: str = "coherent",
     seed: int = 0,
+    shared_drift: float = 0.0,
 ) -> Scan:
     """A simulated scan: a dark run ten settings long, a timing scan, and a fringe per pair of modes.
 
@@ -99,12 +100,14 @@ def simulate(
     gates, mu : per setting. For ``source="single_photon"``, ``mu`` is the heralding efficiency.
     phases : per fringe; 0 leaves the fringes out.
     drift : relative standard deviation of the light from setting to setting, which is not recorded.
+    shared_drift : likewise, but the same at all detectors, as when they count at once.
     """
     if source not in ("coherent", "single_photon"):
         raise InputError(f"the simulated source must be coherent or single_photon, found {source!r}")
     require_between("gates", gates, 1, 1e14)
     require_between("mu", mu, 1e-9, 1 if source == "single_photon" else 1e3)
     require_between("drift", drift, 0, 0.5)
+    require_between("shared_drift", shared_drift, 0, 0.5)
     require_between("seed", seed, 0, 2**62)
     settings, rng = full_settings(modes, phases), np.random.default_rng(seed)
     first, second, turn = settings.first, settings.second, np.exp(1j * settings.phase)
@@ -112,6 +115,9 @@ def simulate(
 
     def measure(model: DetectorModel, efficiency: np.ndarray, **probe: np.ndarray) -> Table:
         photons = mu * np.maximum(efficiency, 0) * np.maximum(1 + drift * rng.normal(size=len(efficiency)), 0)
+        # The same generator for each detector's table, so that all see the same light.
+        shared = np.random.default_rng([seed, len(probe)]).normal(size=len(efficiency))
+        photons *= np.maximum(1 + shared_drift * shared, 0)
         hit = -np.expm1(-photons) if source == "coherent" else np.minimum(photons, 1)
         clicks = renewal_clicks(rng, model, hit + model.dark * (1 - hit), int(gates))
         return Table(clicks, np.array(int(gates)), np.array(mu), **probe)  # type: ignore[arg-type]

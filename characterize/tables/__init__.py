@@ -3,7 +3,6 @@
 from ._assignment import PROBE_ROLES
 from ._formats import read_sheets
 from ._numbers import parse, texts
-from ._picoquant import _histograms
 from ._plain import Heading, read_table
 from ._reading import Reading
 from ._recipe import Recipe, read_toml, unknown_setting
@@ -17,7 +16,6 @@ __all__ = [
     "Heading",
     "Reading",
     "Recipe",
-    "_histograms",
     "listed",
     "parse",
     "plain_name",

@@ -28,7 +28,7 @@ _CHOICES = {
 # These describe the whole scan, so a [[files]] section cannot change them.
 _WHOLE_SCAN = (
     "domain", "source", "relative", "pulse_fwhm", "modes", "mode_spacing", "mode_range", "control_zero",
-    "control_period", "detectors", "metadata", "files",
+    "control_period", "detectors", "tolerances", "metadata", "files",
 )  # fmt: skip
 
 
@@ -79,6 +79,7 @@ class Recipe:
     control_zero: float | None = _setting("The phase control's value at phase 0.")
     control_period: float | None = _setting("Its change per 2 pi. [default: fitted from the fringes]")
     detectors: dict[str, dict[str, Any]] = field(default_factory=dict)
+    tolerances: dict[str, Any] = field(default_factory=dict)
     metadata: dict[str, Any] = field(default_factory=dict)
     files: list[dict[str, Any]] = field(default_factory=list)
 

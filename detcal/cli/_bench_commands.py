@@ -33,7 +33,8 @@ def plan(
             name: getattr(modes, name) for name in ("center", "units", "pulse_fwhm", "neighbour_overlap", "out_of_band")
         }
         say_json({"dimension": len(modes), "modes": figures, "settings": planned.settings, "gates": planned.gates,
-                  "seconds_per_detector": planned.seconds, "precision": precision, "file": out})  # fmt: skip
+                  "seconds_per_detector": planned.seconds, "precision": precision,
+                  "phases": planned.phases, "file": out})  # fmt: skip
         return
     band = "" if modes.out_of_band is None else f", {percent(modes.out_of_band)} of the filter's light outside the band"
     say(
@@ -41,12 +42,17 @@ def plan(
         f"{modes.neighbour_overlap:.2f}{band}."
     )
     say(
-        f"{planned.settings:,} settings of {planned.gates:.2g} gates: {duration(planned.seconds)} per detector.", "bold"
+        f"{planned.settings:,} settings of {planned.gates:.2g} gates, {planned.phases} phases a fringe: "
+        f"{duration(planned.seconds)}.",
+        "bold",
     )
     say(
         f"That bounds each matrix within {percent(precision)} if the source is steady, for efficiencies from "
         f"{efficiency:g}."
     )
+    if options.bandwidth.strip().endswith("m"):
+        say(f"The bandwidth is taken at {options.wavelength}.")
+    say("Count all detectors at once, and keep the sheet's random order: the light's wander then cancels.")
     say(f"Fill in the clicks in {out} (and the dead gates and afterpulse), then run: detcal import {out} --out scan.h5")
 
 

@@ -24,6 +24,9 @@ def import_(
     attribute: Annotated[
         Pairs, Option(metavar="[NAME.]KEY=VALUE", help="Of one detector or all, as in D0.dead_gates=20; may repeat.")
     ] = None,
+    tolerance: Annotated[
+        Pairs, Option(metavar="NAME=LIMIT", help="Of the bench, as in time_zero=10ps or visibility=0.98; may repeat.")
+    ] = None,
     meta: Annotated[Pairs, Option(metavar="KEY=VALUE", help="Metadata for the reports; may repeat.")] = None,
     settings: Annotated[Given, Flags("characterize.tables:Recipe")],
     as_json: a.Json = False,
@@ -40,6 +43,7 @@ def import_(
 
     settings |= {"columns": {role: _names(names) for role, names in _pairs(column, "--column").items()}}
     settings |= {"units": _pairs(unit, "--unit"), "metadata": _pairs(meta, "--meta"), "detectors": {}}
+    settings["tolerances"] = _pairs(tolerance, "--tolerance")
     for key, value in _pairs(attribute, "--attribute").items():
         name, _, key = key.rpartition(".")
         settings["detectors"].setdefault(name or EVERY_DETECTOR, {})[key.replace("-", "_")] = value

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from detcal.jobs import Outcome
 from detcal.output import json_text, printable
-from detcal.results import Result, coherence_sentence, key_texts, matrix_bound, rate_table, verdict
+from detcal.results import Result, coherence_sentence, key_texts, rate_table, verdict
 from reconstruct.bounds import detector_warnings, scan_warnings
 
 
@@ -86,7 +86,7 @@ def say_result(result: Result) -> None:
 def say_outcome(outcome: Outcome) -> None:
     result, scan = outcome.result, outcome.calibration.scan
     for name, detector in outcome.calibration.detectors.items():
-        word, sentence = verdict(detector, matrix_bound(detector, result)[0])
+        word, sentence = verdict(detector, result)
         repeated = result is not None and sentence in str(result)
         say(f"{name}: {word}." + (" The reason is below." if repeated else f" {sentence}"), "bold")
         say("  " + "; ".join(f"{label} {value}" for label, value in key_texts(detector)))

@@ -9,7 +9,7 @@ from detcal.options import AssumptionOptions
 from detcal.output import jsonable
 from detcal.results import pair_names
 from detcal_findings import of_bounds
-from reconstruct import calibrate
+from reconstruct import bound_ratios, calibrate
 from reconstruct.bounds import bound_matrix, detector_warnings, scan_warnings
 from reconstruct.calibration import DEFAULT_EPSILON
 
@@ -26,12 +26,19 @@ def check(scans: Scan | PathLike | Iterable[PathLike], **options: Any) -> dict[s
     except InputError as error:
         return {"usable": False, "problems": list(error.problems), "needed": [], "warnings": [], "detectors": {}}
     needed, warnings, detectors = list[str](), scan_warnings(scan), {}
+    certain = False
     try:
-        pair_names([(name, each.bit) for name, each in scan.detectors.items()], None, "for a rate")
+        chosen = pair_names([(name, each.bit) for name, each in scan.detectors.items()], None, "for a rate")
     except InputError as error:
         (needed if len(scan.detectors) < 2 else warnings).append(str(error))
+    else:
+        first, second = (list(calibration.detectors.values())[index] for index in chosen)
+        bound = bound_ratios(first, second, assumptions=assumptions)
+        certain = len(scan.detectors) == 2 and bound.interval is not None
+        if bound.obstacle and not any(matrix.obstacle for matrix in bound.matrices):
+            needed.append(bound.obstacle.message)
     for name, detector in calibration.detectors.items():
-        obstacle = bound_matrix(detector, DEFAULT_EPSILON / 2, assumptions, anchored=False).obstacle
+        obstacle = None if certain else bound_matrix(detector, DEFAULT_EPSILON / 2, assumptions, False).obstacle
         needed += [obstacle.message] if obstacle else []
         # An incomplete scan hides a misfit behind its first obstacle.
         if detector.fit_test.misfit and obstacle and obstacle.code != "misfit":

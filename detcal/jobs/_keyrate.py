@@ -53,7 +53,7 @@ def rate(*calibrations: Calibration | PathLike, **options: Any) -> Result:
     ec_efficiency : the cost of error correction over the Shannon limit (default 1).
     epsilon : the probability with which the calibration's bound may fail (default 1e-10).
     method : the headline (default "tight"); see `keyrate.key_rates`.
-    assume_diagonal, max_coherence, window, max_dark : see `reconstruct.Assumptions`.
+    assume_diagonal, max_coherence, window, max_dark, max_wander : see `reconstruct.Assumptions`.
     pair : the names of the detectors for bit 0 and bit 1, where there are more than two.
     """
     checked = RateOptions(**options)

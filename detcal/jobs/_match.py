@@ -1,6 +1,7 @@
 """The pairing of a stock of detectors that gives the most certified key."""
 
 import itertools
+import math
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -17,7 +18,7 @@ from detcal.results import loaded, mismatches
 from detcal_findings import of_stock
 from keyrate import Mismatch
 from reconstruct import Calibration, DetectorCalibration
-from reconstruct.bounds import MIN_EPSILON, same_scan
+from reconstruct.bounds import same_scan
 
 MAX_STOCK = 200
 
@@ -64,9 +65,7 @@ def _pairing(
     if options.counts is not None:
         raise InputError("count tables belong to one pair of detectors, so matching needs --qber")
     # Choosing the best of many pairs is safe only if all the bounds hold at once.
-    epsilon = options.epsilon * 2 / len(stock)
-    if epsilon < MIN_EPSILON:
-        raise InputError(f"for {len(stock)} detectors, epsilon must be at least {MIN_EPSILON * len(stock) / 2:g}")
+    epsilon = options.epsilon / math.comb(len(stock), 2)
     candidates, assumptions = [], list[str]()
     for first, second in itertools.combinations(stock, 2):
         progress(f"Rating {first} with {second}")

@@ -2,21 +2,24 @@
 
 import math
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from characterize import Detector, InputError, Scan, Table
-from characterize.checks import quantity, require_between
+from characterize import DetectorModel, InputError, Modes, Scan, simulate
+from characterize.checks import quantity, require_between, require_positive
 from characterize.files import PathLike, write_atomically
-from characterize.goodness import usual_allowance
-from characterize.simulation import DARK_RUN, full_settings
+from characterize.goodness import ENOUGH_DOF, MAX_WANDER
+from characterize.simulation import DARK_RUN, Design
 from detcal.options import PlanOptions
 from detcal.output import job, sheet_bytes
-from reconstruct import calibrate
+from reconstruct import bound_ratios, calibrate
 from reconstruct.bounds import MIN_EPSILON
+from reconstruct.confidence import Premises
+
+_PHASES = (4, 6, 8, 12, 16)
+_ROOM = 1.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +29,15 @@ class Plan:
     Attributes
     ----------
     scan : the settings, with the counts that a flat detector would give.
-    gates, settings, seconds : the gates per setting, the number of settings, and the time per detector.
+    gates, settings, seconds : the gates per setting, the number of settings, and the time that it takes.
+    phases : per fringe.
     """
 
     scan: Scan = field(repr=False)
     gates: int
     settings: int
     seconds: float
+    phases: int
 
 
 @job
@@ -44,52 +49,66 @@ def plan(*, out: PathLike | None = None, **options: Any) -> Plan:
     """
     if out is not None and os.path.exists(os.path.realpath(out)):
         raise InputError(f"{out}: exists already, and may hold counts. Choose another --out, or remove it")
-    planned = _design(PlanOptions(**options))
+    checked = PlanOptions(**options)
+    planned = _design(checked)
     if out is not None:
-        write_atomically(out, sheet_bytes(planned.scan, filled=False))
+        write_atomically(out, sheet_bytes(planned.scan, filled=False, shuffle=checked.seed))
     return planned
 
 
 def _design(options: PlanOptions) -> Plan:
-    """By the real bound, on a flat detector of the lowest efficiency: brighter modes only help."""
-    modes, names, phases, epsilon = options.modes(), options.detectors, options.phases, options.epsilon
-    precision, efficiency, mu, dark = options.precision, options.efficiency, options.mu, options.dark
-    gate_rate = quantity(options.gate_rate, "Hz", "--gate-rate", bare=True)
-    settle = quantity(options.settle, "s", "--settle")
-    for name, value, low, high in (
-        ("precision", precision, 1e-4, 0.5), ("efficiency", efficiency, 1e-6, 1), ("mu", mu, 1e-6, 5),
-        ("dark", dark, 0, 0.1), ("epsilon", epsilon, MIN_EPSILON, 0.5), ("phases", phases, 3, 64),
-        ("gate rate", gate_rate, 1e-3, 1e13), ("settling time", settle, 0, 1e6),
+    for name, low, high in (
+        ("precision", 1e-4, 0.5), ("efficiency", 1e-6, 1), ("mu", 1e-6, 5), ("dark", 0, 0.1),
+        ("epsilon", MIN_EPSILON, 0.5), ("wander", 0, MAX_WANDER), ("seed", 0, 2**62),
     ):  # fmt: skip
-        require_between(name, value, low, high)
+        require_between(name, getattr(options, name), low, high)
+    gate_rate, settle = (
+        quantity(options.gate_rate, "Hz", "--gate-rate", bare=True),
+        quantity(options.settle, "s", "--settle"),
+    )
+    require_between("gate rate", gate_rate, 1e-3, 1e13)
+    require_between("settling time", settle, 0, 1e6)
+    modes, names = options.modes(), options.detectors
     if isinstance(names, str) or not names or len(set(names)) < len(names) or not all(names):
         raise InputError(f"the detectors need different names, found {list(names)}")
-    settings = full_settings(modes, phases)
+    width = quantity(options.gate_width or options.gate_length, "ps", "--gate-width")
+    require_positive(gate_width=width)
+    if options.phases is not None:
+        require_between("phases", options.phases, 3, 64)
 
-    def expected(gates: int, names: Sequence[str]) -> Scan:
-        def table(exposure: int, photons: float, **probe: Any) -> Table:
-            clicks = np.rint(exposure * (1 - (1 - dark) * math.exp(-photons)))
-            return Table(clicks, np.array(exposure), np.array(mu) if photons else None, **probe)
+    design = Design(modes, options.phases or _phases(modes, width, options), options.mu, width)
+    gates = _gates(design, options)
+    scan = design.scan(names, gates, options.efficiency, options.dark)
+    count = len(design.settings.delay) + len(design.settings.phase)
+    seconds = (count + DARK_RUN) * gates / gate_rate + (count + 1) * settle
+    return Plan(scan, gates, count + 1, seconds, design.phases)
 
-        tables = {
-            "dark": table(DARK_RUN * gates, 0),
-            "timing_scan": table(gates, mu * efficiency, delay=settings.delay),
-        }
-        if len(settings.first):
-            probe = {name: getattr(settings, name) for name in ("first", "second", "phase")}
-            tables["superposition"] = table(gates, mu * efficiency, **probe)
-        return Scan("time", "coherent", modes, {name: Detector(name, tables) for name in names})
 
-    gates = math.ceil(1e4 * len(modes) / (mu * efficiency * precision**2))
+def _phases(modes: Modes, width: float, options: PlanOptions) -> int:
+    """Enough for a fit test. Under a wander, enough to know a simulated pair's ratio within twice the precision."""
+    enough = [each for each in _PHASES if (each - 2) * math.comb(len(modes), 2) >= ENOUGH_DOF] or [_PHASES[0]]
+    if not options.wander:
+        return enough[0]
+    pair = {"A": DetectorModel(0.2, -width / 40, width), "B": DetectorModel(0.18, width / 40, width)}
+    for phases in enough:
+        scan = simulate(pair, modes, gates=10**10, phases=phases, shared_drift=options.wander)
+        margin = bound_ratios(*calibrate(scan).detectors.values(), epsilon=options.epsilon).margin
+        if margin and max(end.certified / end.fitted for end in margin.ends) <= 1 + 2 * options.precision:
+            break
+    return phases
+
+
+def _gates(design: Design, options: PlanOptions) -> int:
+    """By the real bound, on a flat detector of the lowest efficiency: brighter modes only help."""
+    modes, precision = np.arange(len(design.modes)), options.precision
+    gates = math.ceil(1e4 * len(modes) / (options.mu * options.efficiency * precision**2))
     for _ in range(3):
-        detector = calibrate(expected(min(gates, 10**16), ["flat"])).detectors["flat"]
-        enclosure, dof = detector.enclose(np.arange(len(modes)), epsilon / 2, 0.0, None), detector.fit_test.dof
-        # Expected counts do not scatter. Real ones do, and the bound then allows for the scatter's upper limit.
-        gates = math.ceil(gates * (usual_allowance(dof) * sum(enclosure.budget.values()) / precision) ** 2)
+        # Real counts scatter, and the bound allows for what that could hide. The worst of a few draws leaves room.
+        draws = (design.scan(["flat"], min(gates, 10**16), options.efficiency, options.dark, seed) for seed in range(2))
+        flat = (calibrate(scan).detectors["flat"] for scan in draws)
+        width = max(each.enclose(modes, options.epsilon / 2, Premises()).risk.total() for each in flat)
+        gates = math.ceil(gates * (_ROOM * width / precision) ** 2)
     if gates > 1e16:
         raise InputError(f"this precision needs {gates:.1g} gates per setting. Ask for less, or for less oversampling")
     step = 10 ** max(len(str(gates)) - 2, 0)
-    gates = -(-gates // step) * step
-    count = len(settings.delay) + len(settings.phase)
-    seconds = (count + DARK_RUN) * gates / gate_rate + (count + 1) * settle
-    return Plan(expected(gates, names), gates, count + 1, seconds)
+    return -(-gates // step) * step

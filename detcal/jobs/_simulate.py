@@ -34,7 +34,7 @@ def simulate_bench(options: SimulateOptions) -> Simulated:
         )
         for index in range(count)
     }
-    bench = {name: getattr(options, name) for name in ("mu", "phases", "drift", "source", "seed")}
+    bench = {name: getattr(options, name) for name in ("mu", "phases", "drift", "shared_drift", "source", "seed")}
     scan = simulate(models, modes, gates=int(options.gates), **bench)
     ratios = extreme_ratios(models["D0"].response(modes), models["D1"].response(modes)) if count > 1 else None
     return Simulated(scan, ratios and max(ratios[1], 1 / ratios[0]))

@@ -9,7 +9,7 @@ from ._declaring import REQUIRED, numbers, option, underscored
 if TYPE_CHECKING:
     from characterize import Modes
 
-_BANDWIDTH = "Power FWHM of the filter at Bob's entrance."
+_BANDWIDTH = "Power FWHM of the filter at Bob's entrance, as a frequency or in nm."
 _GATE_LENGTH = "The stretch of time that the modes must fill."
 
 
@@ -26,16 +26,25 @@ class _Measurement:
     bandwidth: str = option(REQUIRED, _BANDWIDTH, metavar="'4.4 GHz'")
     gate_length: str = option(REQUIRED, _GATE_LENGTH, metavar="'800 ps'")
     oversampling: float = option(2.0, "Modes per 1/bandwidth: the paper's 2B over the filter's FWHM.")
-    mu: float = option(0.5, "Mean photon number of a probe.")
+    mu: float = option(0.5, "Mean photon number of a probe (in a plan, the least).")
     dark: float = option(1e-5, "Dark probability per gate.")
-    phases: int = option(4, "Phases per fringe.")
+    wavelength: str = option("1550 nm", "For a bandwidth in nm.")
 
     def modes(self, dimension: int | None = None) -> "Modes":
         from characterize import Modes
-        from characterize.checks import quantity, require_positive
+        from characterize.checks import SPEED_OF_LIGHT, quantity, require_positive, split_quantity
         from characterize.model import require_dimension
 
-        hertz, length = quantity(self.bandwidth, "Hz", "--bandwidth"), quantity(self.gate_length, "ps", "--gate-length")
+        length = quantity(self.gate_length, "ps", "--gate-length")
+        if split_quantity(self.bandwidth, "--bandwidth")[1] in ("nm", "pm"):
+            width, wavelength = (
+                quantity(self.bandwidth, "m", "--bandwidth"),
+                quantity(self.wavelength, "m", "--wavelength"),
+            )
+            require_positive(wavelength=wavelength)
+            hertz = SPEED_OF_LIGHT * width / wavelength**2
+        else:
+            hertz = quantity(self.bandwidth, "Hz", "--bandwidth")
         if dimension is not None:
             require_positive(dimension=dimension, bandwidth=hertz, oversampling=self.oversampling)
             require_dimension(dimension, "--dimension asks for")
@@ -47,6 +56,12 @@ class _Measurement:
 class PlanOptions(_Measurement):
     precision: float = option(0.02, "Target for the certified relative half-width of each matrix.")
     efficiency: float = option(0.1, "The lowest efficiency expected among the modes.")
+    phases: int | None = option(None, "Phases per fringe. [default: enough for the wander]")
+    wander: float = option(0.0, "The light's relative rms wander between settings, if it is known to wander.")
+    gate_width: str | None = option(
+        None, "The gate's FWHM, so that dim settings get brighter light. [default: the gate length]", metavar="'900 ps'"
+    )
+    seed: int = option(0, "Of the random order.")
     epsilon: float = option(1e-10, "Probability that the calibration's bound fails.")
     gate_rate: str = option("10 MHz", "Live gates per second.")
     settle: str = option("1 s", "Time to change a setting.")
@@ -75,5 +90,7 @@ class SimulateOptions(_Measurement):
     dead_gates: int = option(0, "Blind gates after a click.")
     afterpulse: float = option(0.0, "Probability that a click causes another.")
     drift: float = option(0.0, "Relative wander of the light between settings.")
+    shared_drift: float = option(0.0, "Likewise, but the same at all detectors, as when they count at once.")
+    phases: int = option(4, "Phases per fringe.")
     gates: float = option(1e8, "Per setting.")
     source: str = option("coherent", "coherent or single_photon.")

@@ -44,6 +44,9 @@ class LinkOptions:
         metavar="C1 CT T",
     )
     detector_decoy_x: tuple[float, float, float] | None = option(None, "The same in the X basis.", metavar="C1 CT T")
+    attenuator_tolerance: float | None = option(
+        None, "How far that transmission can be off, relative to it. [default: the scan's, or none]"
+    )
     ec_efficiency: float | None = option(None, "Cost of error correction over the Shannon limit. [default: 1]")
 
     def settings(self) -> dict[str, Any]:

@@ -47,6 +47,9 @@ class AssumptionOptions:
     max_dark: float | None = option(
         None, "Without a dark run: the most that the dark probability per gate (or rate) can be."
     )
+    max_wander: float | None = option(
+        None, "The most that the light's relative rms wander can be, as a monitor shows. [default: 0.03]", metavar="W"
+    )
 
     def __post_init__(self) -> None:
         _ = self.assumptions

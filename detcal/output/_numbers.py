@@ -3,6 +3,8 @@
 import math
 import re
 
+from detcal_findings import of_bounds
+
 # Control characters and direction overrides could disguise a name or drive a terminal.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 METHOD_NAMES = {
@@ -19,9 +21,9 @@ BUDGET_NAMES = {
     "dark": "dark rate",
     "interpolation": "values read off the timing fit",
     "coherence": "unmeasured coherences",
-    "nonlinearity": "nonlinear count model",
+    "nonlinearity": "skew of few counts",
     "scale": "scale uncertainty",
-}
+} | of_bounds.TOLERANCES
 
 
 def printable(text: object) -> str:

@@ -4,18 +4,27 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from characterize import Scan
 from characterize.model import match_positions
 
 from ._data import csv_bytes
 
 
-def sheet_bytes(scan: Scan, *, filled: bool) -> bytes:
-    """A planned or simulated scan as a table that `detcal import` reads without flags."""
+def sheet_bytes(scan: Scan, *, filled: bool, shuffle: int | None = None) -> bytes:
+    """A planned or simulated scan as a table that `detcal import` reads without flags.
+
+    With the seed ``shuffle``, the settings come in random order, each with a row for every detector.
+    """
     unit = scan.modes.units
     header = ["detector", "table", f"delay ({unit})", "mode", "first", "second", f"first delay ({unit})"]
     header += [f"second delay ({unit})", "phase (deg)", f"pulse fwhm ({unit})", "dead gates", "afterpulse"]
-    return csv_bytes([*header, "mu", "gates", "clicks"], _rows(scan, filled))
+    rows = list(_rows(scan, filled))
+    if shuffle is not None:
+        count = len(rows) // len(scan.detectors)
+        rows = [row for setting in np.random.default_rng(shuffle).permutation(count) for row in rows[setting::count]]
+    return csv_bytes([*header, "mu", "gates", "clicks"], rows)
 
 
 def _rows(scan: Scan, filled: bool) -> Iterator[list[Any]]:

@@ -48,7 +48,7 @@ def report_files(
         progress(f"Writing the report of {name}")
         page, record = Page(stems[name], figures), calibration.scan.detectors[name]
         bound, epsilon = matrix_bound(detector, result)
-        verdicts[name] = verdict(detector, bound)
+        verdicts[name] = verdict(detector, result)
         _detector_page.add_panels(page, detector, bound, epsilon)
         page.add(_PROVENANCE, partial(provenance, calibration, record, options))
         warnings = [*scan_warnings(calibration.scan), *detector_warnings(detector)]

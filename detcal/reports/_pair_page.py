@@ -4,9 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from detcal.output import BUDGET_NAMES, down, percent, rate_text, up
-from detcal.results import LinkStudy, Result, advise, link_table, rate_table
+from detcal.output import BUDGET_NAMES, down, rate_text, up
+from detcal.results import LinkStudy, Result, advise, link_table, rate_table, typical_rates
+from detcal_findings import of_bounds
 from keyrate import sweep_qber
+from reconstruct.confidence import Risk, budget_of
 
 from . import _rate_plots
 from ._maps import maps
@@ -31,6 +33,7 @@ def add_panels(page: Page, result: Result, link: LinkStudy | None) -> None:
     if link is not None:
         page.add("Rate against distance", partial(_link, link))
     page.add("What uncertainty costs", partial(_budget, result))
+    page.add("Errors that were not stated", partial(_tolerances, result))
     page.add("Advice", partial(_advice, result))
 
 
@@ -110,23 +113,40 @@ def _link(study: LinkStudy) -> Content:
     caption = (
         "Ignoring the mismatch gives the same curve as four phase settings, but without that hardware it is insecure."
     )
-    items = [*study.notes, *study.rate.assumptions[:5]]
+    items = [*study.notes, *study.rate.assumptions[:5], *(text for text in study.premises if "attenuator" in text)]
     draw = partial(_rate_plots.against_distance, study)
     return Content(str(study), draw=draw, caption=caption, tables=[link_table(study)], items=items)
 
 
 def _budget(result: Result) -> Content | None:
-    if result.bound is None or not result.costs:
+    if result.bound is None or result.bound.margin is None:
         return None
+    shares = budget_of(Risk({}, result.bound.margin.parts))
     rows = [
-        [BUDGET_NAMES[name], *(percent(matrix.budget[name]) for matrix in result.bound.matrices), f"{cost:.2g}"]
+        [BUDGET_NAMES[name], f"{shares[name] / sum(shares.values()):.0%}", f"{cost:.2g}"]
         for name, cost in result.costs.items()
-        if any(matrix.budget[name] for matrix in result.bound.matrices)
+        if shares.get(name, 0) > 0.005
     ]
     text = (
-        "Each source's share of the bound on each matrix, and the bits per detection that removing it alone would gain."
+        "Each source's share of the margin between the fitted and the certified max ratio, and the bits per detection "
+        "that removing it alone would gain."
     )
-    return Content(text, tables=[[["source", *result.detectors, "cost in bits"], *rows]])
+    return Content(text, tables=[[["source", "share", "cost in bits"], *rows]])
+
+
+def _tolerances(result: Result) -> Content | None:
+    if result.bound is None or result.pair is None or not (typical := typical_rates(result.bound, result.options)):
+        return None
+    unit = result.pair[0].modes.units
+    rows = [
+        [BUDGET_NAMES[name], of_bounds.tolerance_size(name, size, unit), rate_text(min(rate, result.key_rate))]
+        for name, (size, rate) in typical.items()
+    ]
+    text = (
+        f"The rate of {rate_text(result.key_rate)} takes these errors as zero, because the scan states no tolerance "
+        "for them. Each row predicts the rate with a typical one. State yours on import, with --tolerance."
+    )
+    return Content(text, tables=[[["not stated", "typical", "rate"], *rows]])
 
 
 def _advice(result: Result) -> Content:

@@ -15,7 +15,7 @@ from ._rating import (
 )
 from ._result import Result, rate_table
 from ._summary import coherence_sentence, detector_dict, key_numbers, key_texts, matrix_bound, verdict
-from ._what_if import extreme_ratios
+from ._what_if import extreme_ratios, typical_rates
 
 __all__ = [
     "CURVES",
@@ -41,5 +41,6 @@ __all__ = [
     "require_no_assumptions",
     "study_calibrated",
     "study_exact",
+    "typical_rates",
     "verdict",
 ]

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from detcal.options import RateOptions
+from detcal_findings import of_bounds
 from reconstruct import DetectorCalibration, RatioBound
-from reconstruct.bounds import MIN_EPSILON, timing_curve
+from reconstruct.bounds import timing_curve
 
 from ._rating import Pair, mismatches
 from ._result import Result
-from ._what_if import extreme_ratios, predicted_rate
+from ._what_if import LONGER, extreme_ratios, rate_over, remedies
 
 _WORTHWHILE = 1e-4
-_LONGER = 10
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def advise(result: Result) -> list[Advice]:
             found += [
                 *_retime(pair, bound, options),
                 *_narrow(pair, bound, options),
-                *_count_longer(pair, bound, options),
+                *_reduce_uncertainty(bound, options),
             ]
         if bound.obstacle is not None and bound.obstacle.code in ("diagonal_only", "incomplete"):
             found += _measure_coherences(pair, options)
@@ -84,8 +84,18 @@ def _retime(pair: Pair, bound: RatioBound, options: RateOptions) -> Iterator[Adv
     if shift:
         action = f"Move the gate of {pair[1].name} {abs(shift):g} {modes.units} {'later' if shift > 0 else 'earlier'}."
         yield Advice(
-            action, predicted_rate(ratios(shift), bound, options, {}), "predicted from the timing scan; calibrate again"
+            action,
+            rate_over(_widened(ratios(shift), bound), options),
+            "predicted from the timing scan; calibrate again",
         )
+
+
+def _widened(ratios: tuple[float, float] | None, bound: RatioBound) -> tuple[float, float] | None:
+    """By the margins of the present calibration."""
+    if ratios is None or bound.margin is None:
+        return None
+    low, high = (end.certified / end.fitted for end in bound.margin.ends)
+    return ratios[0] / low, ratios[1] * high
 
 
 def _efficiency_at(detector: DetectorCalibration, curve: np.ndarray, positions: np.ndarray) -> np.ndarray:
@@ -109,7 +119,7 @@ def _narrow(pair: Pair, bound: RatioBound, options: RateOptions) -> Iterator[Adv
         digits = 1 - int(np.floor(np.log10(slack)))
         window = round(center[start] - slack, digits), round(center[start + size - 1] + slack, digits)
         # The window is chosen from the same data, so epsilon is shared among all that could have been.
-        epsilon = max(options.epsilon / len(order) ** 2, MIN_EPSILON)
+        epsilon = options.epsilon / len(order) ** 2
         certified = mismatches(pair, epsilon, replace(options.assumptions, window=window))[2]
         if (narrowed := options.headline(certified)) > 0:
             action = (
@@ -120,23 +130,21 @@ def _narrow(pair: Pair, bound: RatioBound, options: RateOptions) -> Iterator[Adv
             return
 
 
-def _count_longer(pair: Pair, bound: RatioBound, options: RateOptions) -> Iterator[Advice]:
-    ratios, longer, basis = extreme_ratios(*(m.estimate for m in bound.matrices)), _LONGER, "predicted from the budget"
-    if bound.obstacle is not None:
-        if bound.obstacle.exposure_needed is None:
-            return
+def _reduce_uncertainty(bound: RatioBound, options: RateOptions) -> Iterator[Advice]:
+    def count(longer: int) -> str:
+        return f"Count {longer:,} times as long at every setting, and in the dark run."
+
+    for source, rate in remedies(bound, options):
+        remedy = of_bounds.remedy(source)
+        action = count(LONGER) if source == "counting" else f"{remedy[0].upper()}{remedy[1:]}."
+        yield Advice(action, rate, f"{'at best: ' * (source != 'counting')}predicted from the budget")
+    if bound.obstacle is not None and bound.obstacle.exposure_needed is not None:
         # Far enough past the point of resolving the matrix to bring each budget down to about 5%.
         longer = int(float(f"{(max(sum(m.budget.values()) for m in bound.matrices) / 0.05) ** 2:.0e}"))
+        ratios = extreme_ratios(*(matrix.estimate for matrix in bound.matrices))
+        rate = rate_over(ratios and (ratios[0] / 1.1, ratios[1] * 1.1), options)
         basis = "a rough guess: noise inflates the present ratios, so the rate will probably be higher"
-    elif any(detector.fit_test.flagged for detector in pair):
-        # Wander does not shrink with counting time.
-        steady = predicted_rate(ratios, bound, options, {"scatter": 0.0, "nonlinearity": 0.0})
-        yield Advice("Steady the source, or record a monitor, and calibrate again.", steady, f"at best: {basis}")
-        return
-    shrinking = ["counting", "scatter", "nonlinearity", "interpolation"]
-    shrinking += ["dark"] * all(detector.fits.dark for detector in pair)
-    rate = predicted_rate(ratios, bound, options, dict.fromkeys(shrinking, max(longer, 1) ** -0.5))
-    yield Advice(f"Count {longer:,} times as long at every setting, and in the dark run.", rate, basis)
+        yield Advice(count(longer), rate, basis)
 
 
 def _measure_coherences(pair: Pair, options: RateOptions) -> Iterator[Advice]:

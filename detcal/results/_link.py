@@ -9,7 +9,7 @@ import numpy as np
 
 from characterize import InputError
 from detcal.output import figures, jsonable
-from detcal_findings import of_links, of_rates
+from detcal_findings import of_bounds, of_links, of_rates
 from keyrate import (
     KeyRateError,
     Link,
@@ -35,6 +35,7 @@ CURVES = {
     "four_phase": "four-phase",
 }
 _POINTS = 33
+_TYPICAL_ATTENUATOR = 0.005
 _WORTH_STATING = ("fibre_loss", "extra_loss", "misalignment", "ec_efficiency")
 
 
@@ -160,7 +161,10 @@ def study_calibrated(
     pair: Pair, settings: dict[str, Any], method: str, epsilon: float, assumptions: Assumptions
 ) -> LinkStudy:
     """With certified ratios, the efficiencies at the signal mode, and the measured dark counts."""
-    bound, _, certified = mismatches(pair, epsilon, assumptions)
+    # Detector decoys lean on each matrix's own bound too, which then takes half of epsilon.
+    bound, _, certified = mismatches(pair, epsilon / (1 + ("detector_decoy" in settings)), assumptions)
+    if stated := [size for d in pair if (size := d.scan.tolerances.attenuator) is not None]:
+        settings = {"attenuator_tolerance": max(stated)} | settings
     records = [detector.record for detector in pair]
     scaled = all(d.scan.scale == "absolute" or r.peak_efficiency for d, r in zip(pair, records, strict=True))
     if not scaled and ("detector_decoy" in settings or not {"efficiencies", "measured"} & set(settings)):
@@ -171,7 +175,7 @@ def study_calibrated(
     diagonals = np.array([detector.response.diagonal().real for detector in pair])
     diagonals[:, np.setdiff1d(np.arange(diagonals.shape[1]), bound.modes)] = np.nan
     overlap, smallest = pair[0].modes.overlap[np.ix_(bound.modes, bound.modes)], 0.0
-    if bound.obstacle is None:
+    if not any(matrix.obstacle for matrix in bound.matrices):
         centers = [matrix.lower * matrix.center for matrix in bound.matrices if matrix.center is not None]
         smallest = min(np.linalg.eigvalsh(orthonormal(center, overlap))[0] for center in centers)
 
@@ -182,7 +186,11 @@ def study_calibrated(
     elif "background" not in settings and any(detector.fits.dark for detector in pair):
         warnings.append(of_links.darks_unused())
     study = study_exact(certified, diagonals, pair[0].modes.names, smallest, settings, method, epsilon, dark)
-    return replace(study, premises=bound.assumptions, warnings=tuple(warnings))
+    return replace(
+        study,
+        premises=(of_bounds.confidence(epsilon), *bound.assumptions[1:], *study.premises[1:]),
+        warnings=tuple(warnings),
+    )
 
 
 def study_exact(
@@ -212,10 +220,19 @@ def study_exact(
             raise InputError("the dark counts are unknown. Give --background, the chance of a dark click per pulse")
         settings["background"] = fallback if dark is None else dark
         notes.append(of_links.background("preset" if dark is None else "calibration", settings["background"]))
+    tolerance, premises = settings.pop("attenuator_tolerance", None), [of_rates.exact_ratios()]
     if "detector_decoy" in settings:
         bases = [settings.pop(name) for name in DETECTOR_DECOYS if name in settings]
         eta = min(max(smallest, 0.0), 1.0)
-        settings["tagged_fraction"] = max(multi_photon_share(full, less, tau, eta) for full, less, tau in bases)
+        settings["tagged_fraction"] = max(
+            multi_photon_share(full, less, tau, eta, tolerance or 0) for full, less, tau in bases
+        )
+        typical = max(multi_photon_share(full, less, tau, eta, _TYPICAL_ATTENUATOR) for full, less, tau in bases)
+        premises.append(
+            of_links.exact_attenuator(_TYPICAL_ATTENUATOR, typical)
+            if tolerance is None
+            else of_links.attenuator(tolerance)
+        )
         notes += [of_links.detector_decoy_of_z()] * (len(bases) < 2)
         notes.append(of_links.detector_decoy(smallest))
     if settings.pop("optimize", False):
@@ -226,7 +243,7 @@ def study_exact(
     distance = require_range("distance", settings.pop("distance", 0.0), 0, 1e6)
     try:
         link = Link(**settings)
-        study = LinkStudy(link, mismatch, method, distance, tuple(notes), (of_rates.exact_ratios(),), mismatch.notes)
+        study = LinkStudy(link, mismatch, method, distance, tuple(notes), tuple(premises), mismatch.notes)
         if file is not None:
             # Rows that contradict each other are refused here, where their file is still known.
             _ = study.rate

@@ -12,8 +12,8 @@ from characterize.tables import read_npy
 from detcal.options import RateOptions
 from detcal_findings import of_rates
 from keyrate import Mismatch, ZeroRate
-from reconstruct import Assumptions, Calibration, DetectorCalibration, RatioBound, bound_ratios, read_calibration
-from reconstruct.bounds import same_scan
+from reconstruct import Assumptions, Calibration, DetectorCalibration, RatioBound, read_calibration
+from reconstruct.bounds import bound_pair, join, same_scan
 from reconstruct.tomography import apply, orthonormal
 
 from ._result import Result
@@ -73,7 +73,7 @@ def mismatches(pair: Pair, epsilon: float, assumptions: Assumptions) -> tuple[Ra
     """The bound, the estimated mismatch, and the certified one."""
     if pair[0].name == pair[1].name and same_scan(*pair):
         raise InputError(f"the pair holds the same measurement of {pair[0].name} twice, which would show no mismatch")
-    bound = bound_ratios(*pair, epsilon=epsilon, assumptions=assumptions)
+    bound = bound_pair(join(pair, epsilon, assumptions))
     estimate = _estimate(pair, bound)
     if bound.obstacle is not None:
         return bound, estimate, Mismatch(zero_rate=ZeroRate(bound.obstacle.code, bound.obstacle.message))
@@ -128,6 +128,6 @@ def rate_exact(paths: Sequence[PathLike] | None, interval: tuple[float, float] |
 def require_no_assumptions(assumptions: Assumptions, pair: tuple[str, str] | None) -> None:
     if assumptions != Assumptions() or pair:
         raise InputError(
-            "--assume-diagonal, --max-coherence, --window, --max-dark and --pair apply to calibrations, not "
-            "to exact input"
+            "--assume-diagonal, --max-coherence, --window, --max-dark, --max-wander and --pair apply to "
+            "calibrations, not to exact input"
         )

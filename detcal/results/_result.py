@@ -9,14 +9,16 @@ import numpy as np
 from detcal.options import RateOptions
 from detcal.output import METHOD_NAMES, down, finding_records, jsonable, percent, rate_text, up
 from detcal.templates import render
-from detcal_findings import of_rates
+from detcal_findings import of_bounds, of_rates
 from keyrate import KeyRates, ZeroRate, threshold
 from keyrate.asymptotic import NOISY_METHODS
 from reconstruct import DetectorCalibration, RatioBound
 from reconstruct.calibration import VERSION
 from reconstruct.tomography import inverse_root
 
-from ._what_if import budget_costs
+from ._what_if import budget_costs, remedies
+
+_MOST_OF_IT = 0.9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +59,16 @@ class Result:
     @property
     def zero_rate(self) -> ZeroRate | None:
         """Why ``key_rate`` is zero, and what to do about it."""
-        return self.headline.zero_rate(self.method)
+        found = self.headline.zero_rate(self.method)
+        return ZeroRate(found.code, self._uncertainty) if found and self._uncertainty else found
+
+    @cached_property
+    def _uncertainty(self) -> str | None:
+        """What to do, if the calibration's uncertainty costs much of the key."""
+        estimate, certified = self.estimate.rates[self.method], self.headline.rates[self.method]
+        if self.bound is None or self.bound.margin is None or certified >= _MOST_OF_IT * estimate:
+            return None
+        return of_bounds.lost_to_uncertainty(estimate, certified, *remedies(self.bound, self.options)[0])
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -68,7 +79,7 @@ class Result:
     @property
     def warnings(self) -> tuple[str, ...]:
         found = [*(self.bound.warnings if self.bound else ()), *self.estimate.warnings, *self.headline.warnings]
-        return tuple(dict.fromkeys(found))
+        return tuple(dict.fromkeys([self._uncertainty, *found] if self._uncertainty and self.key_rate else found))
 
     @cached_property
     def thresholds(self) -> dict[str, float]:

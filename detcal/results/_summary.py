@@ -27,8 +27,11 @@ def matrix_bound(detector: DetectorCalibration, result: Result | None) -> tuple[
     return bound_matrix(detector, DEFAULT_EPSILON / 2, Assumptions(), anchored), DEFAULT_EPSILON
 
 
-def verdict(detector: DetectorCalibration, bound: MatrixBound) -> tuple[str, str]:
+def verdict(detector: DetectorCalibration, result: Result | None) -> tuple[str, str]:
     """A word and a sentence."""
+    bound = matrix_bound(detector, result)[0]
+    if bound.obstacle and result and result.bound and not result.bound.obstacle and bound in result.bound.matrices:
+        return "Bounded against its partner", "Its ratios to the other are certified, though its own matrix is not."
     if bound.obstacle is not None:
         return _VERDICTS[bound.obstacle.code], bound.obstacle.message
     used = 0 if bound.center is None else len(bound.center)

@@ -8,6 +8,11 @@ from scipy import linalg
 from detcal.options import RateOptions
 from keyrate import Mismatch
 from reconstruct import RatioBound
+from reconstruct.bounds import unstated_tolerances
+from reconstruct.confidence import budget_name
+
+# How many times longer "counting for longer" is.
+LONGER = 10
 
 
 def extreme_ratios(first: np.ndarray | None, second: np.ndarray | None) -> tuple[float, float] | None:
@@ -21,29 +26,44 @@ def extreme_ratios(first: np.ndarray | None, second: np.ndarray | None) -> tuple
     return (float(low), float(high)) if low > 1e-9 * high else None
 
 
-def predicted_rate(
-    ratios: tuple[float, float] | None, bound: RatioBound, options: RateOptions, factors: Mapping[str, float]
-) -> float:
-    """The headline rate for these extreme ``ratios``, if budget items were multiplied by ``factors``."""
-    lower, upper = [], []
-    for matrix in bound.matrices:
-        items = {name: size * factors.get(name, 1.0) for name, size in matrix.budget.items()}
-        scale = items.pop("scale", 0.0)
-        lower.append(max(1 - sum(items.values()), 0) * max(1 - scale, 0))
-        upper.append((1 + sum(items.values())) * (1 + scale))
-    if ratios is None or not min(lower):
-        return 0.0
-    return options.headline(Mismatch.from_interval(ratios[0] * lower[0] / upper[1], ratios[1] * upper[0] / lower[1]))
+def predicted_rate(bound: RatioBound, options: RateOptions, factors: Mapping[str, float]) -> float:
+    """The headline rate, if these sources of uncertainty were multiplied by their ``factors``."""
+    assert bound.margin is not None
+    return rate_over(bound.margin.interval_if(factors), options)
+
+
+def rate_over(interval: tuple[float, float] | None, options: RateOptions) -> float:
+    return 0.0 if interval is None else options.headline(Mismatch.from_interval(*interval))
 
 
 def budget_costs(bound: RatioBound, options: RateOptions) -> dict[str, float]:
-    """For each source of uncertainty, the bits per detection that removing it alone would gain."""
-    if bound.interval is None:
+    """For each item of the budget, the bits per detection that removing it alone would gain."""
+    if bound.margin is None:
         return {}
-    ratios = extreme_ratios(*(matrix.center for matrix in bound.matrices))
-    now = predicted_rate(ratios, bound, options, {})
-    present = {name: any(matrix.budget[name] for matrix in bound.matrices) for name in bound.matrices[0].budget}
-    return {
-        name: max(predicted_rate(ratios, bound, options, {name: 0.0}) - now, 0.0) if used else 0.0
-        for name, used in present.items()
-    }
+    now, parts = predicted_rate(bound, options, {}), bound.margin.parts
+    costs = dict.fromkeys(bound.matrices[0].budget, 0.0)
+    for name in dict.fromkeys(map(budget_name, parts)):
+        without = {source: 0.0 for source in parts if budget_name(source) == name}
+        costs[name] = max(predicted_rate(bound, options, without) - now, 0.0)
+    return costs
+
+
+def remedies(bound: RatioBound, options: RateOptions) -> list[tuple[str, float]]:
+    """Each remedy for uncertainty, by its source, with the rate that it would bring at best. The best come first."""
+    if bound.margin is None:
+        return []
+    lasting = bound.margin.lasting
+    changes = {source: {source: 0.0} for source in lasting}
+    changes["counting"] = {source: LONGER**-0.5 for source in bound.margin.parts if source not in lasting}
+    # Narrower is better even where the rate is still zero.
+    intervals = {source: bound.margin.interval_if(factors) for source, factors in changes.items()}
+    order = sorted(intervals, key=lambda source: max(intervals[source][1], 1 / intervals[source][0]))
+    return [(source, rate_over(intervals[source], options)) for source in order[:3]]
+
+
+def typical_rates(bound: RatioBound, options: RateOptions) -> dict[str, tuple[float, float]]:
+    """For each tolerance that was not stated: a typical error, and the rate if that had been stated."""
+    if bound.margin is None:
+        return {}
+    typical = unstated_tolerances(bound.margin.joint).items()
+    return {name: (size, rate_over(bound.margin.interval_with(name, size), options)) for name, size in typical}

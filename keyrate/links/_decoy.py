@@ -128,7 +128,9 @@ def _right_then_wrong(points: Sequence[Point]) -> np.ndarray:
     return np.array([point.gain - point.errors for point in points] + [point.errors for point in points])
 
 
-def multi_photon_share(clicks: float, attenuated_clicks: float, transmission: float, min_efficiency: float) -> float:
+def multi_photon_share(
+    clicks: float, attenuated_clicks: float, transmission: float, min_efficiency: float, tolerance: float = 0.0
+) -> float:
     """An upper bound on the share of Bob's detections that had two or more photons at his input.
 
     One photon gives c(t)/t = c(1), and more give c(t)/t - c(1) >= c(1) (1 - t) eta / (2 - eta).
@@ -140,11 +142,14 @@ def multi_photon_share(clicks: float, attenuated_clicks: float, transmission: fl
         an attenuator, chosen at random and in secret, both with the dark counts taken off.
     transmission : t of that attenuator.
     min_efficiency : eta, a lower bound on the smallest eigenvalue of both efficiency matrices.
+    tolerance : how far the true transmission can be from t, relative to it.
     """
     full = require_range("the click probability", clicks, 1e-300, 1)
     reduced = require_range("the attenuated click probability", attenuated_clicks, 0, 1)
     transmission = require_range("the attenuator's transmission", transmission, 1e-6, 1 - 1e-6)
     eta = require_range("the smallest efficiency", min_efficiency, 0, 1)
+    # The bound falls as the transmission rises, so the lowest that it can be is the worst.
+    transmission *= 1 - require_range("the attenuator's tolerance", tolerance, 0, 0.5)
     if not transmission * full * (1 - _ROUNDING) <= reduced <= full * (1 + _ROUNDING):
         raise KeyRateError(
             f"no light gives these detector-decoy data: at transmission {transmission:g} the click probability "

@@ -6,7 +6,9 @@ import numpy as np
 
 from characterize import InputError, Modes
 from characterize.checks import require_between
+from characterize.goodness import MAX_WANDER
 from characterize.model import spacing
+from reconstruct.confidence import Premises
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,18 +24,23 @@ class Assumptions:
         (from, to, from, to).
     max_dark : for a detector without a dark run, the most that its dark probability per gate (or
         rate per second) can be.
+    max_wander : the most that the light's relative rms wander between settings can be, as a monitor shows. It
+        replaces the scan's own tolerance, or else the default of 3%.
     """
 
     assume_diagonal: bool = False
     max_coherence: float | None = None
     window: tuple[float, ...] | None = None
     max_dark: float | None = None
+    max_wander: float | None = None
 
     def __post_init__(self) -> None:
         if self.max_coherence is not None:
             require_between("max_coherence", self.max_coherence, 0, 2)
         if self.max_dark is not None:
             require_between("max_dark", self.max_dark, 0, 1e12)
+        if self.max_wander is not None:
+            require_between("max_wander", self.max_wander, 0, MAX_WANDER)
         if self.window is not None:
             ends = zip(self.window[::2], self.window[1::2], strict=False)
             if len(self.window) not in (2, 4) or not all(-1e100 < low <= high < 1e100 for low, high in ends):
@@ -46,6 +53,10 @@ def allowed_departure(assumptions: Assumptions) -> float | None:
     if assumptions.max_coherence is not None:
         return assumptions.max_coherence
     return 0.0 if assumptions.assume_diagonal else None
+
+
+def premises_of(assumptions: Assumptions) -> Premises:
+    return Premises(allowed_departure(assumptions), assumptions.max_dark, assumptions.max_wander)
 
 
 def modes_in_use(modes: Modes, window: tuple[float, ...] | None) -> np.ndarray:

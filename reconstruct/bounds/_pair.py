@@ -1,24 +1,21 @@
 """From two calibrated detectors to an interval that holds all their efficiency ratios."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import linalg
 
-from characterize import InputError
-from characterize.checks import factor, require_between
-from characterize.model import mode_difference
+from characterize.checks import require_between
+from detcal_findings import of_bounds
 from reconstruct.calibration import DEFAULT_EPSILON, DetectorCalibration
+from reconstruct.confidence import Matrices, Ratio, largest_ratio, lasting_sources
 
-from ._assumptions import Assumptions, modes_in_use
+from ._assumptions import Assumptions
+from ._joint import MIN_EPSILON, Joint, join
 from ._outside import coverage_warnings
 from ._premises import premises
-from ._single import MatrixBound, Obstacle, bound_matrix
-from ._warnings import pair_warnings
-
-MIN_EPSILON = 1e-15
-# When the two detectors have different obstacles, the one to mend first.
-_PRIORITY = ("misfit", "diagonal_only", "incomplete", "unresolved")
+from ._single import MatrixBound, Obstacle
+from ._warnings import joint_warnings
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +26,7 @@ class RatioBound:
     ----------
     interval : None when ``obstacle`` says why there is none.
     modes : indices of the modes in use.
-    matrices : the bound on each detector.
+    matrices : the bound on each detector by itself, at half of ``epsilon``. The interval does not rest on them.
     assumptions, warnings : sentences that belong with any rate made from this.
     """
 
@@ -40,6 +37,52 @@ class RatioBound:
     matrices: tuple[MatrixBound, MatrixBound]
     assumptions: tuple[str, ...] = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
+    margin: "Margin | None" = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Margin:
+    """What lies between the fitted ratios and the certified ones. ``ends`` bound second/first, then first/second."""
+
+    joint: Joint
+    matrices: Matrices
+    ends: tuple[Ratio, Ratio]
+
+    @property
+    def parts(self) -> dict[str, float]:
+        """Each source's share of the margin, at the end that lies further from 1."""
+        return {source: share for source, share in self._further.risk.parts.items() if share}
+
+    @property
+    def lasting(self) -> list[str]:
+        """The sources that counting for longer does not shrink."""
+        return lasting_sources((detector.estimate for detector in self.joint.detectors), self._further.risk)
+
+    @property
+    def _further(self) -> Ratio:
+        return max(self.ends, key=lambda end: end.certified)
+
+    def interval_if(self, factors: Mapping[str, float]) -> tuple[float, float]:
+        """To first order, if each source of error were multiplied by its factor. It certifies nothing."""
+        return 1 / self.ends[0].predicted(factors), self.ends[1].predicted(factors)
+
+    def interval_with(self, tolerance: str, size: float) -> tuple[float, float] | None:
+        """Likewise, if this tolerance had been stated. None if it could hide a blind mode."""
+        shifts = self.matrices.tolerance(tolerance, [size] * len(self.matrices.noises))
+        alone = both_ends(replace(self.matrices, noises=[], shifts=shifts))
+        if alone is None:
+            return None
+        low, high = (
+            end.certified * extra.certified / extra.fitted for end, extra in zip(self.ends, alone, strict=True)
+        )
+        return 1 / low, high
+
+
+def both_ends(matrices: Matrices) -> tuple[Ratio, Ratio] | None:
+    first, second = np.eye(2)
+    low = largest_ratio(matrices, second, first)
+    high = low and largest_ratio(matrices, first, second)
+    return (low, high) if low and high else None
 
 
 def bound_ratios(
@@ -54,53 +97,18 @@ def bound_ratios(
     They may come from different calibrations, if their modes and light levels can be compared.
     """
     require_between("epsilon", epsilon, MIN_EPSILON, 0.5)
-    assumptions = assumptions or Assumptions()
-    pair, anchored = (first, second), _anchoring(first, second)
-    used = modes_in_use(first.modes, assumptions.window)
-    one, two = (
-        bound_matrix(detector, epsilon / 2, _in_units_of(detector, first, assumptions), fixed)
-        for detector, fixed in zip(pair, anchored, strict=True)
+    return bound_pair(join((first, second), epsilon, assumptions))
+
+
+def bound_pair(joint: Joint) -> RatioBound:
+    matrices = joint.matrices(claims=2) if joint.usable else None
+    ends = matrices and both_ends(matrices)
+    interval, margin, obstacle = None, None, None
+    if matrices and ends:
+        interval, margin = (1 / ends[0].certified, ends[1].certified), Margin(joint, matrices, ends)
+    else:
+        obstacle = joint.obstacle or Obstacle("unresolved", of_bounds.ratio_unresolved())
+    warnings = (*joint_warnings(joint, matrices), *coverage_warnings(joint, interval))
+    return RatioBound(
+        joint.epsilon, interval, obstacle, joint.modes, (joint.own[0], joint.own[1]), premises(joint), warnings, margin
     )
-    if one.estimate is not None and two.estimate is not None and one.estimate.shape != two.estimate.shape:
-        raise InputError("an end of the window falls between the two calibrations' positions of one mode; move it")
-    obstacles = [bound.obstacle for bound in (one, two) if bound.obstacle]
-    obstacle = min(obstacles, key=lambda o: (_PRIORITY.index(o.code), -(o.exposure_needed or np.inf)), default=None)
-    interval = None
-    if obstacle is None:
-        ratios = linalg.eigvalsh(one.center, two.center)
-        interval = float(ratios[0] * one.lower / two.upper), float(ratios[-1] * one.upper / two.lower)
-    assumed = premises(pair, (one, two), epsilon, assumptions)
-    warnings = (*pair_warnings(pair, (one, two), assumptions), *coverage_warnings(pair, used, interval))
-    return RatioBound(epsilon, interval, obstacle, used, (one, two), assumed, warnings)
-
-
-def _anchoring(first: DetectorCalibration, second: DetectorCalibration) -> list[bool]:
-    """Which of the two take their scale from `peak_efficiency`. Refuses a pair without a common scale."""
-    pair = first, second
-    where = " and ".join(f"{d.name} ({', '.join(name for name, _ in d.scan.inputs) or 'in memory'})" for d in pair)
-    if first.scan.domain != second.scan.domain:
-        raise InputError(f"{where} cannot be compared: the domains are {first.scan.domain} and {second.scan.domain}")
-    if difference := mode_difference(first.modes, second.modes):
-        raise InputError(f"{where} cannot be compared: their modes differ in {difference}")
-    relative = [detector.scan.scale == "relative" for detector in pair]
-    stated = [detector.record.peak_efficiency is not None for detector in pair]
-    if all(known or not needed for needed, known in zip(relative, stated, strict=True)):
-        return relative
-    if not same_scan(first, second):
-        raise InputError(
-            f"{where} cannot be compared: a relative scan's light level is known only within that scan. "
-            "Scan both detectors together, or give each a peak_efficiency"
-        )
-    return [False, False]
-
-
-def same_scan(first: DetectorCalibration, second: DetectorCalibration) -> bool:
-    digests = [sorted(digest for _, digest in detector.scan.inputs) for detector in (first, second)]
-    return first.scan is second.scan or bool(digests[0] and digests[0] == digests[1])
-
-
-def _in_units_of(detector: DetectorCalibration, first: DetectorCalibration, assumptions: Assumptions) -> Assumptions:
-    if assumptions.window is None or first.modes.units is None or detector.modes.units is None:
-        return assumptions
-    scale = factor(first.modes.units, detector.modes.units, "the window")
-    return replace(assumptions, window=tuple(end * scale for end in assumptions.window))

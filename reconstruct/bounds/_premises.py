@@ -1,23 +1,35 @@
 """The assumptions that belong with a bound."""
 
-from characterize.goodness import MAX_WANDER, WANDER_CONFIDENCE
+from characterize.goodness import MAX_WANDER
 from detcal_findings import of_bounds
-from reconstruct.calibration import DetectorCalibration
+from reconstruct.confidence import limits_of, typical_errors
 
-from ._assumptions import Assumptions, allowed_departure
-from ._single import MatrixBound
+from ._assumptions import allowed_departure
+from ._joint import Joint
 from ._warnings import lacks_pulse_width
 
 
-def premises(
-    pair: tuple[DetectorCalibration, DetectorCalibration],
-    bounds: tuple[MatrixBound, MatrixBound],
-    epsilon: float,
-    assumptions: Assumptions,
-) -> tuple[str, ...]:
-    found = [of_bounds.confidence(epsilon), of_bounds.wander_model(MAX_WANDER, WANDER_CONFIDENCE)]
-    if untested := [d.name for d in pair if d.estimate.goodness.setting_dof < 0.5]:
-        found.append(of_bounds.wander_untested(untested))
+def unstated_tolerances(joint: Joint) -> dict[str, float]:
+    """Those that apply and are taken as zero, each with the error of a typical bench."""
+    found: dict[str, float] = {}
+    for each in joint.observations:
+        typical = {name: size for estimate in each.group.estimates for name, size in typical_errors(estimate).items()}
+        found |= {name: size for name, size in typical.items() if name not in limits_of(each)}
+    return found
+
+
+def premises(joint: Joint) -> tuple[str, ...]:
+    pair, bounds, assumptions, unit = joint.detectors, joint.own, joint.assumptions, joint.detectors[0].modes.units
+    found = [of_bounds.confidence(joint.epsilon)]
+    for each in joint.observations:
+        limits = limits_of(each)
+        wander = limits.pop("wander", None) if assumptions.max_wander is None else assumptions.max_wander
+        found.append(of_bounds.wander_model(MAX_WANDER if wander is None else wander, wander is not None))
+        if stated := {name: size for name, size in limits.items() if name not in ("wander", "attenuator")}:
+            found.append(of_bounds.tolerances(stated, unit))
+    if unstated_limits := unstated_tolerances(joint):
+        found.append(of_bounds.tolerances_taken_as_zero(list(unstated_limits)))
+    found += [of_bounds.fixed_arms(d.estimate.arms) for d in pair if d.estimate.arms]
     if lacks_pulse_width(pair[0].scan):
         found.append(of_bounds.orthonormal_probes())
     assumed = [detector for detector, bound in zip(pair, bounds, strict=True) if bound.assumed]

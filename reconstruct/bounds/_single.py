@@ -9,7 +9,7 @@ from scipy import special
 
 from detcal_findings import of_bounds
 from reconstruct.calibration import SCALE_SHARE, DetectorCalibration
-from reconstruct.confidence import Enclosure
+from reconstruct.confidence import Enclosure, budget_of
 from reconstruct.diagnostics import FAIL, contradicts_rows
 from reconstruct.tomography import (
     describe_missing,
@@ -21,7 +21,7 @@ from reconstruct.tomography import (
     scaled,
 )
 
-from ._assumptions import Assumptions, allowed_departure, modes_in_use
+from ._assumptions import Assumptions, allowed_departure, modes_in_use, premises_of
 
 
 @dataclass(frozen=True)
@@ -70,10 +70,10 @@ def bound_matrix(
     block = np.ix_(modes, modes)
     assumed = not np.isfinite(detector.response[np.ix_(needed, needed)]).all()
     share = epsilon / 2 if len(needed) > len(modes) else epsilon
-    enclosure = whole = detector.enclose(modes, share, departure or 0.0, assumptions.max_dark)
+    enclosure = whole = detector.enclose(modes, share, premises_of(assumptions))
     estimate, center, spread = filled[block], enclosure.center, 0.0
     if anchored:
-        whole = detector.enclose(everything, share, departure or 0.0, assumptions.max_dark)
+        whole = detector.enclose(everything, share, premises_of(assumptions))
         stated = detector.record.peak_efficiency
         assert stated is not None
         peaks = [np.linalg.eigvalsh(orthonormal(m, detector.modes.overlap))[-1] for m in (filled, whole.center)]
@@ -83,7 +83,7 @@ def bound_matrix(
         spread = whole.delta
 
     drift = -float(special.ndtri(SCALE_SHARE * epsilon / 2)) * (detector.record.scale_uncertainty or 0)
-    budget = {**enclosure.budget, "scale": drift + (spread if spread < 1 else 0.0)}
+    budget = {**budget_of(enclosure.risk), "scale": drift + (spread if spread < 1 else 0.0)}
     obstacle = _misfit(detector, needed, departure if assumed else None)
     for candidate, used in ((enclosure, modes), (whole, needed)):
         if obstacle is None and candidate.delta >= 1:
@@ -144,13 +144,11 @@ def _unresolved(detector: DetectorCalibration, enclosure: Enclosure, modes: np.n
     weakest = of_bounds.weakest_mode(
         detector.name, [(weights[k], modes[k], detector.modes.names[modes[k]]) for k in largest]
     )
-    if math.isinf(enclosure.more_counts):
-        causes = ["scatter", *["dark"] * (estimate.fits.dark is None), "coherence"]
-        cause = max(causes, key=enclosure.budget.__getitem__)
-        return Obstacle("unresolved", of_bounds.unresolved_by_more_counts(weakest, cause))
+    if enclosure.lasting is not None:
+        return Obstacle("unresolved", of_bounds.unresolved_by_more_counts(weakest, enclosure.lasting))
     exposures = [table.exposure for kind, table in estimate.detector.tables.items() if kind != "dark"]
     now = float(np.median(np.concatenate(exposures)))
     needed = float(f"{now * enclosure.more_counts:.1e}")
     unit = "gates" if estimate.counts.model.gated else "seconds"
-    coarse = enclosure.budget["interpolation"] > enclosure.budget["counting"]
+    coarse = budget_of(enclosure.risk)["interpolation"] > budget_of(enclosure.risk)["counting"]
     return Obstacle("unresolved", of_bounds.too_few_counts(weakest, needed, now, unit, coarse), needed)

@@ -7,9 +7,10 @@ import numpy as np
 from characterize import Scan
 from detcal_findings import of_bounds
 from reconstruct.calibration import DetectorCalibration
+from reconstruct.confidence import Matrices
 
-from ._assumptions import Assumptions, allowed_departure
-from ._single import MatrixBound
+from ._assumptions import allowed_departure
+from ._joint import Joint
 
 # Dark rates count as different beyond this factor, if they are also this many standard errors apart.
 _DARK_FACTOR, _DARK_SIGMAS = 2.0, 5.0
@@ -53,14 +54,13 @@ def detector_warnings(detector: DetectorCalibration) -> list[str]:
     return [of_bounds.about(detector.name, warning) for warning in found]
 
 
-def pair_warnings(
-    pair: tuple[DetectorCalibration, DetectorCalibration],
-    bounds: tuple[MatrixBound, MatrixBound],
-    assumptions: Assumptions,
-) -> tuple[str, ...]:
+def joint_warnings(joint: Joint, matrices: Matrices | None) -> tuple[str, ...]:
+    pair, bounds, assumptions = joint.detectors, joint.own, joint.assumptions
     found = [note for detector in pair for note in (*scan_warnings(detector.scan), *detector_warnings(detector))]
-    if difference := dark_difference(*pair):
+    if len(pair) == 2 and (difference := dark_difference(*pair)):
         found.append(of_bounds.unequal_darks([d.name for d in pair], difference))
+    noises = matrices.noises if matrices else ()
+    found += [of_bounds.wander_beyond_limit(each.wander.refuted) for each in noises if each.wander.refuted]
     departure = allowed_departure(assumptions)
     assumed = [detector for detector, bound in zip(pair, bounds, strict=True) if bound.assumed]
     if departure is not None and not assumed and not any(bound.estimate is None for bound in bounds):

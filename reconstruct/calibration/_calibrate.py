@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from characterize import Fits, InputError, Scan
-from characterize.model import measure_dark, require_dimension, require_valid
+from characterize import InputError, Scan
+from characterize.model import require_dimension, require_valid
 from reconstruct.tomography import Estimate, constrain, estimate_matrix, orthonormal, scaled
 
 from ._detector import DetectorCalibration
@@ -55,8 +55,7 @@ def estimate_all(scan: Scan, progress: Callable[[str], None] | None = None) -> I
     for name, detector in scan.detectors.items():
         if progress:
             progress(name)
-        fits = Fits(scan, detector, *measure_dark(scan.source, detector))
-        yield name, estimate_matrix(scan.modes, detector, fits)
+        yield name, estimate_matrix(scan, detector)
 
 
 def require_usable(scan: Scan) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from characterize import Detector, Fits, Modes, Scan
 from characterize.goodness import FitTest, TestedRows, fit_test
-from reconstruct.confidence import Enclosure, enclose
+from reconstruct.confidence import Enclosure, Group, Observations, Premises, enclose, observations_of, pool
 from reconstruct.diagnostics import (
     Coherence,
     Verdict,
@@ -19,7 +19,7 @@ from reconstruct.diagnostics import (
     judge_invertible,
     judge_physical,
 )
-from reconstruct.tomography import Estimate, Missing, Noise, inverse_root, missing_entries, orthonormal, scaled
+from reconstruct.tomography import Covariance, Estimate, Missing, inverse_root, missing_entries, orthonormal, scaled
 
 DEFAULT_EPSILON = 1e-10
 # Of a detector's failure probability, the share kept for its `scale_uncertainty`.
@@ -125,7 +125,7 @@ class DetectorCalibration:
     @cached_property
     def verdicts(self) -> dict[str, Verdict]:
         """By name: complete, hermitian, positive, at_most_identity, invertible, well_conditioned."""
-        whole = None if self.missing else self.enclose(np.arange(len(self.modes)), DEFAULT_EPSILON / 2, 0.0, None)
+        whole = None if self.missing else self.enclose(np.arange(len(self.modes)), DEFAULT_EPSILON / 2, Premises())
         found = (
             judge_complete(self.estimate),
             *self.consistency,
@@ -138,16 +138,21 @@ class DetectorCalibration:
     def consistency(self) -> tuple[Verdict, ...]:
         """The verdicts that only a wrong scan fails."""
         absolute = self.scan.scale == "absolute"
-        return judge_hermitian(self.estimate), *judge_physical(self.estimate, self.scale, absolute)
+        return judge_hermitian(self.estimate), *judge_physical(self.observations, self.scale, absolute)
 
     @cached_property
-    def _noise(self) -> Noise:
-        return Noise(self.estimate)
+    def _noise(self) -> Covariance:
+        return Covariance(self.estimate)
 
-    def enclose(self, modes: np.ndarray, epsilon: float, departure: float, max_dark: float | None) -> Enclosure:
-        key = modes.tobytes(), epsilon, departure, max_dark
+    @cached_property
+    def observations(self) -> Observations:
+        """Its settings as every bound starts from them."""
+        return observations_of(Group((self.estimate,), (pool(self.estimate),)), self.scan.tolerances)
+
+    def enclose(self, modes: np.ndarray, epsilon: float, premises: Premises) -> Enclosure:
+        key = modes.tobytes(), epsilon, premises
         if key not in self._enclosures:
-            self._enclosures[key] = enclose(self.estimate, modes, (1 - SCALE_SHARE) * epsilon, departure, max_dark)
+            self._enclosures[key] = enclose(self.observations, modes, (1 - SCALE_SHARE) * epsilon, premises)
         return self._enclosures[key]
 
     def _repr_markdown_(self) -> str:

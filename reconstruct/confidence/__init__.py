@@ -1,5 +1,36 @@
 """The mathematics of the confidence bounds, for any fitted matrix."""
 
-from ._enclosure import Deviation, Enclosure, enclose
+from ._enclosure import Enclosure, budget_name, budget_of, enclose, lasting_sources, one_matrix
+from ._groups import Group, together
+from ._matrices import Matrices, Observations, Premises, Risk, limits_of, matrices_of, observations_of
+from ._noise import worst_variance
+from ._pooling import pool
+from ._ratio import Ratio, largest_ratio
+from ._shifts import separately
+from ._tails import Tail
+from ._tolerances import typical_errors
 
-__all__ = ["Deviation", "Enclosure", "enclose"]
+__all__ = [
+    "Enclosure",
+    "Group",
+    "Matrices",
+    "Observations",
+    "Premises",
+    "Ratio",
+    "Risk",
+    "Tail",
+    "budget_name",
+    "budget_of",
+    "enclose",
+    "largest_ratio",
+    "lasting_sources",
+    "limits_of",
+    "matrices_of",
+    "observations_of",
+    "one_matrix",
+    "pool",
+    "separately",
+    "together",
+    "typical_errors",
+    "worst_variance",
+]

@@ -8,7 +8,7 @@ from scipy import special
 
 from characterize.goodness import MAX_WANDER, MISFIT_LEVEL
 from detcal_findings import of_matrices
-from reconstruct.confidence import Deviation, Enclosure
+from reconstruct.confidence import Enclosure, Observations, Premises, one_matrix
 from reconstruct.tomography import Estimate, inverse_root, sandwich
 
 MAX_CONDITION = 1e3
@@ -58,8 +58,9 @@ def judge_hermitian(estimate: Estimate) -> Verdict:
     return _verdict("hermitian", max(scores) <= limit, found, rule)
 
 
-def judge_physical(estimate: Estimate, scale: float, absolute: bool) -> tuple[Verdict, Verdict]:
+def judge_physical(observations: Observations, scale: float, absolute: bool) -> tuple[Verdict, Verdict]:
     """Judged on the unconstrained estimate: the constrained one is physical whatever the scan says."""
+    estimate = observations.group.estimates[0]
     shape = estimate.model.tomography.layout
     # Of a partly known matrix, each measured diagonal entry is still an efficiency.
     whole = bool(estimate.known.all())
@@ -72,14 +73,19 @@ def judge_physical(estimate: Estimate, scale: float, absolute: bool) -> tuple[Ve
     if not modes.size:
         nothing = of_matrices.untested("nothing")
         return verdict("positive", None, nothing), verdict("at_most_identity", None, nothing)
-    limits = Deviation(estimate, modes, MISFIT_LEVEL, 0.0, None, diagonal_only=not whole)
+    matrices = one_matrix(observations, modes, MISFIT_LEVEL, Premises())
     root = inverse_root(estimate.modes.overlap) if whole else np.eye(len(modes))
-    lowest, highest = scale * np.linalg.eigvalsh(sandwich(root, limits.center))[[0, -1]]
-    noise = scale * sum(limits.terms(root).values())
+    fitted = sandwich(root, matrices.centers[0])
+    values = np.linalg.eigvalsh(fitted) if whole else fitted.diagonal().real
+    # An unmeasured matrix is judged by its two extreme diagonal entries alone.
+    whiteners = [root] if whole else [root[[values.argmin()]], root[[values.argmax()]]]
+    lowest, highest = scale * values.min(), scale * values.max()
+    noises = [scale * matrices.risk(np.ones(1), each, both_ways=True).total() for each in whiteners]
+    noise = noises[0]
     positive = verdict("positive", lowest >= -noise, of_matrices.extreme("smallest", whole, lowest, noise))
     if not absolute:
         return positive, verdict("at_most_identity", None, of_matrices.untested("relative"))
-    noise -= special.ndtri(MISFIT_LEVEL) * (estimate.detector.scale_uncertainty or 0)
+    noise = noises[-1] - special.ndtri(MISFIT_LEVEL) * (estimate.detector.scale_uncertainty or 0)
     found = of_matrices.extreme("largest", whole, highest, noise)
     return positive, verdict("at_most_identity", highest <= 1 + noise, found)
 

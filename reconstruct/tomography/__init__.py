@@ -3,27 +3,35 @@
 from ._completeness import Missing, describe_missing, missing_entries
 from ._constrained import constrain
 from ._estimate import Estimate, estimate_matrix
-from ._hermitian import apply, inverse_root, layout, norm, orthonormal, sandwich, scaled
-from ._least_squares import MatrixSolution
-from ._memoryless import memoryless
-from ._standard_errors import Noise, bernstein, matrix_variance
+from ._hermitian import apply, inverse_root, layout, orthonormal, sandwich, scaled
+from ._interferometer import IMBALANCE, PHASE_NOISE, VISIBILITY, Fringes, fringes_of
+from ._least_squares import MatrixModel, Normal, Tomography
+from ._memoryless import memoryless, midpoints
+from ._probes import fingerprints
+from ._standard_errors import Covariance
 
 __all__ = [
+    "IMBALANCE",
+    "PHASE_NOISE",
+    "VISIBILITY",
+    "Covariance",
     "Estimate",
-    "MatrixSolution",
+    "Fringes",
+    "MatrixModel",
     "Missing",
-    "Noise",
+    "Normal",
+    "Tomography",
     "apply",
-    "bernstein",
     "constrain",
     "describe_missing",
     "estimate_matrix",
+    "fingerprints",
+    "fringes_of",
     "inverse_root",
     "layout",
-    "matrix_variance",
     "memoryless",
+    "midpoints",
     "missing_entries",
-    "norm",
     "orthonormal",
     "sandwich",
     "scaled",

@@ -1,22 +1,29 @@
 """One detector's matrix without constraints. The fit test and every bound start from here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from characterize import Detector, Fits, Modes
-from characterize.goodness import ENOUGH_DOF, Goodness, assess
-from characterize.model import Counts, LinearFit, fit_counts
+from characterize import Detector, Fits, Modes, Scan
+from characterize.goodness import Goodness, assess, explained_by_probes
+from characterize.model import Counts, LinearFit, fit_counts, measure_dark
 
+from ._interferometer import IMBALANCE, PHASE_NOISE, VISIBILITY, fringes_of, with_fixed_arms
 from ._least_squares import MatrixModel, MatrixSolution, Normal, Tomography
 from ._probes import Probes, collect_probes
+
+# The chi-square by which a fixed power per arm must fit better.
+_DECISIVE = 30.0
+# No bench is more linear than this, so a smaller residual is scatter and no misfit.
+_LINEARITY = 5e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """In the scan's own light units, before any `peak_efficiency` scales it.
 
-    ``interpolated`` lists the modes whose diagonal the pulse train supplies.
+    ``interpolated`` lists the modes whose diagonal the pulse train supplies. ``arms`` is None unless the
+    fringes showed a fixed power per arm; `with_fixed_arms` has then been applied to ``detector``.
     """
 
     modes: Modes
@@ -28,6 +35,7 @@ class Estimate:
     interpolated: np.ndarray
     fit: LinearFit[MatrixSolution]
     goodness: Goodness
+    arms: int | None
 
     @property
     def known(self) -> np.ndarray:
@@ -38,31 +46,11 @@ class Estimate:
         """Without a stated pulse width the train is only a means of interpolation, and its misfit means nothing."""
         return self.modes.pulse_fwhm is not None or bool(self.interpolated.size)
 
-    def wander_allowed(self, exponent: float) -> np.ndarray:
-        """Per row, the wander to allow for in a bound that may fail with probability exp(-exponent)."""
-        own, train = self.goodness, self.fits.pulse_train
-        if train is None or not self.trusts_train:
-            return own.wander_allowed(exponent)
-        # The same source lit the timing scan, whose other rows may show a wander that these cannot.
-        timing = train.goodness
-        if own.setting_dof >= ENOUGH_DOF:
-            timing_rows = np.arange(len(self.counts)) < len(self.probes.rows["timing_scan"])
-            return np.maximum(own.wander_allowed(exponent), timing.wander * timing_rows)
-        seen = timing.wander
-        # With so little redundancy here, the timing scan says more about the wander, unless these rows refute it.
-        if own.setting_dof < 0.5 or timing.wanders or own.wanders:
-            seen = max(seen, timing.wander_allowed(exponent, established=own.wanders).min())
-        return np.maximum(own.wander_allowed(exponent) if own.refutes(timing) else own.row_wander_limit, seen)
-
     def timing_wander(self, exponent: float | None) -> np.ndarray:
-        """The same for the pulse train's rows, or without ``exponent`` the estimate."""
+        """Per row of the pulse train, the wander to allow for at the level exp(-exponent), or its estimate."""
         assert self.fits.pulse_train is not None
-        timing = self.fits.pulse_train.goodness
-        own = (
-            timing.row_wander
-            if exponent is None
-            else timing.wander_allowed(exponent, established=self.goodness.wanders)
-        )
+        timing, established = self.fits.pulse_train.goodness, self.goodness.wanders
+        own = timing.row_wander if exponent is None else timing.wander_allowed(exponent, established=established)
         return np.maximum(own, self.goodness.wander)
 
     def matrix(self, parameters: np.ndarray, sign: int = -1) -> np.ndarray:
@@ -84,19 +72,76 @@ class Estimate:
         return normal.solve(right)
 
 
-def estimate_matrix(modes: Modes, detector: Detector, fits: Fits) -> Estimate:
+def estimate_matrix(scan: Scan, detector: Detector) -> Estimate:
+    modes = scan.modes
     probes = collect_probes(detector, modes)
-    parts = [fits.counts(kind)[rows] for kind, rows in probes.rows.items()]
-    columns = [np.array([part.clicks, part.live, part.light]) for part in parts]
-    counts = Counts(fits.count_model, *np.concatenate([np.zeros((3, 0)), *columns], axis=1))
-
+    fits = Fits(scan, detector, *measure_dark(scan.source, detector))
+    if arms := _fixed_arms(modes, detector, fits, probes):
+        detector = with_fixed_arms(detector, modes, arms)
+        fits = Fits(scan, detector, fits.count_model, fits.dark)
+    counts = _counts(detector, fits, probes)
     supplied, train = np.zeros(len(modes), bool), fits.pulse_train
     if train is not None and modes.center is not None:
         supplied = ~probes.on_mode & train.covers(modes.center)
-    model = MatrixModel.of(Tomography(probes, len(modes), supplied))
+    model = MatrixModel.of(Tomography(probes.design, probes.coupled, supplied))
     interpolated = np.flatnonzero(supplied)
     if train is not None and modes.center is not None and interpolated.size:
         curve = train.interpolate(modes.center[interpolated], train.goodness.row_wander)
         model = model.supplying(interpolated, curve.value, np.hypot(curve.error, curve.hidden))
     goodness, fit = assess(model, counts, fit_counts(model, counts), probes.setting, smoothed=bool(supplied.any()))
-    return Estimate(modes, detector, fits, probes, counts, model, interpolated, fit, goodness)
+    estimate = Estimate(modes, detector, fits, probes, counts, model, interpolated, fit, goodness, arms)
+    if goodness.misfit and goodness.misfit.code in ("outliers", "too_much_wander") and _is_ordinary(estimate, scan):
+        return replace(estimate, goodness=replace(goodness, misfit=None))
+    return estimate
+
+
+def _counts(detector: Detector, fits: Fits, probes: Probes) -> Counts:
+    parts = [Counts.of(fits.count_model, detector.tables[kind])[rows] for kind, rows in probes.rows.items()]
+    columns = [np.array([part.clicks, part.live, part.light]) for part in parts]
+    return Counts(fits.count_model, *np.concatenate([np.zeros((3, 0)), *columns], axis=1))
+
+
+def _fixed_arms(modes: Modes, detector: Detector, fits: Fits, probes: Probes) -> int | None:
+    """Overlapping pulses interfere, so with a fixed power per arm the total varies with the phase. Counts show it."""
+    if "superposition" not in detector.tables or modes.neighbour_overlap < 0.01:
+        return None
+    model = MatrixModel.of(Tomography(probes.design, probes.coupled, np.zeros(len(modes), bool)))
+
+    def chi_square(candidate: Detector) -> float:
+        counts = _counts(candidate, fits, probes)
+        values = counts.efficiency()
+        weights = 1 / (counts.errors() ** 2 + (0.003 * values) ** 2)
+        return float(weights @ (values - model.solve(values, weights).predicted) ** 2)
+
+    if (stated := chi_square(detector)) < _DECISIVE:
+        return None
+    best, arms = min((chi_square(with_fixed_arms(detector, modes, arms)), arms) for arms in (2, 1))
+    dof = max(probes.design.shape[0] - np.count_nonzero(model.tomography.known), 1)
+    return arms if stated - best > _DECISIVE * max(best / dof, 1) else None
+
+
+def _is_ordinary(estimate: Estimate, scan: Scan) -> bool:
+    """Whether an interferometer with the stated errors, or an ordinary one, would scatter like this."""
+    if "superposition" not in estimate.detector.tables:
+        return False
+    fringes, rows = (
+        fringes_of(estimate.detector, scan.modes, bool(estimate.arms)),
+        estimate.probes.span("superposition"),
+    )
+    response = estimate.model.tomography.layout.matrix(estimate.fit.solution.parameters)
+    noise, shift = np.zeros((2, len(estimate.counts)))
+    stated, ideal = scan.tolerances, fringes.recorded(response)
+    # Twice the usual, since labs state an imbalance of amplitudes as often as of powers.
+    shift[rows] = fringes.recorded(response, imbalance=2.1 * max(stated.imbalance or 0, IMBALANCE)) - ideal
+    wider = scan.modes.overlap ** (1 + (stated.pulse_width or 0.0)) ** -2
+    errors = [
+        max(stated.phase_noise or 0, PHASE_NOISE) * fringes.phase_slope(response),
+        fringes.recorded(response, visibility=min(stated.visibility or 1, VISIBILITY)) - ideal,
+        fringes.recorded(response, overlap=wider) - ideal,
+        # What a shift that is linear in the imbalance leaves out.
+        0.05 * shift[rows],
+    ]
+    noise[rows] = np.linalg.norm(errors, axis=0)
+    noise = np.hypot(noise, _LINEARITY * estimate.fit.solution.predicted)
+    fitted = estimate.model, estimate.counts, estimate.fit, estimate.probes.setting
+    return explained_by_probes(*fitted, noise=noise, shift=shift, smoothed=bool(estimate.interpolated.size))

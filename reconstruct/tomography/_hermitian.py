@@ -18,6 +18,8 @@ class Layout:
         # The entry (row, column) that each parameter belongs to.
         self.row = np.concatenate([np.arange(dimension), self.first, self.first])
         self.column = np.concatenate([np.arange(dimension), self.second, self.second])
+        # How many entries of M each parameter stands for.
+        self.entries = np.where(self.row == self.column, 1, 2)
 
     def pair(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """The number of the pair first < second."""
@@ -35,12 +37,12 @@ class Layout:
         return matrix
 
     def parameters(self, matrix: np.ndarray) -> np.ndarray:
-        upper = matrix[self.first, self.second]
-        return np.concatenate([matrix.diagonal().real, upper.real, upper.imag])
+        upper = matrix[..., self.first, self.second]
+        return np.concatenate([matrix.diagonal(0, -2, -1).real, upper.real, upper.imag], axis=-1)
 
     def functional(self, probe: np.ndarray) -> np.ndarray:
         """The vector whose product with the parameters is probe† M probe."""
-        return self.parameters(np.outer(probe, probe.conj())) * np.where(self.row == self.column, 1, 2)
+        return self.parameters(np.outer(probe, probe.conj())) * self.entries
 
     def within(self, modes: np.ndarray) -> np.ndarray:
         """Which parameters belong to the block of these modes."""

@@ -13,7 +13,6 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ._hermitian import layout
-from ._probes import Probes
 
 # Relative to the largest, an eigenvalue of the unweighted normal matrix below this is no information.
 _RANK = 1e-9
@@ -26,9 +25,10 @@ class Tomography:
     ``supplied`` marks the diagonal entries that the timing scan's fit will supply.
     """
 
-    def __init__(self, probes: Probes, dimension: int, supplied: np.ndarray) -> None:
-        self.design, self.layout = probes.design, layout(dimension)
-        free = np.flatnonzero(~probes.coupled)
+    def __init__(self, design: sparse.csr_array, coupled: np.ndarray, supplied: np.ndarray) -> None:
+        dimension = len(supplied)
+        self.design, self.layout = design, layout(dimension)
+        free = np.flatnonzero(~coupled)
         self.free = dimension + np.concatenate([free, free + self.layout.pairs])
         self.core = np.setdiff1d(np.arange(dimension**2), self.free)
         self.core_design, self.free_design = self.design[:, self.core], self.design[:, self.free]
@@ -36,7 +36,7 @@ class Tomography:
         real, imaginary = self.free_transposed[: len(free)], self.free_transposed[len(free) :]
         self.block_terms = sparse.csr_array(sparse.vstack([real * real, real * imaginary, imaginary * imaginary]))
         # Dense products are far quicker for wide probes, and for problems too small to gain from sparsity.
-        self.dense = probes.coupled.any() or self.design.shape[0] * dimension**2 < 200_000
+        self.dense = coupled.any() or self.design.shape[0] * dimension**2 < 200_000
         self.core_rows = self.core_design.toarray() if self.dense else self.core_design
 
         rr, ri, ii = (self.block_terms @ np.ones(self.design.shape[0])).reshape(3, -1)
@@ -94,7 +94,7 @@ class Normal:
     def solve(self, right: np.ndarray) -> np.ndarray:
         core, free = self.tomography.core, self.tomography.free
         result = np.empty_like(right)
-        result[core] = self.root @ (self.root.T @ (right[core] - right[free] @ self.coupling))
+        result[core] = self.root @ (self.root.T @ (right[core] - self.coupling.T @ right[free]))
         result[free] = self.blocks @ right[free] - self.coupling @ result[core]
         return result
 

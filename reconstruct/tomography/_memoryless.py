@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from characterize import Modes
 from characterize.fits import Interpolation
 from characterize.model import spacing
 
 from ._estimate import Estimate
+from ._hermitian import layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +28,23 @@ class Memoryless:
         return self.overlap * np.append(values, 0.0)[self.midpoint]
 
 
-def memoryless(estimate: Estimate, exponent: float | None = None, min_counts: float = 0.0) -> Memoryless:
+def midpoints(modes: Modes) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct midpoints of the pairs that overlap, and each pair's number among them, or -1."""
+    shape = layout(len(modes))
+    number, overlapping = np.full(shape.pairs, -1), modes.overlap[shape.first, shape.second] > 0
+    if modes.center is None or not overlapping.any():
+        return np.zeros(0), number
+    middle = (modes.center[shape.first] + modes.center[shape.second])[overlapping] / 2
+    keys = np.rint((middle - middle.min()) / (1e-7 * spacing(modes)))
+    _, index, number[overlapping] = np.unique(keys, return_index=True, return_inverse=True)
+    return middle[index], number
+
+
+def memoryless(estimate: Estimate, exponent: float | None = None) -> Memoryless:
     """With ``exponent``, its errors allow for the wander that a claim at the level exp(-exponent) must."""
     modes, shape, train = estimate.modes, estimate.model.tomography.layout, estimate.fits.pulse_train
-    overlap = modes.overlap[shape.first, shape.second]
-    midpoint, overlapping = np.full(shape.pairs, -1), overlap > 0
-    if train is None or modes.center is None or not overlapping.any():
-        return Memoryless(overlap, midpoint, ~overlapping, Interpolation(*np.zeros((4, 0))))
-    middle = (modes.center[shape.first] + modes.center[shape.second]) / 2
-    keys = np.rint((middle[overlapping] - middle.min()) / (1e-7 * spacing(modes)))
-    _, index, midpoint[overlapping] = np.unique(keys, return_index=True, return_inverse=True)
-    curve = train.interpolate(middle[overlapping][index], estimate.timing_wander(exponent), min_counts)
-    return Memoryless(overlap, midpoint, ~overlapping | train.covers(middle), curve)
+    overlap, (points, number) = modes.overlap[shape.first, shape.second], midpoints(modes)
+    if train is None or not points.size:
+        return Memoryless(overlap, np.full(shape.pairs, -1), number < 0, Interpolation(*np.zeros((4, 0))))
+    curve = train.interpolate(points, estimate.timing_wander(exponent))
+    return Memoryless(overlap, number, (number < 0) | train.covers(points)[number], curve)

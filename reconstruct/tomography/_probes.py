@@ -29,6 +29,12 @@ class Probes:
     setting: np.ndarray
     on_mode: np.ndarray
 
+    def span(self, kind: str) -> slice:
+        """Which rows of ``design`` come from that table."""
+        kinds = list(self.rows)
+        start = sum(len(self.rows[each]) for each in kinds[: kinds.index(kind)]) if kind in kinds else 0
+        return slice(start, start + len(self.rows.get(kind, ())))
+
 
 def collect_probes(detector: Detector, modes: Modes) -> Probes:
     """Every row that probes a state inside the modes. Timing rows between modes do not."""
@@ -64,13 +70,14 @@ def collect_probes(detector: Detector, modes: Modes) -> Probes:
             coupled = shape.within(touched)[shape.real]
             parts.append(_many_mode(shape, overlap, amplitudes[wide], touched))
     design = sparse.csr_array(sparse.vstack(parts, format="csr"))
-    return Probes(design, rows, coupled, settings_of(design), on_mode)
+    return Probes(
+        design, rows, coupled, np.unique(fingerprints(design), return_inverse=True)[1].astype(np.int32), on_mode
+    )
 
 
-def settings_of(design: sparse.csr_array) -> np.ndarray:
-    """A number per row. Equal probes have equal fingerprints, up to the rounding of the phases in a file."""
-    fingerprints = np.round(design @ np.random.default_rng(0).normal(size=(design.shape[1], 2)), 5)
-    return np.unique(fingerprints @ [1, 1j], return_inverse=True)[1].astype(np.int32)
+def fingerprints(design: sparse.csr_array) -> np.ndarray:
+    """A complex number per row, equal for equal probes up to the rounding of the phases in a file."""
+    return np.round(design @ np.random.default_rng(0).normal(size=(design.shape[1], 2)), 5) @ np.array([1, 1j])
 
 
 def _two_mode(

@@ -1,6 +1,5 @@
-"""Standard errors, and the matrix variance that concentration bounds need, without a d² x d² covariance."""
+"""Standard errors without a d² x d² covariance."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,11 +7,10 @@ import numpy as np
 from characterize.model import fit_counts
 
 from ._estimate import Estimate
-from ._hermitian import inverse_root, norm, sandwich
-from ._least_squares import Normal
+from ._hermitian import inverse_root
 
 
-class Noise:
+class Covariance:
     """The estimate's covariance: counting, any excess scatter, and the dark run."""
 
     def __init__(self, estimate: Estimate) -> None:
@@ -56,30 +54,3 @@ class Noise:
             errors.append(np.sqrt(np.maximum(variance, 0)))
         np.fill_diagonal(errors[1], 0)
         return errors[0] + 1j * errors[1]
-
-
-def matrix_variance(normal: Normal, kept: np.ndarray, whitener: np.ndarray) -> float:
-    """The norm of E[(W D W†)²], where D is the fit's error in the ``kept`` parameters.
-
-    ``whitener`` W has one column per mode of the scan.
-    """
-    shape = normal.tomography.layout
-    weight = whitener.conj().T @ whitener
-    real, imaginary = kept[shape.real], kept[shape.imaginary]
-    rr, ri, ii = normal.pair_noise() * [real, real & imaginary, imaginary]
-    # For D = z |j><k| + h.c., D Q D holds |z|² Q_kk and |z|² Q_jj on the diagonal and z² Q_kj off it.
-    moment = np.zeros_like(weight, dtype=complex)
-    moment[shape.first, shape.second] = (rr - ii + 2j * ri) * weight[shape.second, shape.first]
-    moment += moment.conj().T
-    for here, there in ((shape.first, shape.second), (shape.second, shape.first)):
-        np.add.at(moment, (here, here), (rr + ii) * weight[there, there])
-    for directions in normal.shared_noise():
-        stacked = (whitener @ shape.matrix(directions * kept)).reshape(-1, shape.dimension)
-        moment += stacked.conj().T @ stacked
-    return norm(sandwich(whitener, moment))
-
-
-def bernstein(variance: float, step: float, exponent: float) -> float:
-    """The t at which exp(-(t²/2) / (variance + step t/3)) equals exp(-exponent)."""
-    linear = step * exponent / 3
-    return linear + math.sqrt(linear**2 + 2 * variance * exponent)

@@ -120,3 +120,18 @@ def test_outputs_that_a_run_leaves_outdated_are_named(tmp_path):
     assert named == {str(tmp_path / name) for name in ("index.pdf", "figures/index", "figures/D0", "figures/D1")}
     again = CliRunner().invoke(app, ["calibrate", str(SMALL), "--out", str(tmp_path)])
     assert "result.json is from an earlier run" in again.stderr and "index.html is from" in again.stderr
+
+
+def test_a_plan_counts_both_at_once_in_random_order_with_more_light_where_it_is_dim(cli):
+    plan = cli("plan", "--bandwidth", "0.04 nm", "--gate-length", "150 ps", "--json")
+    with open("plan.csv") as file:
+        rows = list(csv.DictReader(file))
+    assert plan["modes"]["pulse_fwhm"] == pytest.approx(441.3 / 4.991, rel=1e-3) and plan["phases"] == 12
+    assert [row | {"detector": "D1"} for row in rows[::2]] == rows[1::2]
+    light = {float(row["delay (ps)"]): float(row["mu"]) for row in rows if row["table"] == "timing_scan"}
+    assert list(light) != sorted(light) and light[0] == 0.5 and light[min(light)] == 4
+
+
+def test_a_plan_takes_more_phases_for_more_wander():
+    options = {"bandwidth": "4.4 GHz", "gate_length": "400 ps", "precision": 0.003}
+    assert detcal.plan(**options, wander=0.001).phases < detcal.plan(**options, wander=0.02).phases

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -6,8 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, stats
 
-from benchmarks import coverage
-from characterize import DetectorModel, InputError, Modes, Table, simulate
+from characterize import DetectorModel, InputError, Modes, Table, Tolerances, simulate
 from reconstruct import Assumptions, bound_ratios, calibrate
 from tests import bench
 
@@ -28,19 +28,6 @@ def assert_covers(found, matrices, within=np.inf):
     low, high = linalg.eigvalsh(*matrices)[[0, -1]]
     assert found.obstacle is None
     assert low / within < found.interval[0] <= low <= high <= found.interval[1] < high * within
-
-
-@pytest.mark.parametrize("name", [name for name, scenario in coverage.SCENARIOS.items() if scenario.dimension < 8])
-def test_coverage_errors_and_false_alarms(name):
-    found = coverage.study(coverage.SCENARIOS[name], 30)
-    assert found["ratio_missed"].sum() <= found["matrix_missed"].sum() <= 1
-    assert found["bounded"].any() or "very low" in name
-    assert not found["misfit"].any()
-    assert found["within_one"].mean() == pytest.approx(0.683, abs=0.1)
-    if "drift" in name:
-        assert found["rejected"].mean() > 0.9
-    elif "assume" not in name:
-        assert found["rejected"].mean() < 0.15
 
 
 @given(st.integers(0, 2**20), st.integers(1, 4), st.sampled_from(["coherent", "single_photon", "continuous"]))
@@ -116,28 +103,12 @@ def test_with_wander_the_bound_widens_as_epsilon_falls(seed, dimension):
     assert uppers == sorted(uppers)
 
 
-def test_the_assumptions_say_what_is_taken_of_the_wander():
-    timing_only = " ".join(bound(simulate(MODELS, MODES, phases=0), assume_diagonal=True).assumptions)
-    assert "95% upper limit" in timing_only
-    assert "no redundancy" in timing_only and "no redundancy" not in " ".join(
-        bound(simulate(MODELS, MODES)).assumptions
-    )
-
-
 @pytest.mark.parametrize("dimension", [2, 3, 8, 12])
 def test_a_wander_of_one_percent_still_gives_a_bound(dimension):
     models, modes = {name: replace(m, width=130 * dimension) for name, m in MODELS.items()}, bench.pulses(dimension)
     found = bound(simulate(models, modes, drift=0.01))
     assert_covers(found, truths(models, modes))
     assert all(matrix.budget["nonlinearity"] < 0.3 * matrix.budget["scatter"] for matrix in found.matrices)
-
-
-@pytest.mark.parametrize("seed", [498, 677])
-def test_wander_that_only_the_timing_scan_shows_widens_the_bound(seed):
-    """In these draws the pulse train is flagged, and neither the matrix nor the stiffer trains are."""
-    detector = calibrate(simulate({"A": MODELS["A"]}, bench.pulses(2), phases=6, seed=seed)).detectors["A"]
-    assert any("Excess scatter in the timing scan" in text for text in detector.fit_test.warnings)
-    assert detector.estimate.wander_allowed(25).min() >= detector.fits.pulse_train.goodness.wander > 0
 
 
 def test_a_steady_timing_scan_does_not_vouch_for_fringes_that_wander():
@@ -169,10 +140,11 @@ def test_wander_shared_by_repeats_of_a_setting_does_not_average_out():
 def test_unresolved_names_the_mode_and_the_gates_that_resolve_it():
     modes = bench.pulses(3, None)
     matrices = [np.diag([0.2, 0.2, 0.004]), np.eye(3) / 5]
-    obstacle = bound(bench.scan(matrices, modes, exposure=2e4)).obstacle
+    steady = partial(bound, max_wander=0)
+    obstacle = steady(bench.scan(matrices, modes, exposure=2e4)).obstacle
     assert obstacle.code == "unresolved" and "mode 2 (113.3 ps)" in obstacle.message
-    assert_covers(bound(bench.scan(matrices, modes, exposure=obstacle.exposure_needed)), matrices)
-    assert bound(bench.scan(matrices, modes, exposure=obstacle.exposure_needed / 30)).obstacle is not None
+    assert_covers(steady(bench.scan(matrices, modes, exposure=obstacle.exposure_needed)), matrices)
+    assert steady(bench.scan(matrices, modes, exposure=obstacle.exposure_needed / 30)).obstacle is not None
 
 
 @pytest.mark.parametrize("exposure", [1e3, 1e6, 1e9, 1e13])
@@ -189,7 +161,7 @@ def test_a_blind_mode_is_never_resolved(exposure, dark):
 def test_unknown_dark_counts_cannot_hide_mismatch():
     modes = bench.pulses(2, None)
     matrices = [np.diag([0.2, 0.001]), np.diag([0.2, 0.01])]
-    scan = bench.scan(matrices, modes, dark=0.002, exposure=1e10)
+    scan = replace(bench.scan(matrices, modes, dark=0.002, exposure=1e10), tolerances=Tolerances(wander=0))
     assert_covers(bound(scan), matrices, within=1.5)
     blind = bench.edited(bench.edited(scan, "A", "dark"), "B", "dark")
     assert "--max-dark" in bound(blind).obstacle.message
@@ -225,7 +197,9 @@ def test_assume_diagonal_is_the_memoryless_model_not_a_diagonal_matrix():
 
 def test_special_case_3_for_orthonormal_modes():
     matrices = [np.diag([0.1, 0.2, 0.3]), np.diag([0.2, 0.2, 0.25])]
-    assert_covers(bound(bench.scan(matrices, bench.pulses(3, None), pairs=[]), assume_diagonal=True), matrices, 1.02)
+    assert_covers(
+        bound(bench.scan(matrices, bench.pulses(3, None), pairs=[]), assume_diagonal=True, max_wander=0), matrices, 1.02
+    )
 
 
 @given(st.integers(0, 2**20), st.floats(0.001, 0.025))
@@ -256,7 +230,7 @@ def test_a_window_keeps_a_block_and_warns_of_the_rest():
     assert_covers(found, [matrix[1:4, 1:4] for matrix in matrices], within=1.05)
     assert any("physically blocks" in text for text in found.assumptions)
     edge = [model.response(Modes([-566.5], "ps", 100.0))[0, 0].real for model in MODELS.values()]
-    assert f"reaches {edge[0] / edge[1]:.3g}, at -566.5 ps" in found.warnings[-1]
+    assert f"reaches {edge[0] / edge[1]:.3g}, at -566.5 ps" in found.warnings[-2]
     narrow = {name: replace(model, width=60) for name, model in MODELS.items()}
     assert not any("outside" in text for text in bound(simulate(narrow, MODES)).warnings)
     with pytest.raises(InputError, match="holds no mode"):
@@ -362,7 +336,7 @@ def test_radians_read_as_degrees_are_suspected():
 
 def test_stated_peaks_that_contradict_the_scan_are_declared():
     scan = bench.scan([np.eye(1) / 2, np.eye(1) / 4], Modes(label=("a",)), scale="relative")
-    found = bound(bench.edited(bench.edited(scan, "A", peak_efficiency=0.8), "B", peak_efficiency=0.8))
+    found = bound(bench.edited(bench.edited(scan, "A", peak_efficiency=0.8), "B", peak_efficiency=0.8), max_wander=0)
     assert "by a factor of 2" in " ".join(found.warnings) and "stated peak_efficiency" in " ".join(found.assumptions)
 
 

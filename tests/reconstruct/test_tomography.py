@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg
 
-from characterize import Detector, InputError, Modes, Scan, read_scan
+from characterize import Detector, InputError, Modes, Scan, Tolerances, read_scan
 from reconstruct import bound_ratios, calibrate
-from reconstruct.tomography import layout, matrix_variance
+from reconstruct.tomography import layout
 from tests import bench
 
 SOURCES = {"coherent": {}, "single_photon": {"light": 0.9}, "continuous": {"light": 1e6, "exposure": 20, "dark": 300}}
@@ -70,10 +70,6 @@ def test_the_sparse_covariance_is_the_dense_one(dimension):
         assert part(detector.efficiency_error) == pytest.approx(
             linalg.norm(part(root @ noise @ root), axis=0), rel=1e-3, abs=1e-15
         )
-    whitener = linalg.inv(linalg.cholesky(detector.response, lower=True))
-    whitened = whitener @ noise @ whitener.conj().T
-    expected = linalg.norm((whitened @ whitened).sum(axis=0), 2)
-    assert matrix_variance(normal, np.ones(dimension**2, bool), whitener) == pytest.approx(expected, rel=1e-9, abs=0)
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -148,7 +144,8 @@ def test_verdicts_are_separate_and_see_through_the_constraint():
     assert failing(bench.scan([np.diag([1.3, 0.5])], modes)) == (["at_most_identity"], "misfit")
     negative = bench.scan([np.array([[0.3, 0.25 + 0.25j], [0.25 - 0.25j, 0.3]])], modes)
     assert failing(negative) == (["positive", "invertible", "well_conditioned"], "misfit")
-    assert failing(bench.scan([np.diag([0.5, 1e-4])], modes, exposure=1e11)) == (["well_conditioned"], None)
+    dim = bench.scan([np.diag([0.5, 1e-4])], modes, exposure=1e11)
+    assert failing(replace(dim, tolerances=Tolerances(wander=0))) == (["well_conditioned"], None)
     assert failing(bench.scan([np.diag([0.3, 0.2])], modes, exposure=200)) == (["invertible"], "unresolved")
 
 

@@ -1,0 +1,78 @@
+"""Detectors that saw the same settings, so that what they share can cancel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+import numpy as np
+
+from characterize import Modes
+from reconstruct.tomography import Estimate, Fringes, Tomography, fringes_of
+
+from ._pooling import Pooled
+
+# Of any detector's settings, the share that may be left out so that the rest match the others'.
+_DROPPED = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The ``pooled`` settings of each of the ``estimates``, in one order: the ``probes`` first."""
+
+    estimates: tuple[Estimate, ...]
+    pooled: tuple[Pooled, ...]
+
+    def __len__(self) -> int:
+        return len(self.estimates)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        """A field of `Pooled`, as detectors x settings."""
+        return np.array([getattr(each, name) for each in self.pooled])
+
+    @property
+    def modes(self) -> Modes:
+        return self.estimates[0].modes
+
+    @cached_property
+    def probes(self) -> int:
+        """How many settings lie inside the modes."""
+        return int(np.count_nonzero(self.pooled[0].row >= 0))
+
+    @cached_property
+    def tomography(self) -> Tomography:
+        estimate = self.estimates[0]
+        supplied = np.isin(np.arange(len(self.modes)), estimate.interpolated)
+        return Tomography(estimate.probes.design[self.pooled[0].row[: self.probes]], estimate.probes.coupled, supplied)
+
+    @cached_property
+    def fringes(self) -> tuple[np.ndarray, Fringes]:
+        """The settings that an interferometer made, and what they were."""
+        estimate, row = self.estimates[0], self.pooled[0].row
+        span, every = (
+            estimate.probes.span("superposition"),
+            fringes_of(estimate.detector, self.modes, bool(estimate.arms)),
+        )
+        settings = np.flatnonzero((row >= span.start) & (row < span.stop))
+        rows = row[settings] - span.start
+        return settings, replace(every, first=every.first[rows], second=every.second[rows], phase=every.phase[rows])
+
+    @cached_property
+    def peaks(self) -> np.ndarray:
+        """Each detector's largest efficiency, as a column."""
+        return np.max(np.abs(self["level"]) + np.sqrt(self["variance"]), axis=1, keepdims=True, initial=1e-300)
+
+
+def together(alone: Sequence[Group]) -> list[Group]:
+    """One group of these single detectors of one scan, if nearly all their settings match; else as they are."""
+    estimates, pooled = tuple(each.estimates[0] for each in alone), [each.pooled[0] for each in alone]
+    common = reduce(np.intersect1d, [each.key for each in pooled])
+    keys = pooled[0].key[np.isin(pooled[0].key, common)]
+    alike = all(np.array_equal(each.interpolated, estimates[0].interpolated) for each in estimates)
+    if not alike or len(keys) < (1 - _DROPPED) * max(len(each.key) for each in pooled):
+        return list(alone)
+    orders = [np.argsort(each.key) for each in pooled]
+    matched = (each[order[np.searchsorted(each.key[order], keys)]] for each, order in zip(pooled, orders, strict=True))
+    group = Group(estimates, tuple(matched))
+    timed = [np.isfinite(each.delay) for each in group.pooled]
+    whole = all(np.array_equal(each.known, group.tomography.known) for each in estimates)
+    return [group] if whole and all(np.array_equal(each, timed[0]) for each in timed) else list(alone)

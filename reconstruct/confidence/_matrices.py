@@ -1,0 +1,190 @@
+"""Fitted matrices with all their errors, and the test that a combination Σ c_k M_k of the true ones is positive.
+
+With P = Σ c_k C_k and W P W† = I, the test is z σ + ‖Σ |W D_j W†|‖ < 1, for the worst mode's noise σ and the
+shifts D_j. docs/proofs/bound.md derives it.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from characterize import Tolerances
+from reconstruct.tomography import IMBALANCE, PHASE_NOISE
+
+from ._estimator import estimator_of
+from ._groups import Group
+from ._noise import Noise, worst_variance
+from ._residuals import Evidence, evidence_of
+from ._shifts import Shift, coherence_shifts, dark_shifts, hidden_shifts
+from ._tails import Tail
+from ._tolerances import Bench
+from ._wander import allow_wander
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """A ``group``, with the ``evidence`` on its wander and the ``tolerances`` of its scan."""
+
+    group: Group
+    evidence: list[Evidence]
+    tolerances: Tolerances
+
+
+class Premises(NamedTuple):
+    """What is taken as given. ``departure`` limits unmeasured coherences; None leaves them out of the matrices."""
+
+    departure: float | None = None
+    max_dark: float | None = None
+    max_wander: float | None = None
+
+
+@dataclass(frozen=True)
+class Risk:
+    """How far the truth can fall below the fit, relative to it: a variance, and shifts, each by source."""
+
+    variance: Mapping[str, float]
+    shifts: Mapping[str, float]
+
+    def total(self, factors: Mapping[str, float] | None = None) -> float:
+        """As it would be if each source's size were multiplied by its entry in ``factors``."""
+        factor = (factors or {}).get
+        noise = math.sqrt(sum(size * factor(source, 1.0) ** 2 for source, size in self.variance.items()))
+        return noise + sum(size * factor(source, 1.0) for source, size in self.shifts.items())
+
+    @property
+    def parts(self) -> dict[str, float]:
+        """Each source's share of the `total`."""
+        noise = math.sqrt(sum(self.variance.values())) or 1.0
+        return {
+            source: size / noise if math.isfinite(noise) else size for source, size in self.variance.items()
+        } | dict(self.shifts)
+
+
+@dataclass(frozen=True, eq=False)
+class Matrices:
+    """``centers`` are the C_k on ``modes``, and ``scales`` what each was multiplied by after its fit."""
+
+    modes: np.ndarray
+    centers: np.ndarray
+    scales: np.ndarray
+    noises: Sequence[Noise]
+    shifts: Sequence[Shift]
+    benches: Sequence[Bench]
+    tail: Tail
+
+    def scaled(self, factors: np.ndarray) -> "Matrices":
+        each = factors[:, None, None]
+        shifts = [shift._replace(matrices=shift.matrices * each) for shift in self.shifts]
+        return replace(self, centers=self.centers * each, scales=self.scales * factors, shifts=shifts)
+
+    def tolerance(self, name: str, sizes: Sequence[float | None]) -> list[Shift]:
+        """The shifts for one tolerance, of this size in each group."""
+        found = []
+        for noise, bench, size in zip(self.noises, self.benches, sizes, strict=True):
+            found += self.placed(noise.members, bench.shifts(name, size)) if size is not None else []
+        # The first detector's time zero defines the modes.
+        return [shift for shift in found if name != "time_zero" or not shift.matrices[0].any()]
+
+    def placed(self, members: slice, shifts: Iterable[Shift]) -> list[Shift]:
+        """A group's shifts among those of all detectors, on the modes in use."""
+        found = []
+        for shift in shifts:
+            matrices = np.zeros(self.centers.shape, complex)
+            matrices[members] = shift.matrices[:, self.modes[:, None], self.modes] * self.scales[members, None, None]
+            found += [shift._replace(matrices=matrices)] * bool(matrices.any())
+        return found
+
+    def whitener(self, coefficients: np.ndarray) -> np.ndarray | None:
+        """None unless the fitted combination is positive."""
+        try:
+            return linalg.inv(linalg.cholesky(np.tensordot(coefficients, self.centers, 1), lower=True))
+        except linalg.LinAlgError:
+            return None
+
+    def risk(self, coefficients: np.ndarray, whitener: np.ndarray, *, both_ways: bool = False) -> Risk:
+        """With ``both_ways``, it also bounds how far the truth can lie above the fit."""
+        variance = {}
+        if self.noises:
+            wide = np.zeros((len(whitener), len(self.benches[0].group.modes)), complex)
+            wide[:, self.modes] = whitener
+            variance = worst_variance(self.noises, coefficients * self.scales, wide, squares_only=both_ways)
+        noise = {source: size * self.tail.sigmas() ** 2 for source, size in variance.items()}
+        if not (shifts := self.shifts):
+            return Risk(noise, {})
+        moved = np.array([np.tensordot(coefficients, shift.matrices, 1) for shift in shifts])
+        values, vectors = np.linalg.eigh(whitener @ moved @ whitener.conj().T)
+        lowest = np.array([[-1.0 if both_ways else shift.lowest] for shift in shifts])
+        # The most that θ D can take away, for any θ in its range.
+        losses = (vectors * np.maximum(-values, -lowest * values)[:, None]) @ vectors.conj().swapaxes(1, 2)
+        worst = np.linalg.eigh(losses.sum(axis=0))[1][:, -1]
+        found: dict[str, float] = {}
+        for shift, loss in zip(shifts, losses, strict=True):
+            found[shift.source] = found.get(shift.source, 0.0) + max(float(np.vdot(worst, loss @ worst).real), 0.0)
+        return Risk(noise, found)
+
+
+def matrices_of(
+    measured: Sequence[Observations], modes: np.ndarray, tail: Tail, dark_chance: float, premises: Premises
+) -> Matrices:
+    """All detectors of these groups, in order. Each one's dark run may mislead with ``dark_chance``."""
+    noises, benches, count = list[Noise](), list[Bench](), 0
+    for each in measured:
+        noise, bench = _fit(each, slice(count, count + len(each.group)), tail, premises)
+        noises, benches, count = [*noises, noise], [*benches, bench], count + len(each.group)
+    centers = np.concatenate([bench.centers[:, modes[:, None], modes] for bench in benches])
+    found, shifts = Matrices(modes, centers, np.ones(count), noises, [], benches, tail), []
+    for noise, bench in zip(noises, benches, strict=True):
+        own = dark_shifts(bench.group, bench.estimator, dark_chance, premises.max_dark)
+        own += hidden_shifts(bench.group, bench.estimator, modes)
+        if premises.departure:
+            own += coherence_shifts(bench.group, premises.departure, _ceilings(noise, bench, own, tail), modes)
+        shifts += found.placed(noise.members, own)
+    limits = [limits_of(each) for each in measured]
+    for name in dict.fromkeys(name for each in limits for name in each):
+        # One lab's limit on the time zeros also holds against a scan that states none.
+        widest = max(each.get(name, 0.0) for each in limits)
+        shifts += found.tolerance(name, [widest if name == "time_zero" else each.get(name) for each in limits])
+    return replace(found, shifts=shifts)
+
+
+def limits_of(measured: Observations) -> dict[str, float]:
+    """The stated tolerances. Fringes that scatter are taken to come from an ordinary interferometer at least."""
+    scatters = any(
+        each.goodness.flagged and "superposition" in each.detector.tables for each in measured.group.estimates
+    )
+    return ({"phase_noise": PHASE_NOISE, "imbalance": IMBALANCE} if scatters else {}) | measured.tolerances.stated
+
+
+def _fit(measured: Observations, members: slice, tail: Tail, premises: Premises) -> tuple[Noise, Bench]:
+    group, limits = measured.group, limits_of(measured)
+    stated = limits.get("wander") if premises.max_wander is None else premises.max_wander
+    wander = allow_wander(group, measured.evidence, tail, stated)
+    level, click = np.abs(group["level"]), group["click"]
+    # What the detectors share mostly cancels, so it hardly enters the weights.
+    relative = wander.common.variance if len(group) == 1 else wander.apart.variance + 0.02 * wander.common.variance
+    variance = tail.counting_deviation(group["expected"], click) ** 2 + relative * level**2
+    estimator = estimator_of(group, np.mean(variance / group.peaks**2, axis=0), premises.departure is not None)
+    centers = group.tomography.layout.matrix(estimator(group["value"].T, np.outer(estimator.offset, group.peaks)).T)
+
+    (settings, fringes), by_phase = group.fringes, np.zeros(level.shape)
+    by_phase[:, settings] = [limits.get("phase_noise", 0.0) * fringes.phase_slope(center) for center in centers]
+    counting = np.sqrt(group["variance"]), tail.counting_deviation(group["variance"], click)
+    return Noise(members, estimator, level, *counting, by_phase, wander), Bench(group, estimator, centers)
+
+
+def _ceilings(noise: Noise, bench: Bench, shifts: list[Shift], tail: Tail) -> np.ndarray:
+    """The most that each diagonal entry of each detector can be."""
+    size = len(bench.group.modes)
+    squares = noise.estimator.influence(np.eye(size**2, size)) ** 2
+    relative = noise.wander.common.variance + noise.wander.apart.variance * (len(bench.group) > 1)
+    errors = np.sqrt((noise.margin**2 + relative * noise.level**2) @ squares)
+    moved = sum(np.abs(shift.matrices.diagonal(0, 1, 2)) for shift in shifts)
+    return np.maximum(bench.centers.diagonal(0, 1, 2).real, 0) + tail.sigmas(share=1 / size) * errors + moved
+
+
+def observations_of(group: Group, tolerances: Tolerances) -> Observations:
+    return Observations(group, evidence_of(group), tolerances)

@@ -1,0 +1,99 @@
+"""The random error of Σ c_k C_k, for its worst mode.
+
+Whitened, that error is Σ ξ_i B_i, with independent ξ_i of variance 1. A unit mode v sees the variance Σ (v† B_i v)².
+For every v at once, that is at most ‖Σ B_i²‖, and at most the largest eigenvalue of Σ vec(B_i) vec(B_i)†.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
+
+from reconstruct.tomography import layout
+
+from ._estimator import Estimator
+from ._wander import Wander
+
+# Up to this many modes the B_i are formed. Beyond, Lanczos' method needs only products with them.
+DENSE_MODES = 12
+_LANCZOS_TOLERANCE = 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The settings of one group, which holds the ``members`` of all detectors. Arrays are detectors x settings.
+
+    ``counting`` is the standard deviation from counting, ``margin`` that with its allowance for skew, and ``by_phase``
+    that from the interferometer's phase.
+    """
+
+    members: slice
+    estimator: Estimator
+    level: np.ndarray
+    counting: np.ndarray
+    margin: np.ndarray
+    by_phase: np.ndarray
+    wander: Wander
+
+    def variances(self, coefficients: np.ndarray) -> dict[str, np.ndarray]:
+        """Of each setting's Σ c_k y_k, by source."""
+        c = coefficients[self.members, None]
+        x, phase = c * self.level, c * self.by_phase
+        found = {"counting": np.sum((c * self.counting) ** 2, axis=0)}
+        found["nonlinearity"] = np.sum((c * self.margin) ** 2, axis=0) - found["counting"]
+        # The detectors may have seen the same phase error, or each its own.
+        found["phase_noise"] = np.maximum(np.sum(phase**2, axis=0), phase.sum(axis=0) ** 2)
+        sizes = {"common": x.sum(axis=0) ** 2, "apart": np.sum((x - x.mean(axis=0)) ** 2, axis=0)}
+        for name, size in sizes.items():
+            part = getattr(self.wander, name)
+            source = "wander_limit" if part.at_limit else f"wander_{name}"
+            found[source] = found.get(source, 0.0) + part.variance * size
+        return found
+
+
+def worst_variance(
+    noises: Sequence[Noise], coefficients: np.ndarray, whitener: np.ndarray, *, squares_only: bool = False
+) -> dict[str, float]:
+    """By source. ``whitener`` has a column per mode of the scan, and a row per mode in use."""
+    small, whole = layout(len(whitener)), layout(whitener.shape[1])
+    variances = [noise.variances(coefficients) for noise in noises]
+    totals = [sum(each.values())[:, None] for each in variances]  # type: ignore[index]
+
+    def influences(vectors: np.ndarray) -> list[np.ndarray]:
+        """Tr(X B_i) / σ_i, for the Hermitian X with these coordinates in an orthonormal basis."""
+        matrices = whitener.conj().T @ small.matrix(vectors.T / np.sqrt(small.entries)) @ whitener
+        return [noise.estimator.influence((whole.parameters(matrices) * whole.entries).T) for noise in noises]
+
+    def covariance(vector: np.ndarray) -> np.ndarray:
+        weighted = zip(noises, totals, influences(vector.reshape(-1, 1)), strict=True)
+        error = whole.matrix(sum(noise.estimator(total * each) for noise, total, each in weighted)[:, 0])  # type: ignore[index]
+        return small.parameters(whitener @ error @ whitener.conj().T) * np.sqrt(small.entries)
+
+    if len(whitener) <= DENSE_MODES:
+        rows = np.vstack(
+            [each * np.sqrt(total) for each, total in zip(influences(np.eye(len(small.row))), totals, strict=True)]
+        )
+        values, vectors = np.linalg.eigh(rows.T @ rows)
+        stacked = small.matrix(rows / np.sqrt(small.entries)).reshape(-1, len(whitener))
+        squares = np.linalg.eigvalsh(stacked.conj().T @ stacked)[-1]
+        worst, direction = squares if squares_only else min(values[-1], squares), vectors[:, -1]
+    else:
+        worst, direction = _largest(covariance, len(small.row))
+    shares: dict[str, float] = {}
+    for each, by_source in zip(influences(direction[:, None]), variances, strict=True):
+        for source, variance in by_source.items():
+            shares[source] = shares.get(source, 0.0) + float(each[:, 0] ** 2 @ variance)
+    return {source: float(worst * share / sum(shares.values())) if share else 0.0 for source, share in shares.items()}
+
+
+def _largest(product: Callable[[np.ndarray], np.ndarray], size: int) -> tuple[float, np.ndarray]:
+    """An eigenvalue that did not converge counts as infinite."""
+    start = np.random.default_rng(0).normal(size=size)
+    try:
+        operator = LinearOperator((size, size), product, dtype=float)
+        values, vectors = eigsh(operator, 1, which="LA", v0=start, ncv=12, tol=_LANCZOS_TOLERANCE, maxiter=200)
+    except ArpackNoConvergence:
+        return math.inf, start
+    return float(values[0]) * (1 + 2 * _LANCZOS_TOLERANCE), vectors[:, 0]

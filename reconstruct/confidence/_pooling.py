@@ -1,0 +1,88 @@
+"""One detector's rows, pooled into one efficiency per setting."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from characterize.fits import nodes_of
+from characterize.model import Counts, working_values
+from reconstruct.tomography import Estimate, fingerprints
+
+
+@dataclass(frozen=True, eq=False)
+class Pooled:
+    """Each array has an entry per setting: first the probes inside the modes, then the timing rows between them.
+
+    Attributes
+    ----------
+    key : equal for equal settings of other detectors.
+    row : the estimate's first row with that probe, or -1 between the modes.
+    delay : NaN unless a timing row has this setting.
+    value, level : the measured and the fitted efficiency.
+    variance, expected : of ``value`` from counting: the larger of those at the two, and that at ``level``.
+    click : what one click adds to ``value``.
+    repeats, effective : the number of rows, and of equally long ones that would average a wander as well.
+    spread : the sum of squares of those rows about ``value``, relative to it.
+    by_dark, by_dead_time, by_afterpulse : how much too high ``value`` is, per unit by which the true dark rate,
+        relative dead time or afterpulse probability exceeds the one that was used.
+    """
+
+    key: np.ndarray
+    row: np.ndarray
+    delay: np.ndarray
+    value: np.ndarray
+    level: np.ndarray
+    variance: np.ndarray
+    expected: np.ndarray
+    click: np.ndarray
+    repeats: np.ndarray
+    effective: np.ndarray
+    spread: np.ndarray
+    by_dark: np.ndarray
+    by_dead_time: np.ndarray
+    by_afterpulse: np.ndarray
+
+    def __getitem__(self, settings: np.ndarray) -> "Pooled":
+        return Pooled(*(getattr(self, each.name)[settings] for each in fields(self)))
+
+
+def pool(estimate: Estimate) -> Pooled:
+    probes, train, center = estimate.probes, estimate.fits.pulse_train, estimate.modes.center
+    first = np.unique(probes.setting, return_index=True)[1]
+    delay, timing = np.full(len(first), np.nan), probes.span("timing_scan")
+    if center is not None:
+        delay[probes.setting[timing]] = center[probes.design[timing].indices]
+    inside = _pooled(estimate.counts, estimate.fit.solution.predicted, probes.setting)
+    parts = [[fingerprints(probes.design[first]), first, delay, *inside]]
+    if train is not None and (between := np.flatnonzero(~np.isin(train.rows, probes.rows["timing_scan"]))).size:
+        nodes, node = nodes_of(train.delays[between])
+        counts = estimate.fits.counts("timing_scan")[train.rows[between]]
+        outside = _pooled(counts, train(nodes)[node], node)
+        # No fingerprint has so large an imaginary part.
+        parts.append([np.round(nodes / train.width, 6) + 1e6j, np.full(len(nodes), -1), nodes, *outside])
+    return Pooled(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _pooled(counts: Counts, fitted: np.ndarray, setting: np.ndarray) -> list[np.ndarray]:
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.bincount(setting, values)
+
+    # Each click counts alike, which makes the mean as precise as the total of the clicks.
+    slope = counts.predict(np.clip(fitted, 0, None)).slope
+    click = 1 / total(slope)
+    share = slope * click[setting]
+    values, variance = working_values(counts, fitted)
+    expected, start = total(share**2 * variance), total(share * values)[setting]
+    # A second step, at the setting's own value, so that a poor fit leaves no trace in it.
+    values, variance = working_values(counts, start)
+    value, level = total(share * values), total(share * fitted)
+    spread = total((values - value[setting]) ** 2) / np.maximum(np.abs(level), click) ** 2
+
+    model, step = counts.model, 1e-4
+    longer = replace(counts, live=counts.live - step * model.dead * counts.clicks)
+    # The dark run would then hold more afterpulses too.
+    echoing = replace(model, afterpulse=model.afterpulse + step, dark=model.dark * (1 - step / (1 - model.afterpulse)))
+    changed = [values - working_values(each, start)[0] for each in (longer, replace(counts, model=echoing))]
+    slopes = [total(share * each) for each in (counts.dark_slope(start), changed[0] / step, changed[1] / step)]
+    variances = [np.maximum(total(share**2 * variance), expected), expected]
+    return [value, level, *variances, click, np.bincount(setting), 1 / total(share**2), spread, *slopes]
