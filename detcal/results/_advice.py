@@ -14,7 +14,7 @@ from ._rating import Pair, mismatches
 from ._result import Result
 from ._what_if import LONGER, extreme_ratios, rate_over, remedies
 
-_WORTHWHILE = 1e-4
+_WORTHWHILE = 5e-4
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def test_a_calibration_supplies_ratios_efficiencies_and_darks(cli):
     detectors = read_calibration(CALIBRATION).detectors.values()
     assert found["link"]["efficiencies"] == [each.response[0, 0].real for each in detectors]
     assert found["link"]["background"] == pytest.approx(2e-5, rel=0.05)
-    assert found["max_ratio"] == detcal.rate(CALIBRATION, qber=0.02).certified.mismatch.max_ratio
+    assert found["max_ratio"] == detcal.rate(CALIBRATION, qber=0.02, epsilon=5e-11).certified.mismatch.max_ratio
     smallest = min(each.eigenvalues[0] for each in detectors)
     assert 1 < found["link"]["tagged_fraction"] / (2e-4 * (2 - smallest) / (0.5 * smallest)) < 1.05
     curves = {name: np.array(values) for name, values in found["curves"].items()}
