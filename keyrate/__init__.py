@@ -19,6 +19,7 @@ from .asymptotic import (
     threshold,
     verify,
 )
+from .gate import WholeGate, WholeGateRate
 from .links import Gain, GainCounts, Link, LinkRate, link_rate, max_distance, multi_photon_share, optimal_intensity
 from .receiver import Mismatch
 from .refusals import KeyRateError, ZeroRate
@@ -35,6 +36,8 @@ __all__ = [
     "LinkRate",
     "Mismatch",
     "Sweep",
+    "WholeGate",
+    "WholeGateRate",
     "ZeroRate",
     "key_rates",
     "link_rate",

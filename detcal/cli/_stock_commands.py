@@ -60,7 +60,7 @@ def match(
     calibrations: Annotated[
         list[Path], Argument(metavar="CALIBRATION...", help="Every detector in them joins the stock.")
     ],
-    given: Annotated[Given, Flags(RateOptions, ("counts", "pair"))],
+    given: Annotated[Given, Flags(RateOptions, ("counts", "pair", "gain"))],
     out: a.MaybeOut = None,
     require_key: a.RequireKey = False,
     as_json: a.Json = False,

@@ -10,7 +10,7 @@ from detcal.output import jsonable
 from detcal.results import pair_names
 from detcal_findings import of_bounds
 from reconstruct import bound_ratios, calibrate
-from reconstruct.bounds import bound_matrix, detector_warnings, scan_warnings
+from reconstruct.bounds import bound_matrix, detector_warnings, scan_warnings, tails_of
 from reconstruct.calibration import DEFAULT_EPSILON
 
 
@@ -18,15 +18,23 @@ def check(scans: Scan | PathLike | Iterable[PathLike], **options: Any) -> dict[s
     """What `detcal check --json` prints. ``options`` are those of `reconstruct.Assumptions`.
 
     Its ``problems`` make the scan unusable, and ``needed`` stands between it and a certified rate.
+    ``whole_gate`` says what else a rate with ``gain`` would lack.
     """
     assumptions = AssumptionOptions(**options).assumptions
     try:
         scan = scans if isinstance(scans, Scan) else read_scan(scans)
         calibration = calibrate(scan)
     except InputError as error:
-        return {"usable": False, "problems": list(error.problems), "needed": [], "warnings": [], "detectors": {}}
+        return {
+            "usable": False,
+            "problems": list(error.problems),
+            "needed": [],
+            "warnings": [],
+            "detectors": {},
+            "whole_gate": None,
+        }
     needed, warnings, detectors = list[str](), scan_warnings(scan), {}
-    certain = False
+    certain, uncovered = False, None
     try:
         chosen = pair_names([(name, each.bit) for name, each in scan.detectors.items()], None, "for a rate")
     except InputError as error:
@@ -35,6 +43,7 @@ def check(scans: Scan | PathLike | Iterable[PathLike], **options: Any) -> dict[s
         first, second = (list(calibration.detectors.values())[index] for index in chosen)
         bound = bound_ratios(first, second, assumptions=assumptions)
         certain = len(scan.detectors) == 2 and bound.interval is not None
+        uncovered = tails_of([first, second], DEFAULT_EPSILON, DEFAULT_EPSILON, assumptions.max_dark).uncovered
         if bound.obstacle and not any(matrix.obstacle for matrix in bound.matrices):
             needed.append(bound.obstacle.message)
     for name, detector in calibration.detectors.items():
@@ -46,4 +55,7 @@ def check(scans: Scan | PathLike | Iterable[PathLike], **options: Any) -> dict[s
         warnings += detector_warnings(detector)
         rows = {kind: len(table) for kind, table in scan.detectors[name].tables.items()}
         detectors[name] = {"rows": rows, "code": obstacle and obstacle.code, "missing": detector.missing}
-    return jsonable({"usable": True, "problems": [], "needed": needed, "warnings": warnings, "detectors": detectors})
+    gate = {"whole_gate": {"code": "uncovered", "message": uncovered} if uncovered and not assumptions.window else None}
+    return jsonable(
+        {"usable": True, "problems": [], "needed": needed, "warnings": warnings, "detectors": detectors} | gate
+    )

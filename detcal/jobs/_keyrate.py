@@ -20,6 +20,10 @@ def _sweep_files(result: Result) -> dict[str, bytes]:
     """Against the error rate for this pair (certified, if it can be), and against the ratio at its error rates."""
     from detcal.reports import against_ratio, papers_figure, png
 
+    if result.whole_gate is not None:
+        raise InputError(
+            "--sweep shows rates on the modes, so it excludes --gain. `detcal report` plots that against loss"
+        )
     rates = result.headline
     reach = max(10.0, 2 * rates.mismatch.max_ratio) if rates.mismatch.interval else 10.0
     by_qber = sweep_qber(rates.mismatch, np.linspace(0, 0.12, 49).round(6), ec_efficiency=rates.ec_efficiency)
@@ -50,6 +54,7 @@ def rate(*calibrations: Calibration | PathLike, **options: Any) -> Result:
     calibrations : objects or files.
     qber, qber_x : error rates of the Z and X bases; ``qber_x`` defaults to ``qber``.
     counts : in their place, sifted counts of shape (2, 2, 2): basis (Z, X), Alice's bit, Bob's bit.
+    gain : the chance that one photon sent by Alice is detected. The headline is then the whole gate's rate.
     ec_efficiency : the cost of error correction over the Shannon limit (default 1).
     epsilon : the probability with which the calibration's bound may fail (default 1e-10).
     method : the headline (default "tight"); see `keyrate.key_rates`.

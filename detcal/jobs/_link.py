@@ -1,6 +1,7 @@
 """Key per pulse and per second, against distance."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from detcal.output import columns_csv, job, json_text, write_files
 from detcal.results import (
     LinkStudy,
     choose_pair,
+    exact_gate,
     link_settings,
     loaded,
     read_matrices,
@@ -64,4 +66,8 @@ def _exact(paths: Sequence[PathLike], settings: dict[str, Any], options: MethodO
     diagonals = np.array([matrix.diagonal().real for matrix in matrices])
     smallest = min(np.linalg.eigvalsh(matrix.astype(complex))[0] for matrix in matrices)
     names = tuple(f"row {index} of the matrices" for index in range(diagonals.shape[1]))
-    return study_exact(mismatch, diagonals, names, smallest, settings, options.method, options.epsilon)
+    gate = exact_gate(matrices) if settings.get("whole_gate") else None
+    study = study_exact(
+        gate.gate if gate else mismatch, diagonals, names, smallest, settings, options.method, options.epsilon
+    )
+    return replace(study, premises=(*study.premises, *gate.premises[1:]), warnings=gate.warnings(())) if gate else study

@@ -60,8 +60,10 @@ def _pairing(
     calibrations: Mapping[str, Calibration], options: RateOptions, progress: Callable[[str], None]
 ) -> dict[str, Any]:
     stock = _stock(calibrations)
-    if options.pair is not None:
-        raise InputError("matching chooses the pairs itself, so it takes no pair")
+    if options.pair is not None or options.gain is not None:
+        raise InputError(
+            "matching chooses the pairs itself, by their rates on the modes, so it takes no pair and no gain"
+        )
     if options.counts is not None:
         raise InputError("count tables belong to one pair of detectors, so matching needs --qber")
     # Choosing the best of many pairs is safe only if all the bounds hold at once.

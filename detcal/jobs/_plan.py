@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,8 @@ from reconstruct.confidence import Premises
 
 _PHASES = (4, 6, 8, 12, 16)
 _ROOM = 1.15
+# Of its peak: where a gate is lost in the dark counts of a long scan.
+_FADED = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,12 @@ def _design(options: PlanOptions) -> Plan:
     if options.phases is not None:
         require_between("phases", options.phases, 3, 64)
 
-    design = Design(modes, options.phases or _phases(modes, width, options), options.mu, width)
+    phases = options.phases or _phases(modes, width, options)
+    if options.whole_gate:
+        # The pulses blur the gate, and the outermost modes must lie where it has faded.
+        reach = math.hypot(width, modes.pulse_fwhm or 0.0) * math.sqrt(-math.log2(_FADED))
+        modes = replace(options, gate_length=f"{reach} ps").modes()
+    design = Design(modes, phases, options.mu, width)
     gates = _gates(design, options)
     scan = design.scan(names, gates, options.efficiency, options.dark)
     count = len(design.settings.delay) + len(design.settings.phase)

@@ -102,6 +102,7 @@ def link_for_report(result: Result | None, link: PathLike | Mapping[str, Any]) -
     settings, rates = link_settings(link, {}), result.estimate
     if "misalignment" not in settings:
         settings = {"misalignment": rates.qber, "misalignment_x": rates.qber_x} | settings
+    settings.setdefault("whole_gate", options.gain is not None)
     settings.setdefault("ec_efficiency", options.ec_efficiency)
     method = "tight" if options.method == "noiseless" else options.method
     study = study_calibrated(result.pair, settings, method, options.epsilon, options.assumptions)

@@ -3,7 +3,7 @@
 from ._bench import PlanOptions, SimulateOptions
 from ._declaring import split_off
 from ._link import LinkOptions
-from ._rates import AssumptionOptions, CompareOptions, MethodOptions, RateOptions
+from ._rates import AssumptionOptions, CompareOptions, MethodOptions, RateOptions, require_tight
 from ._reports import ReportOptions
 from ._tables import TableOptions
 
@@ -17,5 +17,6 @@ __all__ = [
     "ReportOptions",
     "SimulateOptions",
     "TableOptions",
+    "require_tight",
     "split_off",
 ]

@@ -61,6 +61,7 @@ class PlanOptions(_Measurement):
     gate_width: str | None = option(
         None, "The gate's FWHM, so that dim settings get brighter light. [default: the gate length]", metavar="'900 ps'"
     )
+    whole_gate: bool = option(False, "Lay the modes over the gate's tails too, until they fade into the dark counts.")
     seed: int = option(0, "Of the random order.")
     epsilon: float = option(1e-10, "Probability that the calibration's bound fails.")
     gate_rate: str = option("10 MHz", "Live gates per second.")

@@ -19,6 +19,7 @@ class LinkOptions:
     mu: float | None = option(None, "The signal's mean photon number. [default: the best at each distance]")
     nu: float | None = option(None, "The weak decoy's, for vacuum-weak.")
     optimize: bool | None = option(None, "Take the best mu at each distance, whatever the file or preset says.")
+    whole_gate: bool | None = option(None, "Rate the whole gate, at each distance's single-photon yield.")
     distance: float | None = option(None, "In km, for the headline rate. [default: 0]")
     clock_rate: str | float | None = option(None, "Pulses per second.", metavar="'1 GHz'", parse=str)
     z_probability: float | None = option(None, "How often each party picks Z. [default: 0.5]")

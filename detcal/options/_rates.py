@@ -32,6 +32,13 @@ def _count_tables(text: str) -> Any:
         ) from None
 
 
+def require_tight(method: str, flag: str) -> None:
+    from characterize import InputError
+
+    if method != "tight":
+        raise InputError(f"{flag} has a proof only for the tight method, so it excludes --method {method}")
+
+
 @dataclass(frozen=True, kw_only=True)
 class AssumptionOptions:
     """`reconstruct.Assumptions` documents these."""
@@ -110,15 +117,22 @@ class RateOptions(MethodOptions):
         metavar="TABLES",
         parse=_count_tables,
     )
+    gain: float | None = option(
+        None, "The chance that one photon sent by Alice is detected. Gives the rate of the whole gate.", metavar="Q"
+    )
     ec_efficiency: float = option(1.0, "Cost of error correction over the Shannon limit.")
 
     def __post_init__(self) -> None:
         from characterize import InputError
         from keyrate.asymptotic import checked_ec_efficiency, checked_method, observed_from
+        from keyrate.refusals import require_range
 
         observed = observed_from(self.qber, self.qber_x, self.counts)
         checked_ec_efficiency(self.ec_efficiency)
         super().__post_init__()
+        if self.gain is not None:
+            require_range("gain", self.gain, 1e-12, 1, " (a fraction of the photons sent)")
+            require_tight(self.method, "--gain")
         if checked_method(self.method) == "noiseless" and (observed.qber or observed.qber_x):
             raise InputError("the noiseless rate holds only when both error rates are 0. Choose another method")
 

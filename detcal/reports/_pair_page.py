@@ -1,12 +1,13 @@
 """What a pair's report says."""
 
+import math
 from functools import partial
 
 import numpy as np
 
 from detcal.output import BUDGET_NAMES, down, rate_text, up
 from detcal.results import LinkStudy, Result, advise, link_table, rate_table, typical_rates
-from detcal_findings import of_bounds
+from detcal_findings import of_bounds, of_gates
 from keyrate import sweep_qber
 from reconstruct.confidence import Risk, budget_of
 
@@ -21,6 +22,7 @@ _QBERS = 0.115 * np.linspace(0, 1, 15) ** 1.6
 def add_panels(page: Page, result: Result, link: LinkStudy | None) -> None:
     ratios = partial(_ratios, result)
     page.add("Rates", partial(_rates, result))
+    page.add("The whole gate", partial(_whole_gate, result))
     page.add("Assumptions", lambda: Content(items=result.assumptions))
     page.add(
         "Efficiency curves" if result.pair is None or result.pair[0].modes.grid is None else "Efficiency maps",
@@ -46,7 +48,7 @@ def _ratios(result: Result) -> Table:
 
 
 def _rates(result: Result) -> Content:
-    text = (
+    text = "These are rates on the modes alone, not for the whole gate. " * bool(result.whole_gate) + (
         "In secret bits per sifted detection. The certified rates allow for the calibration's uncertainty; "
         "the estimates "
         "do not, and are not safe to use. The paper is Fung, Tamaki, Qi, Lo and Ma, “Security proof of quantum key "
@@ -54,6 +56,29 @@ def _rates(result: Result) -> Content:
         "other for any mode."
     )
     return Content(text, tables=[rate_table(result)])
+
+
+def _whole_gate(result: Result) -> Content | None:
+    study, rates = result.gate, result.estimate
+    if study is None or (study.gate.zero_rate and study.gate.zero_rate.code != "uncovered"):
+        return None
+    if result.options.window is not None and result.whole_gate is None:
+        return None
+    if (end := result.max_loss) is None:
+        reason = study.rate(study.signal or 1.0, rates).zero_rate
+        return Content(f"Without blocking any light, no key is certified. {reason.message if reason else ''}")
+    reach = f"ends at a channel loss of {down(end, 1)} dB" if math.isfinite(end) else "lasts at any channel loss"
+    text = f"At these error rates, the certified key {reach}. {of_gates.one_photon_at_bob()}"
+    caption = (
+        f"The gain is {study.signal:.3g} without channel loss. The true rate lies between the curves: the attack is "
+        "the best mixture of delays on the measured efficiencies. Dark counts raise a real link's errors with its "
+        "loss, which “detcal link --whole-gate” allows for."
+    )
+    faked = (
+        [] if study.faked_state_qber is None or result.whole_gate else [of_gates.faked_states(study.faked_state_qber)]
+    )
+    draw = partial(_rate_plots.against_loss, study.against_loss(end, rates), result)
+    return Content(text, draw=draw, caption=caption, items=faked)
 
 
 def _curves(result: Result) -> Content:
@@ -119,7 +144,7 @@ def _link(study: LinkStudy) -> Content:
 
 
 def _budget(result: Result) -> Content | None:
-    if result.bound is None or result.bound.margin is None:
+    if result.bound is None or result.bound.margin is None or result.whole_gate:
         return None
     shares = budget_of(Risk({}, result.bound.margin.parts))
     rows = [
@@ -135,7 +160,12 @@ def _budget(result: Result) -> Content | None:
 
 
 def _tolerances(result: Result) -> Content | None:
-    if result.bound is None or result.pair is None or not (typical := typical_rates(result.bound, result.options)):
+    if (
+        result.bound is None
+        or result.pair is None
+        or result.whole_gate
+        or not (typical := typical_rates(result.bound, result.options))
+    ):
         return None
     unit = result.pair[0].modes.units
     rows = [

@@ -125,6 +125,19 @@ def against_qber(result: Result, sweep: Sweep) -> Figure:
     return figure
 
 
+def against_loss(curves: Mapping[str, np.ndarray], result: Result) -> Figure:
+    figure, (axes,) = grid(2.8)
+    losses = curves["loss_db"]
+    axes.plot(losses, curves["attack"], "--", color=VERMILION, **named("left by a time-shift attack"))
+    axes.plot(losses, curves["certified"], **METHOD_STYLES["tight"], **named("certified"))
+    if result.gate and result.whole_gate and result.gate.signal:
+        here = 10 * np.log10(result.gate.signal / result.whole_gate.gain)
+        axes.plot([here], [result.key_rate], "o", color="black", markersize=6, clip_on=here < 0, **named("this gain"))
+    axes.set(xlabel="channel loss (dB)", ylabel="bits per sifted detection", ylim=(0, None), xlim=(0, losses[-1]))
+    legend(figure, axes)
+    return figure
+
+
 def papers_figure(result: Result, sweep: Sweep) -> Figure:
     """The paper's key-rate figure: solid from P1 and P2, dashed from the closed form; and the other methods."""
     figure, axes = grid(2.7, 3, gap=0.65)

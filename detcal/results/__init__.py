@@ -1,6 +1,7 @@
 """What the jobs compute and the reports show: rates, link studies, summaries and advice."""
 
 from ._advice import advise
+from ._gate import exact_gate
 from ._link import CURVES, LinkStudy, link_table, study_calibrated, study_exact
 from ._link_settings import link_settings
 from ._rating import (
@@ -25,6 +26,7 @@ __all__ = [
     "choose_pair",
     "coherence_sentence",
     "detector_dict",
+    "exact_gate",
     "extreme_ratios",
     "key_numbers",
     "key_texts",

@@ -7,8 +7,10 @@ import numpy as np
 
 from detcal.options import RateOptions
 from detcal_findings import of_bounds
+from keyrate import WholeGate
+from keyrate.gate import OFFSETS, Offset
 from reconstruct import DetectorCalibration, RatioBound
-from reconstruct.bounds import timing_curve
+from reconstruct.bounds import common_curves, timing_curve
 
 from ._rating import Pair, mismatches
 from ._result import Result
@@ -30,7 +32,9 @@ def advise(result: Result) -> list[Advice]:
     """The changes that would raise the rate, best first, and last the one that needs other hardware."""
     pair, bound, options = result.pair, result.bound, result.options
     found: list[Advice] = []
-    if pair is not None and bound is not None and result.method != "four_phase":
+    if result.whole_gate is not None:
+        found += _retime_whole_gate(result)
+    elif pair is not None and bound is not None and result.method != "four_phase":
         if bound.obstacle is None or bound.obstacle.code == "unresolved":
             found += [
                 *_retime(pair, bound, options),
@@ -80,14 +84,49 @@ def _retime(pair: Pair, bound: RatioBound, options: RateOptions) -> Iterator[Adv
         shifts = np.linspace(low, high, 21 if len(center) <= 64 else 9)
         best = int(np.argmin([_spread(ratios(shift)) for shift in shifts]))
         low, high = shifts[max(best - 1, 0)], shifts[min(best + 1, len(shifts) - 1)]
-    shift = float(f"{shifts[best]:.2g}")
-    if shift:
-        action = f"Move the gate of {pair[1].name} {abs(shift):g} {modes.units} {'later' if shift > 0 else 'earlier'}."
+    if shift := float(f"{shifts[best]:.2g}"):
+        action = _move(pair[1], shift)
         yield Advice(
             action,
             rate_over(_widened(ratios(shift), bound), options),
             "predicted from the timing scan; calibrate again",
         )
+
+
+def _move(detector: DetectorCalibration, shift: float) -> str:
+    way = "later" if shift > 0 else "earlier"
+    return f"Move the gate of {detector.name} {abs(shift):g} {detector.modes.units} {way}."
+
+
+def _retime_whole_gate(result: Result) -> Iterator[Advice]:
+    """By the timing scans' own ratios with each offset, widened as the certified ones are beyond them at present."""
+    pair, found = result.pair, result.whole_gate
+    if pair is None or found is None or found.ratio_interval is None or pair[1].scan.domain != "time":
+        return
+    delays, values, _ = common_curves(pair)
+    values = np.nan_to_num(np.maximum(values, 0))
+    if len(delays) < 3 or result.options.window is not None:
+        return
+
+    def spread(shift: float, offset: float) -> float:
+        # The logarithm of a fading gate is nearly straight between rows.
+        moved = np.exp(np.interp(delays - shift, delays, np.log(values[1] + offset)))
+        return float(np.exp(np.abs(np.log((values[0] + offset) / moved)).max()))
+
+    offset = max(found.offset or 0.0, OFFSETS[-1])
+    shifts = np.linspace(-0.1, 0.1, 201) * np.ptp(delays)
+    shift = float(f"{min(shifts, key=lambda each: spread(each, offset)):.2g}")
+    # What the certified ratio has beyond the curves' is mostly uncertainty, which grows as the offset falls.
+    excess = max(_spread(found.ratio_interval) / spread(0.0, offset) - 1, 0.0)
+
+    def offsets(size: float) -> list[Offset]:
+        ratio = spread(shift, size) * (1 + excess * max(offset / size, 1)) if size else np.inf
+        return [Offset(size, (1 / ratio, ratio))] if ratio < 1e6 else []
+
+    if abs(shift) > 1e-6 * np.ptp(delays):
+        rates = result.estimate
+        moved = WholeGate(offsets).rate(found.gain, rates.qber, rates.qber_x, ec_efficiency=rates.ec_efficiency)
+        yield Advice(_move(pair[1], shift), moved.key_rate, "predicted for the whole gate; calibrate again")
 
 
 def _widened(ratios: tuple[float, float] | None, bound: RatioBound) -> tuple[float, float] | None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from characterize import InputError
+from detcal.options import require_tight
 from detcal.output import figures, jsonable
 from detcal_findings import of_bounds, of_links, of_rates
 from keyrate import (
@@ -15,6 +16,7 @@ from keyrate import (
     Link,
     LinkRate,
     Mismatch,
+    WholeGate,
     ZeroRate,
     link_rate,
     max_distance,
@@ -23,8 +25,10 @@ from keyrate import (
 )
 from keyrate.refusals import require_range
 from reconstruct import Assumptions
+from reconstruct.bounds import blocking_needed
 from reconstruct.tomography import orthonormal
 
+from ._gate import calibrated_gate
 from ._link_settings import DETECTOR_DECOYS
 from ._rating import Pair, mismatches
 
@@ -51,14 +55,15 @@ class LinkStudy:
     """
 
     link: Link
-    mismatch: Mismatch
+    mismatch: Mismatch | WholeGate
     method: str
     distance_km: float
     notes: tuple[str, ...]
     premises: tuple[str, ...]
     warnings: tuple[str, ...]
+    condition: str | None = None
 
-    def _case(self, curve: str) -> tuple[Mismatch, str]:
+    def _case(self, curve: str) -> tuple[Mismatch | WholeGate, str]:
         # Ignoring the mismatch gives 1 - h(e), the same formula as with four phase settings.
         return self.mismatch, "four_phase" if curve == "mismatch_ignored_insecure" else curve
 
@@ -127,8 +132,11 @@ class LinkStudy:
         amount += f", or {figures(self.rate.per_second)} per second" if self.rate.per_second else ""
         end = self.ranges[self.method]
         reach = f" The key ends at {figures(end)} km." if end and math.isfinite(end) else ""
+        whole = isinstance(self.mismatch, WholeGate)
+        scope = "whole gate, one photon at Bob" if whole else f"{self.method} method"
+        condition = f", {self.condition}" if self.condition and self.method != "four_phase" else ""
         source = f", mu = {self.rate.mu:.3g}, decoys: {self.link.decoy}" if self.rate.mu else ""
-        return f"{place} the link gives {amount} (asymptotic, {self.method} method{source}).{reach}"
+        return f"{place} the link gives {amount} (asymptotic, {scope}{source}){condition}.{reach}"
 
     def __repr__(self) -> str:
         return f"<LinkStudy: {self}>"
@@ -146,12 +154,13 @@ class LinkStudy:
             "distance_km": None if self.link.measured else self.distance_km,
             "max_distance_km": self.ranges[self.method],
         }
-        found |= {"optimal_mu": best if self.mismatch.interval or self.method == "four_phase" else None} | rate
+        found |= {"optimal_mu": best if not self.mismatch.zero_rate or self.method == "four_phase" else None} | rate
         found["assumptions"] = self.assumptions
         found |= {
             "warnings": self.warnings,
             "notes": self.notes,
-            "max_ratio": self.mismatch.max_ratio,
+            "max_ratio": self.mismatch.max_ratio if isinstance(self.mismatch, Mismatch) else None,
+            "whole_gate": isinstance(self.mismatch, WholeGate),
             "link": self.link,
         }
         return jsonable(found | {"max_distances_km": self.ranges, "curves": self.curves})
@@ -185,16 +194,20 @@ def study_calibrated(
         dark = 1 - (1 - darks[0]) * (1 - darks[1])
     elif "background" not in settings and any(detector.fits.dark for detector in pair):
         warnings.append(of_links.darks_unused())
-    study = study_exact(certified, diagonals, pair[0].modes.names, smallest, settings, method, epsilon, dark)
+    gate = calibrated_gate(bound) if settings.get("whole_gate") else None
+    study = study_exact(
+        gate.gate if gate else certified, diagonals, pair[0].modes.names, smallest, settings, method, epsilon, dark
+    )
+    assert bound.joint is not None
+    premises = (of_bounds.confidence(epsilon), *(gate.premises if gate else bound.assumptions)[1:], *study.premises[1:])
+    condition = blocking_needed(bound.joint, () if gate else warnings)
     return replace(
-        study,
-        premises=(of_bounds.confidence(epsilon), *bound.assumptions[1:], *study.premises[1:]),
-        warnings=tuple(warnings),
+        study, premises=premises, warnings=gate.warnings(warnings) if gate else tuple(warnings), condition=condition
     )
 
 
 def study_exact(
-    mismatch: Mismatch,
+    mismatch: Mismatch | WholeGate,
     diagonals: np.ndarray,
     names: tuple[str, ...],
     smallest: float,
@@ -205,6 +218,8 @@ def study_exact(
 ) -> LinkStudy:
     """``diagonals`` (2 x d, NaN where unusable) are each mode's efficiencies, ``smallest`` the least eigenvalue."""
     settings = settings | {"epsilon": epsilon}
+    if settings.pop("whole_gate", False):
+        require_tight(method, "--whole-gate")
     notes, file = list(settings.pop("notes", ())), settings.pop("measured_file", None)
     mode, fallback = settings.pop("signal_mode", None), settings.pop("fallback_background", None)
     if "efficiencies" not in settings:
@@ -243,7 +258,9 @@ def study_exact(
     distance = require_range("distance", settings.pop("distance", 0.0), 0, 1e6)
     try:
         link = Link(**settings)
-        study = LinkStudy(link, mismatch, method, distance, tuple(notes), tuple(premises), mismatch.notes)
+        study = LinkStudy(
+            link, mismatch, method, distance, tuple(notes), tuple(premises), getattr(mismatch, "notes", ())
+        )
         if file is not None:
             # Rows that contradict each other are refused here, where their file is still known.
             _ = study.rate

@@ -80,8 +80,9 @@ def _typed(settings: dict[str, Any], where: str) -> dict[str, Any]:
             raise TypeError
         if "tagged_fraction" in settings or "detector_decoy" not in settings:
             raise InputError(f"{where}: give either a tagged fraction, or detector-decoy data that include the Z basis")
-    if not isinstance(settings.get("optimize", False), bool):
-        raise InputError(f"{where}: optimize must be true or false")
+    for name in ("optimize", "whole_gate"):
+        if not isinstance(settings.get(name, False), bool):
+            raise InputError(f"{where}: {name} must be true or false")
     return settings
 
 

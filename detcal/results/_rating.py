@@ -16,6 +16,7 @@ from reconstruct import Assumptions, Calibration, DetectorCalibration, RatioBoun
 from reconstruct.bounds import bound_pair, join, same_scan
 from reconstruct.tomography import apply, orthonormal
 
+from ._gate import calibrated_gate, exact_gate
 from ._result import Result
 
 Pair = tuple[DetectorCalibration, DetectorCalibration]
@@ -64,9 +65,10 @@ def rate_pair(pair: Pair, options: RateOptions) -> Result:
     bound, estimate, certified = mismatches(pair, options.epsilon, options.assumptions)
     inputs = tuple(dict.fromkeys(entry for detector in pair for entry in detector.scan.inputs))
     names = pair[0].name, pair[1].name
-    return Result(
-        names, len(bound.modes), options.rates(estimate), options.rates(certified), bound, options, pair, inputs
-    )
+    absolute = all(d.scan.scale == "absolute" or own.anchored for d, own in zip(pair, bound.matrices, strict=True))
+    gate = calibrated_gate(bound) if absolute or options.gain is not None else None
+    rates = options.rates(estimate), options.rates(certified)
+    return Result(names, len(bound.modes), *rates, bound, options, pair, inputs, gate)
 
 
 def mismatches(pair: Pair, epsilon: float, assumptions: Assumptions) -> tuple[RatioBound, Mismatch, Mismatch]:
@@ -117,12 +119,17 @@ def rate_exact(paths: Sequence[PathLike] | None, interval: tuple[float, float] |
     require_no_assumptions(options.assumptions, options.pair)
     if paths is None:
         assert interval is not None
+        if options.gain is not None:
+            raise InputError(
+                "an --interval already bounds every ratio, so its rate holds at any gain. Leave out --gain"
+            )
         return Result(("E0", "E1"), None, options.rates(Mismatch.from_interval(*interval)), None, None, options)
     first, second = read_matrices(paths)
     mismatch = Mismatch.from_matrices(first, second, names=(str(paths[0]), str(paths[1])))
     inputs = tuple((str(path), sha256(path)) for path in paths)
+    gate = None if options.gain is None else exact_gate([first, second])
     names = Path(paths[0]).stem, Path(paths[1]).stem
-    return Result(names, len(np.atleast_2d(first)), options.rates(mismatch), None, None, options, None, inputs)
+    return Result(names, len(np.atleast_2d(first)), options.rates(mismatch), None, None, options, None, inputs, gate)
 
 
 def require_no_assumptions(assumptions: Assumptions, pair: tuple[str, str] | None) -> None:

@@ -10,12 +10,15 @@ from detcal.options import RateOptions
 from detcal.output import METHOD_NAMES, down, finding_records, jsonable, percent, rate_text, up
 from detcal.templates import render
 from detcal_findings import of_bounds, of_rates
-from keyrate import KeyRates, ZeroRate, threshold
+from keyrate import KeyRates, WholeGateRate, ZeroRate, threshold
 from keyrate.asymptotic import NOISY_METHODS
+from keyrate.gate import WHOLE_GATE_ASSUMPTIONS
 from reconstruct import DetectorCalibration, RatioBound
+from reconstruct.bounds import blocking_needed
 from reconstruct.calibration import VERSION
 from reconstruct.tomography import inverse_root
 
+from ._gate import GateStudy
 from ._what_if import budget_costs, remedies
 
 _MOST_OF_IT = 0.9
@@ -42,6 +45,26 @@ class Result:
     options: RateOptions
     pair: tuple[DetectorCalibration, DetectorCalibration] | None = None
     inputs: tuple[tuple[str, str], ...] = field(default=())
+    gate: GateStudy | None = None
+
+    @cached_property
+    def whole_gate(self) -> WholeGateRate | None:
+        """With a ``gain``, the headline. ``estimate`` and ``certified`` stay those of the modes in use."""
+        if self.gate is None or self.options.gain is None:
+            return None
+        return self.gate.rate(self.options.gain, self.estimate)
+
+    @cached_property
+    def max_loss(self) -> float | None:
+        """The channel loss in dB at which the whole gate's key ends, at these error rates."""
+        return self.gate.max_loss(self.estimate) if self.gate else None
+
+    @property
+    def condition(self) -> str | None:
+        """What Bob must block for the headline to hold."""
+        if self.bound is None or self.bound.joint is None or self.method == "four_phase":
+            return None
+        return blocking_needed(self.bound.joint, () if self.whole_gate else self.bound.warnings)
 
     @property
     def method(self) -> str:
@@ -54,11 +77,13 @@ class Result:
     @property
     def key_rate(self) -> float:
         """The rate of ``method``: certified, unless the matrices were given as exact."""
-        return self.headline.rates[self.method]
+        return self.whole_gate.key_rate if self.whole_gate else self.headline.rates[self.method]
 
     @property
     def zero_rate(self) -> ZeroRate | None:
         """Why ``key_rate`` is zero, and what to do about it."""
+        if self.whole_gate:
+            return self.whole_gate.zero_rate
         found = self.headline.zero_rate(self.method)
         return ZeroRate(found.code, self._uncertainty) if found and self._uncertainty else found
 
@@ -72,12 +97,16 @@ class Result:
 
     @property
     def assumptions(self) -> tuple[str, ...]:
+        if self.gate and self.whole_gate:
+            return (of_rates.asymptotic(), of_rates.method("tight"), *WHOLE_GATE_ASSUMPTIONS, *self.gate.premises)
         beside = [of_rates.method_beside(name) for name in ("separate", "four_phase") if name != self.method]
         own = self.bound.assumptions if self.bound else (of_rates.exact_ratios(),)
         return (*self.headline.assumptions(self.method), *own, *beside)
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        if self.gate and self.whole_gate:
+            return self.gate.warnings(self.bound.warnings if self.bound else ())
         found = [*(self.bound.warnings if self.bound else ()), *self.estimate.warnings, *self.headline.warnings]
         return tuple(dict.fromkeys([self._uncertainty, *found] if self._uncertainty and self.key_rate else found))
 
@@ -109,6 +138,13 @@ class Result:
             certified["budget"] = [dict(matrix.budget) for matrix in self.bound.matrices]
             certified["budget_cost"] = self.costs
             certified["exposure_needed"] = self.bound.obstacle and self.bound.obstacle.exposure_needed
+        gate = None
+        if self.gate and self.whole_gate and self.options.gain:
+            gate = jsonable(self.whole_gate) | {
+                "max_loss_db": self.max_loss,
+                "faked_state_qber": self.gate.faked_state_qber,
+            }
+            gate["attack_rate"] = self.gate.attack(self.options.gain, self.estimate)
         estimate = {"ratios": self.estimate.mismatch.ratios} | _block(self.estimate) | {"best_mode": self.best_mode}
         return jsonable(
             {
@@ -125,6 +161,7 @@ class Result:
                 "findings": finding_records(self.zero_rate, self.warnings, self.assumptions),
                 "estimate": estimate,
                 "certified": certified,
+                "whole_gate": gate,
                 "thresholds": self.thresholds,
                 "options": self.options.record(),
                 "inputs": [{"file": name, "sha256": digest} for name, digest in self.inputs],
@@ -147,7 +184,10 @@ class Result:
         if self.method == "four_phase":
             return f"{sentence}, if Bob uses four phase settings (asymptotic)."
         basis = f"except with probability {self.bound.epsilon:g}" if self.bound else "if the ratios are exact"
-        return f"{sentence} (asymptotic, {self.method} method), {basis}."
+        scope = f"{self.method} method"
+        if self.whole_gate:
+            scope = f"{'whole gate, ' * (not self.condition)}at a gain of {self.whole_gate.gain:g}, one photon at Bob"
+        return f"{sentence} (asymptotic, {scope}), {', '.join(filter(None, [self.condition, basis]))}."
 
     def __repr__(self) -> str:
         return f"<Result: {self}>"

@@ -30,8 +30,12 @@ def matrix_bound(detector: DetectorCalibration, result: Result | None) -> tuple[
 def verdict(detector: DetectorCalibration, result: Result | None) -> tuple[str, str]:
     """A word and a sentence."""
     bound = matrix_bound(detector, result)[0]
-    if bound.obstacle and result and result.bound and not result.bound.obstacle and bound in result.bound.matrices:
-        return "Bounded against its partner", "Its ratios to the other are certified, though its own matrix is not."
+    rated = result is not None and result.bound is not None and bound in result.bound.matrices
+    if result and result.bound and rated and bound.obstacle and bound.obstacle.code == "unresolved":
+        if result.whole_gate and result.whole_gate.ratio_interval:
+            return "Bounded for the whole gate", "Its dimmest modes are lost in the noise, which that rate allows for."
+        if not result.bound.obstacle:
+            return "Bounded against its partner", "Its ratios to the other are certified, though its own matrix is not."
     if bound.obstacle is not None:
         return _VERDICTS[bound.obstacle.code], bound.obstacle.message
     used = 0 if bound.center is None else len(bound.center)

@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from detcal.output import percent, printable, rate_text, up
+from detcal.output import figures, percent, printable, rate_text, up
 
 
 @cache
@@ -19,7 +19,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         finalize=lambda value: value if isinstance(value, Markup) else printable(value),
     )
-    environment.filters.update(rate=rate_text, up=up, percent=percent)
+    environment.filters.update(rate=rate_text, up=up, figures=figures, percent=percent)
     return environment
 
 

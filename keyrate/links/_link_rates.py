@@ -10,6 +10,7 @@ from scipy import interpolate, optimize
 
 from detcal_findings import of_links, of_rates
 from keyrate.asymptotic import MODEL_ASSUMPTIONS, NOISY_METHODS, binary_entropy, checked_method, key_rates
+from keyrate.gate import WHOLE_GATE_ASSUMPTIONS, WholeGate
 from keyrate.receiver import Mismatch
 from keyrate.refusals import KeyRateError, require_range
 
@@ -20,6 +21,7 @@ from ._measured import Gain, Point
 
 # A link that still gives key through this much loss has no range limit that matters.
 _ENDLESS_DB = 200.0
+_MATCHED = Mismatch.from_interval(1, 1)
 Secrecy = Callable[[float, float], float]
 
 
@@ -44,16 +46,24 @@ class LinkRate:
     assumptions: tuple[str, ...]
 
 
-def link_rate(link: Link, mismatch: Mismatch, distance_km: float = 0.0, *, method: str = "tight") -> LinkRate:
+def link_rate(
+    link: Link, mismatch: Mismatch | WholeGate, distance_km: float = 0.0, *, method: str = "tight"
+) -> LinkRate:
     """R = sum over bases of P(both pick it) max(0, Q1 secrecy(e1, e1') - f Q h(E)).
 
     Q and E are the signal's gain and error rate. Q1, e1 and e1' (the other basis) belong to pulses
     with one photon at both ends, and ``secrecy`` is that of ``method`` in `key_rates`. A link with
     measured gains ignores ``distance_km``. With counts, each quantity is at the worse end of its interval.
+    For a `WholeGate`, the gain is the lower of the two bases' single-photon yields.
     """
     checked_method(method, NOISY_METHODS)
     distance_km = require_range("distance_km", distance_km, 0, 1e6)
-    if mismatch.interval is not None and method != "four_phase" and not link.measured:
+    if (
+        isinstance(mismatch, Mismatch)
+        and mismatch.interval is not None
+        and method != "four_phase"
+        and not link.measured
+    ):
         (first, second), (low, high) = link.efficiencies, mismatch.interval
         if not low * second * (1 - 1e-9) <= first <= high * second * (1 + 1e-9):
             raise KeyRateError(
@@ -65,16 +75,17 @@ def link_rate(link: Link, mismatch: Mismatch, distance_km: float = 0.0, *, metho
             _decoy.require_possible([Channel(link, 0, basis).at(row.intensity) for row in link.measured])
     mu = link.mu or optimal_intensity(link, mismatch, distance_km, method=method)
     z, x = (_detections(link, distance_km, basis, mu or 1.0) for basis in (0, 1))
-    per_pulse = _key(link, z, x, lambda own, other: _secrecy(mismatch, method, own, other), floor=0.0)
+    gain = _single_photon_yield(link, z, x, mu)
+    per_pulse = _key(link, z, x, lambda own, other: _secrecy(mismatch, method, own, other, gain), floor=0.0)
     return LinkRate(
         method, per_pulse, link.clock_rate and per_pulse * link.clock_rate,
         mu if link.source == "weak_coherent" else None, z[0].gain, _error_rate(z[0]),
-        z[1].gain, z[1].error_rate, x[1].error_rate, _assumptions(link, method) + mismatch.notes,
+        z[1].gain, z[1].error_rate, x[1].error_rate, _assumptions(link, method, mismatch),
     )  # fmt: skip
 
 
 def optimal_intensity(
-    link: Link, mismatch: Mismatch, distance_km: float = 0.0, *, method: str = "tight"
+    link: Link, mismatch: Mismatch | WholeGate, distance_km: float = 0.0, *, method: str = "tight"
 ) -> float | None:
     """The signal intensity that gives the most key; None where there is nothing to choose.
 
@@ -82,8 +93,14 @@ def optimal_intensity(
     """
     if link.source == "single_photon" or link.measured:
         return None
-    curve = _secrecy_curve(mismatch, checked_method(method, NOISY_METHODS))
     distance_km = require_range("distance_km", distance_km, 0, 1e6)
+    gain = 0.0
+    if isinstance(mismatch, WholeGate):
+        # To a third of a decade, so that many distances share one curve.
+        gain = 10 ** (
+            round(3 * math.log10(max(Channel(link, distance_km, 0).single_photons(1.0).gain * math.e, 1e-12))) / 3
+        )
+    curve = _secrecy_curve(mismatch, checked_method(method, NOISY_METHODS), gain)
 
     def loss(log_mu: float) -> float:
         z, x = (_detections(link, distance_km, basis, math.exp(log_mu)) for basis in (0, 1))
@@ -96,7 +113,7 @@ def optimal_intensity(
     return math.exp(optimize.minimize_scalar(loss, bounds=around, options={"xatol": 1e-3}).x)
 
 
-def max_distance(link: Link, mismatch: Mismatch, *, method: str = "tight") -> float | None:
+def max_distance(link: Link, mismatch: Mismatch | WholeGate, *, method: str = "tight") -> float | None:
     """The longest fibre, in km, that gives key; 0 if none does. Errs low, by 0.01 km at most.
 
     It is infinite for a link without background clicks, and None for one with measured gains.
@@ -152,27 +169,44 @@ def _error_rate(point: Point) -> float:
     return point.errors / point.gain if point.gain else 0.5
 
 
+def _single_photon_yield(link: Link, z: tuple[Point, Untagged], x: tuple[Point, Untagged], mu: float | None) -> float:
+    sent = mu * math.exp(-mu) if mu and link.source == "weak_coherent" else 1.0
+    return min(z[1].gain, x[1].gain) / sent
+
+
+def _secrecy(mismatch: Mismatch | WholeGate, method: str, qber: float, qber_x: float, gain: float) -> float:
+    if isinstance(mismatch, Mismatch) or method == "four_phase":
+        return _on_modes(mismatch if isinstance(mismatch, Mismatch) else _MATCHED, method, qber, qber_x)
+    return _of_whole_gate(mismatch, method, qber, qber_x, gain) if 0 < gain <= mismatch.peak else 0.0
+
+
 @lru_cache(maxsize=4096)
-def _secrecy(mismatch: Mismatch, method: str, qber: float, qber_x: float) -> float:
+def _on_modes(mismatch: Mismatch, method: str, qber: float, qber_x: float) -> float:
     return key_rates(mismatch, qber, qber_x, methods=[method]).secrecy[method]
 
 
+@lru_cache(maxsize=4096)
+def _of_whole_gate(gate: WholeGate, method: str, qber: float, qber_x: float, gain: float) -> float:
+    return gate.secrecy(gain, qber, qber_x, method)[0]
+
+
 @lru_cache(maxsize=32)
-def _secrecy_curve(mismatch: Mismatch, method: str) -> interpolate.PchipInterpolator:
+def _secrecy_curve(mismatch: Mismatch | WholeGate, method: str, gain: float) -> interpolate.PchipInterpolator:
     """Against the root of the error rate. It only steers the search for mu: rates never come from it."""
-    roots = np.sqrt(0.5) * np.linspace(0, 1, 17) ** 1.3
+    roots = np.sqrt(0.5) * np.linspace(0, 1, 17 if isinstance(mismatch, Mismatch) else 6) ** 1.3
+    gain = min(gain, mismatch.peak) if isinstance(mismatch, WholeGate) else gain
     rates = np.minimum(roots**2, 0.5)
-    return interpolate.PchipInterpolator(roots, [_secrecy(mismatch, method, rate, rate) for rate in rates])
+    return interpolate.PchipInterpolator(roots, [_secrecy(mismatch, method, rate, rate, gain) for rate in rates])
 
 
-def _assumptions(link: Link, method: str) -> tuple[str, ...]:
+def _assumptions(link: Link, method: str, mismatch: Mismatch | WholeGate) -> tuple[str, ...]:
     return (
         of_rates.asymptotic(),
         of_rates.method(method),
         of_links.source(link.source, link.decoy),
         of_links.photons_at_bob(link.tagged_fraction),
         *_channel_assumptions(link),
-        *MODEL_ASSUMPTIONS,
+        *(MODEL_ASSUMPTIONS + mismatch.notes if isinstance(mismatch, Mismatch) else WHOLE_GATE_ASSUMPTIONS),
     )
 
 

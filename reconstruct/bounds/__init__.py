@@ -1,26 +1,33 @@
 """What is certified of calibrated detectors under a user's assumptions, or the reason why nothing is."""
 
 from ._assumptions import Assumptions
+from ._gate import GateBound
 from ._joint import MIN_EPSILON, join, same_scan
-from ._outside import timing_curve
+from ._outside import blocking_needed, common_curves, is_about_blocking, timing_curve
 from ._pair import RatioBound, bound_pair, bound_ratios
 from ._premises import unstated_tolerances
 from ._single import MatrixBound, bound_matrix
+from ._tails import tails_of
 from ._warnings import dark_difference, detector_warnings, scan_warnings
 
 __all__ = [
     "MIN_EPSILON",
     "Assumptions",
+    "GateBound",
     "MatrixBound",
     "RatioBound",
+    "blocking_needed",
     "bound_matrix",
     "bound_pair",
     "bound_ratios",
+    "common_curves",
     "dark_difference",
     "detector_warnings",
+    "is_about_blocking",
     "join",
     "same_scan",
     "scan_warnings",
+    "tails_of",
     "timing_curve",
     "unstated_tolerances",
 ]

@@ -52,14 +52,22 @@ class Joint:
         groups = together([each.group for each in alone])
         return [observations_of(groups[0], alone[0].tolerances)] if len(groups) < len(alone) else alone
 
+    @property
+    def minor_chance(self) -> float:
+        """For one detector's dark run, scale or peak."""
+        return _MINOR_SHARE * self.epsilon / len(self.detectors)
+
+    def chance(self, claims: int) -> float:
+        """For each of this many claims."""
+        return (1 - 3 * _MINOR_SHARE) * self.epsilon / claims
+
     def matrices(self, claims: int) -> Matrices | None:
         """For this many one-sided ``claims``, which then hold together except with probability ``epsilon``.
 
         They are in efficiency, unless the scan is relative and no peak sets its scale. None if a scale may be zero.
         """
-        minor, premises = _MINOR_SHARE * self.epsilon / len(self.detectors), premises_of(self.assumptions)
-        tail = Tail((1 - 3 * _MINOR_SHARE) * self.epsilon / claims)
-        found = matrices_of(self.observations, self.modes, tail, minor, premises)
+        minor, premises = self.minor_chance, premises_of(self.assumptions)
+        found = matrices_of(self.observations, self.modes, Tail(self.chance(claims)), minor, premises)
         factors, spreads = np.ones(len(self.own)), np.zeros(len(self.own))
         for index, (detector, bound) in enumerate(zip(self.detectors, self.own, strict=True)):
             spreads[index] = Tail(minor / 2).sigmas() * (detector.record.scale_uncertainty or 0.0)

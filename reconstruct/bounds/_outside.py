@@ -1,22 +1,22 @@
 """Is a detector still sensitive outside the modes in use? Light there is outside the proof."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from characterize.checks import factor
 from characterize.goodness import MAX_WANDER
 from characterize.model import spacing
-from detcal_findings import of_bounds
+from detcal_findings import Finding, of_bounds, of_gates
 from reconstruct.calibration import DetectorCalibration
+from reconstruct.confidence import Tail
 
 from ._joint import Joint
+from ._tails import SPARSE
 
 _SIGMAS = 5.0
 # Of a detector's peak. Below it the tail of the probe pulse alone can explain the counts.
 _NOTICEABLE = 1e-3
-# Out-of-band share beyond which the modes no longer form a Nyquist grid. The usual grid has 1.9%.
-_SPARSE = 0.05
 
 
 def coverage_warnings(joint: Joint, interval: tuple[float, float] | None) -> Iterator[str]:
@@ -24,7 +24,7 @@ def coverage_warnings(joint: Joint, interval: tuple[float, float] | None) -> Ite
     pair, used, modes = joint.detectors, joint.modes, joint.detectors[0].modes
     if modes.center is None or modes.units is None:
         return
-    if modes.out_of_band is not None and modes.out_of_band > _SPARSE:
+    if modes.out_of_band is not None and modes.out_of_band > SPARSE:
         yield (of_bounds.sparse_modes(modes.out_of_band))
     curves = [curve for detector in pair if (curve := timing_curve(detector, modes.units)) is not None]
     low, high = modes.center[used].min() - spacing(modes) / 2, modes.center[used].max() + spacing(modes) / 2
@@ -32,11 +32,7 @@ def coverage_warnings(joint: Joint, interval: tuple[float, float] | None) -> Ite
         yield (of_bounds.short_timing_scan())
     if len(curves) < len(pair):
         return
-    delays = np.unique(np.concatenate([curve[0] for curve in curves]))
-    values, errors = (
-        np.array([np.interp(delays, curve[0], curve[column], left=np.nan, right=np.nan) for curve in curves])
-        for column in (1, 2)
-    )
+    delays, values, errors = common_curves(pair)
     shares = values / [[max(curve[1].max(), 1e-300)] for curve in curves]
     outside = (delays < low) | (delays > high)
     sensitive = (values > _SIGMAS * errors) & (shares > _NOTICEABLE) & outside
@@ -52,15 +48,41 @@ def coverage_warnings(joint: Joint, interval: tuple[float, float] | None) -> Ite
         both = sensitive.any(axis=0) & np.isfinite(values).all(axis=0)
         yield (of_bounds.sensitive_outside(names, shares[sensitive].max(), worst(both) if both.any() else None))
     if interval is not None:
-        # However dim a row is, only its own noise can excuse it: counting, the dark run and the wander.
-        noise = np.sqrt(errors**2 + np.array([_other_noise(d, row) for d, row in zip(pair, values, strict=True)]) ** 2)
-        beyond = np.zeros(len(delays), bool)
-        for ratio, (top, bottom) in ((interval[1], (0, 1)), (1 / interval[0], (1, 0))):
-            beyond |= values[top] - ratio * values[bottom] > _SIGMAS * np.hypot(noise[top], ratio * noise[bottom])
+        beyond = rows_beyond(pair, interval)
         between = (delays >= modes.center[used].min()) & (delays <= modes.center[used].max())
         for where, inside in ((beyond & between, True), (beyond & ~between, False)):
             if where.any():
                 yield of_bounds.ratio_beyond_interval(worst(where), inside)
+
+
+def common_curves(detectors: Sequence[DetectorCalibration]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """All the timing scans' delays, and each detector's efficiency and error there. NaN lies outside its scan."""
+    curves = [timing_curve(each, detectors[0].modes.units or "") for each in detectors]
+    if not (known := [curve for curve in curves if curve is not None]) or len(known) < len(curves):
+        return np.zeros(0), *np.zeros((2, len(curves), 0))
+    delays = np.unique(np.concatenate([curve[0] for curve in known]))
+    values, errors = (
+        np.array([np.interp(delays, curve[0], curve[column], left=np.nan, right=np.nan) for curve in known])
+        for column in (1, 2)
+    )
+    return delays, values, errors
+
+
+def rows_beyond(pair: Sequence[DetectorCalibration], interval: tuple[float, float], offset: float = 0.0) -> np.ndarray:
+    """Which of the `common_curves`, with ``offset`` added to both, clearly have a ratio outside ``interval``."""
+    claims = np.array([[-1, interval[1]], [1, -interval[0]]])
+    return rows_against(pair, claims, offset)
+
+
+def rows_against(detectors: Sequence[DetectorCalibration], claims: np.ndarray, offset: float = 0.0) -> np.ndarray:
+    """Where any claim Σ c_k y_k >= 0 clearly fails. However dim a row is, only its own noise can excuse it."""
+    delays, values, errors = common_curves(detectors)
+    if not delays.size:
+        return np.zeros(0, bool)
+    variance = errors**2 + np.array([_other_noise(d, row) for d, row in zip(detectors, values, strict=True)]) ** 2
+    # Five errors, or more among so many rows that five would be met by chance.
+    sigmas = max(_SIGMAS, Tail(1e-4 / len(delays)).sigmas())
+    return (claims @ (values + offset) < -sigmas * np.sqrt(claims**2 @ variance)).any(axis=0)
 
 
 def _other_noise(detector: DetectorCalibration, values: np.ndarray) -> np.ndarray:
@@ -79,3 +101,19 @@ def timing_curve(detector: DetectorCalibration, units: str) -> np.ndarray | None
     delays, group, repeats = np.unique(table["delay"], return_inverse=True, return_counts=True)
     means = np.array([np.bincount(group, values), np.sqrt(np.bincount(group, errors**2))]) / repeats
     return np.vstack([delays * factor(detector.modes.units, units, "modes"), detector.scale * means])
+
+
+def blocking_needed(joint: Joint, warnings: Iterable[str]) -> Finding | None:
+    """The condition that a headline must carry, if its rate rests on a window or on blocked light."""
+    window = joint.assumptions.window
+    needed = window is not None or any(is_about_blocking(text) for text in warnings)
+    return of_gates.needs_blocking(window, joint.detectors[0].modes.units) if needed else None
+
+
+def is_about_blocking(warning: str) -> bool:
+    return getattr(warning, "code", "") in (
+        "sparse_modes",
+        "short_timing_scan",
+        "sensitive_outside",
+        "ratio_beyond_interval",
+    )

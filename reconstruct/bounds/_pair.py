@@ -38,6 +38,7 @@ class RatioBound:
     assumptions: tuple[str, ...] = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
     margin: "Margin | None" = field(default=None, repr=False)
+    joint: Joint | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +110,5 @@ def bound_pair(joint: Joint) -> RatioBound:
     else:
         obstacle = joint.obstacle or Obstacle("unresolved", of_bounds.ratio_unresolved())
     warnings = (*joint_warnings(joint, matrices), *coverage_warnings(joint, interval))
-    return RatioBound(
-        joint.epsilon, interval, obstacle, joint.modes, (joint.own[0], joint.own[1]), premises(joint), warnings, margin
-    )
+    own = joint.own[0], joint.own[1]
+    return RatioBound(joint.epsilon, interval, obstacle, joint.modes, own, premises(joint), warnings, margin, joint)

@@ -4,9 +4,9 @@ from ._enclosure import Enclosure, budget_name, budget_of, enclose, lasting_sour
 from ._groups import Group, together
 from ._matrices import Matrices, Observations, Premises, Risk, limits_of, matrices_of, observations_of
 from ._noise import worst_variance
-from ._pooling import pool
+from ._pooling import pool, pooled_rows
 from ._ratio import Ratio, largest_ratio
-from ._shifts import separately
+from ._shifts import dark_width, separately
 from ._tails import Tail
 from ._tolerances import typical_errors
 
@@ -21,6 +21,7 @@ __all__ = [
     "Tail",
     "budget_name",
     "budget_of",
+    "dark_width",
     "enclose",
     "largest_ratio",
     "lasting_sources",
@@ -29,6 +30,7 @@ __all__ = [
     "observations_of",
     "one_matrix",
     "pool",
+    "pooled_rows",
     "separately",
     "together",
     "typical_errors",

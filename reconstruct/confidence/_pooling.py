@@ -86,3 +86,10 @@ def _pooled(counts: Counts, fitted: np.ndarray, setting: np.ndarray) -> list[np.
     slopes = [total(share * each) for each in (counts.dark_slope(start), changed[0] / step, changed[1] / step)]
     variances = [np.maximum(total(share**2 * variance), expected), expected]
     return [value, level, *variances, click, np.bincount(setting), 1 / total(share**2), spread, *slopes]
+
+
+def pooled_rows(counts: Counts, setting: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Without any fit: `Pooled`'s ``value``, ``variance``, ``click`` and ``by_dark``."""
+    start = np.bincount(setting, counts.efficiency() * counts.live) / np.bincount(setting, counts.live)
+    value, _, variance, _, click, _, _, _, by_dark, _, _ = _pooled(counts, start[setting], setting)
+    return value, variance, click, by_dark
