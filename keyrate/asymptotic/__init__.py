@@ -6,7 +6,7 @@ from ._formulas import binary_entropy, scalar_rate
 from ._observed import observed_from
 from ._rates import METHODS, MODEL_ASSUMPTIONS, KeyRates, checked_ec_efficiency, checked_method, key_rates
 from ._sweeps import NOISY_METHODS, Sweep, sweep_qber, sweep_ratio, threshold
-from ._verify import verify
+from ._verify import verify_rates
 
 __all__ = [
     "METHODS",
@@ -26,5 +26,5 @@ __all__ = [
     "sweep_qber",
     "sweep_ratio",
     "threshold",
-    "verify",
+    "verify_rates",
 ]

@@ -23,7 +23,7 @@ from ._rates import KeyRates, checked_ec_efficiency, combine
 _TOLERANCE = 1e-10
 
 
-def verify(result: KeyRates, efficiency0: ArrayLike, efficiency1: ArrayLike) -> dict[str, float]:
+def verify_rates(result: KeyRates, efficiency0: ArrayLike, efficiency1: ArrayLike) -> dict[str, float]:
     """Check that ``result`` is proven for these matrices, or raise `KeyRateError`.
 
     A result for an interval of ratios verifies against every pair inside it. Returns, by problem,

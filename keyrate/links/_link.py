@@ -19,7 +19,7 @@ class Link:
 
     Attributes
     ----------
-    efficiencies : of the two detectors for the honest signal.
+    efficiencies : of the two detectors for the honest signal; for a passive receiver Z0, Z1, X0 and X1.
     source : "weak_coherent" (phase-randomised) or "single_photon".
     decoy : "none" (GLLP), "infinite", "vacuum-weak", or "lp" for any set by linear programming. None takes
         "lp" if there are ``decoys`` or ``measured`` gains, and else "infinite".
@@ -27,7 +27,7 @@ class Link:
     decoys : the other intensities: the weak one for "vacuum-weak", all (0 for vacuum) for "lp".
     fibre_loss, extra_loss : in dB/km, and in dB for everything else before the detectors.
     misalignment, misalignment_x : chance that a photon takes the wrong path. X defaults to Z.
-    background : chance of a dark or stray click per pulse, both detectors together.
+    background : chance of a dark or stray click per pulse, all detectors together.
     z_probability : how often each party picks Z. Both bases give key, so 0.5 keeps half the pulses.
     tagged_fraction : the most of Bob's detections that can have several photons at his input.
         None assumes single-photon input.
@@ -36,7 +36,7 @@ class Link:
     epsilon : the most that the chance can be that any confidence interval of ``measured`` counts fails.
     """
 
-    efficiencies: tuple[float, float]
+    efficiencies: tuple[float, ...]
     source: str = "weak_coherent"
     decoy: str | None = None
     mu: float | None = None
@@ -65,8 +65,10 @@ class Link:
         object.__setattr__(self, "measured", tuple(self.measured))
         if len({isinstance(row, GainCounts) for row in self.measured}) > 1:
             raise KeyRateError("the measured rows must be all gains or all counts")
-        if len(self.efficiencies) != 2:
-            raise KeyRateError(f"efficiencies must be two numbers, found {len(self.efficiencies)}")
+        if len(self.efficiencies) not in (2, 4):
+            raise KeyRateError(
+                f"efficiencies must be two numbers, or four for a passive receiver; found {len(self.efficiencies)}"
+            )
         ranges = {
             "mu": (1e-9, MAX_INTENSITY), "fibre_loss": (1e-3, 1e3), "extra_loss": (0, 200), "misalignment": (0, 0.5),
             "misalignment_x": (0, 0.5), "background": (0, 1), "z_probability": (0, 1), "tagged_fraction": (0, 1),
@@ -111,6 +113,10 @@ class Channel:
     """One basis of a link at one distance. Photons are lost independently."""
 
     def __init__(self, link: Link, distance_km: float, basis: int) -> None:
+        if len(link.efficiencies) != 2:
+            raise KeyRateError(
+                "these efficiencies must be two numbers. A passive receiver's link is rated by best_block"
+            )
         self._link, self._basis = link, basis
         self._wrong = link.misalignment_x if basis and link.misalignment_x is not None else link.misalignment
         transmission = 10 ** (-(link.fibre_loss * distance_km + link.extra_loss) / 10)

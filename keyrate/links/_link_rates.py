@@ -63,6 +63,7 @@ def link_rate(
         and mismatch.interval is not None
         and method != "four_phase"
         and not link.measured
+        and len(link.efficiencies) == 2
     ):
         (first, second), (low, high) = link.efficiencies, mismatch.interval
         if not low * second * (1 - 1e-9) <= first <= high * second * (1 + 1e-9):

@@ -1,0 +1,93 @@
+"""The one entrance to the audits."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from keyrate.asymptotic import KeyRates, binary_entropy, verify_rates
+from keyrate.finite import KeyLength, PassiveRate
+from keyrate.receiver import Receiver, checked_matrix
+from keyrate.refusals import KeyRateError
+
+from ._weights import slacks
+
+
+def verify(
+    result: KeyRates | KeyLength | PassiveRate,
+    efficiency0: ArrayLike | None = None,
+    efficiency1: ArrayLike | None = None,
+    *others: ArrayLike,
+) -> dict[str, float]:
+    """Check that ``result`` is proven, or raise `KeyRateError`. Returns each inequality's slack.
+
+    `KeyRates` are checked against the two matrices: a result for an interval of ratios verifies against every pair
+    inside it, and the slacks are zero or more up to rounding. A `KeyLength`, or a `PassiveRate`, is checked
+    against its own receiver. Matrices, if given, must then be one that it covers.
+    """
+    given = [each for each in (efficiency0, efficiency1, *others) if each is not None]
+    if isinstance(result, KeyRates):
+        if len(given) != 2:
+            raise KeyRateError("rates are verified against two matrices")
+        return verify_rates(result, *given)
+    if result.weights is None:
+        if isinstance(result, KeyLength) and not result.key_length:
+            return {}
+        raise KeyRateError("not verified: the result has no weights")
+    if given:
+        _require_covered(result.weights.receiver, given)
+    found = slacks(result.weights)
+    for name, slack in found.items():
+        if not slack >= 0:
+            raise KeyRateError(f"not verified: the inequality for {name} fails by {-slack:.3g}")
+    claimed, proven = (
+        (result.key_length, _length(result)) if isinstance(result, KeyLength) else (result.key_rate, _rate(result))
+    )
+    if not claimed <= max(proven, 0) * (1 + 1e-14):
+        raise KeyRateError(f"not verified: the result is {claimed:.12g}, and {proven:.12g} is proven")
+    return found
+
+
+def _rate(result: PassiveRate) -> float:
+    key, right, wrong, multiple = result.weights.bits[0]
+    if min(right, (1 - result.qber_x) * right + result.qber_x * wrong) < 0:
+        return 0.0
+    secrecy = key + multiple * result.multiple_clicks / result.weights.protocol.z_probability
+    return float(secrecy - result.ec_efficiency * binary_entropy(result.qber) + 1e-15)
+
+
+def _length(result: KeyLength) -> float:
+    weights, block = result.weights, result.block
+    assert weights is not None
+    protocol, total = weights.protocol, 0.0
+    own = dict(
+        zip(
+            block.protocol.intensities or [1],
+            zip(block.protocol.probabilities, block.outcomes, strict=True),
+            strict=True,
+        )
+    )
+    same = math.isclose(protocol.z_probability, block.z_probability, rel_tol=1e-13) and len(own) == len(weights.bits)
+    for mu, chance, bits in zip(protocol.intensities or [1], protocol.probabilities, weights.bits, strict=True):
+        if not same or mu not in own or not math.isclose(own[mu][0], chance, rel_tol=1e-12):
+            raise KeyRateError("not verified: the weights are for another protocol")
+        total += math.fsum(bits * own[mu][1])
+    order = weights.alpha / (weights.alpha - 1)
+    hashing = math.ceil(math.log2(1 / result.epsilon_correct))
+    return total - result.leaked_bits - hashing - order * math.log2(weights.choices / result.epsilon_secret) + 2
+
+
+def _require_covered(receiver: Receiver, given: Sequence[ArrayLike]) -> None:
+    matrices = [checked_matrix(f"E{index}", each) for index, each in enumerate(given)]
+    if len(matrices) != receiver.corners.shape[1] or len({each.shape for each in matrices}) > 1:
+        raise KeyRateError(f"not verified: the receiver needs {receiver.corners.shape[1]} equally large matrices")
+    total = np.sum(matrices, axis=0)
+    values, vectors = np.linalg.eigh(total)
+    if values[-1] > receiver.capacity * (1 + 1e-9):
+        raise KeyRateError("not verified: the detectors are too efficient for these corners")
+    seen = values > 1e-14 * values[-1]
+    frame = vectors[:, seen] / np.sqrt(values[seen])
+    for matrix, least in zip(matrices, receiver.shares.min(axis=0), strict=True):
+        if np.linalg.eigvalsh(frame.conj().T @ matrix @ frame)[0] < least - 1e-9:
+            raise KeyRateError("not verified: a mode lies outside the receiver's corners")

@@ -1,0 +1,88 @@
+"""Eve's best answer to a set of weights: the least S(σ) - Tr σR over the states of each sector.
+
+S is convex and homogeneous, so the least eigenvalue of ∇S(σ) - R at any σ is a proven lower bound. Newton's method,
+kept inside the cone by a barrier, only makes that bound better.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ._entropy import Entropy
+
+_MAX_STEPS = 40
+# No eigenvalue of a state falls below this, so that another program finds the same tangent to 1e-7.
+_FLOOR = 1e-9
+# Of the gap: what keeps the dual slack positive, and the barrier's next weight. Then the share of the way to the edge.
+_MARGIN, _SHRINK, _REACH = 0.1, 0.03, 0.9
+_CAUTION = 0.6
+
+
+class Answer(NamedTuple):
+    """For each sector a state, and the ``bound`` that its tangent proves."""
+
+    states: np.ndarray
+    bound: np.ndarray
+
+
+def answer(rewards: np.ndarray, beta: float, enough: float, tolerance: float, start: np.ndarray | None) -> Answer:
+    """A sector is done when its bound reaches ``enough``, or comes within ``tolerance`` of what its state attains."""
+    count, size, _ = rewards.shape
+    if start is None:
+        values, vectors = np.linalg.eigh(rewards)
+        values = np.exp(values - values[:, -1:])
+    else:
+        values, vectors = np.linalg.eigh(start)
+    best, open_ = Answer(np.zeros(rewards.shape), np.full(count, -np.inf)), np.arange(count)
+    trust, previous = np.full(count, _REACH), np.full(count, np.inf)
+    for _ in range(_MAX_STEPS):
+        values = np.maximum(values / values.sum(axis=1, keepdims=True), _FLOOR)
+        entropy = Entropy(values, vectors, beta)
+        gradient = entropy.gradient - vectors.swapaxes(1, 2) @ rewards[open_] @ vectors
+        bound, attained = np.linalg.eigvalsh(gradient)[:, 0], np.einsum("kii,ki->k", gradient, values)
+        better = bound > best.bound[open_]
+        best.bound[open_[better]] = bound[better]
+        best.states[open_[better]] = ((vectors * values[:, None]) @ vectors.swapaxes(1, 2))[better]
+        gap = np.maximum(attained - bound, 1e-14)
+        # Where the weights fail, a rough answer is as good a lesson as an exact one.
+        going = (best.bound[open_] < enough) & (gap > np.maximum(tolerance, 0.1 * (enough - attained)))
+        if not going.any():
+            break
+        # The logarithm bends away from Newton's model. A step that made things worse shortens the later ones.
+        trust[open_] *= np.where(gap > previous[open_], _CAUTION, 1)
+        previous[open_] = gap
+        try:
+            step = _step(entropy, values, gradient - bound[:, None, None] * np.eye(size), gap, trust[open_])[going]
+        except np.linalg.LinAlgError:
+            break  # The best bound so far still holds.
+        values, turn = np.linalg.eigh(step)
+        vectors, open_ = vectors[going] @ turn, open_[going]
+    return best
+
+
+def _step(entropy: Entropy, values: np.ndarray, slack: np.ndarray, gap: np.ndarray, trust: np.ndarray) -> np.ndarray:
+    """The next states, in the frame of the present ones: √σ (I + D) √σ, with the trace kept."""
+    count, size = values.shape
+    basis, roots = _symmetric_basis(size), np.sqrt(values[:, :, None] * values[:, None, :])
+    flat, gap = basis.reshape(len(basis), -1), gap[:, None, None]
+    dual = roots * (slack + _MARGIN * gap * np.eye(size))
+    curvature = (
+        entropy.hessian(roots[:, None] * basis) + (dual[:, None] @ basis).reshape(count, len(basis), -1) @ flat.T
+    )
+    pull = (_SHRINK * gap / size * np.eye(size) - roots * slack).reshape(count, -1) @ flat.T
+    trace = (roots * np.eye(size)).reshape(count, -1) @ flat.T
+    free, growth = np.linalg.solve(curvature, np.stack([pull, trace], axis=2)).transpose(2, 0, 1)
+    move = free - growth * (np.sum(trace * free, axis=1) / np.sum(trace * growth, axis=1))[:, None]
+    move = (move @ flat).reshape(count, size, size)
+    reach = -np.linalg.eigvalsh(move)[:, :1, None]
+    return roots * (np.eye(size) + move / np.maximum(reach / trust[:, None, None], 1))
+
+
+@cache
+def _symmetric_basis(size: int) -> np.ndarray:
+    rows, columns = np.triu_indices(size)
+    basis = np.zeros((len(rows), size, size))
+    basis[np.arange(len(rows)), rows, columns] = 1
+    basis += basis.swapaxes(1, 2)
+    return basis / np.linalg.norm(basis, axis=(1, 2), keepdims=True)

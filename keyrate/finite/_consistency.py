@@ -1,0 +1,66 @@
+"""Could any attack on this receiver give these counts? If not, the receiver or the protocol is not as stated.
+
+The proof would still hold for such counts, as they are too rare to matter, and its weights could give any length.
+The test is a likelihood ratio: the largest Σ n ln(1 + u) for bets u that no possible round wins on average.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ._block import Protocol
+from ._conditions import beyond_one, spread, worst_outcomes
+from ._cuts import Cuts
+from ._program import best_point
+
+_MAX_ROUNDS = 30
+# In nats, beyond one for each count. Sound counts exceed that less than once in 1e9 blocks.
+_SURPRISE = 25.0
+# Per count: what the search cannot resolve. It lets a share be off by about 1e-4.
+_UNRESOLVED = 1e-8
+
+
+class Judgement(NamedTuple):
+    """``nearest`` are the likeliest expected counts that some attack gives."""
+
+    possible: bool
+    nearest: np.ndarray
+
+
+def judge(cuts: Cuts, protocol: Protocol, counts: np.ndarray) -> Judgement:
+    factors = protocol.factors(cuts.receiver.passive)
+    options, slack = worst_outcomes(factors), _UNRESOLVED * counts.sum()
+    averages = np.vstack([protocol.given(1), *([beyond_one(protocol)] if protocol.intensities else [])])
+    # An empty pulse's X detection is right or wrong alike.
+    blur = linalg.block_diag(1, np.full((2, 2), 0.5), np.eye(len(factors) - 3))
+
+    def worst_rounds(bet: np.ndarray) -> np.ndarray:
+        """For each sector, the chances of the outcomes in its state that wins most."""
+        found, stray = [], options[(options @ bet).argmax()]
+        for group in cuts.groups:
+            operators = group.operators
+            gains = np.einsum("o,koij->kij", np.append(factors[1:] * bet[1:], stray @ bet), operators)
+            state = np.linalg.eigh(gains)[1][:, :, -1]
+            chances = np.einsum("ki,koij,kj->ko", state, operators, state)
+            found.append(factors * np.column_stack([np.ones(len(state)), chances[:, :-1]]) + chances[:, -1:] * stray)
+        return np.vstack(found)
+
+    seeds = np.array([[0, 1, 0, 0], [0, 0, 1, 0], [1, 0, -1, 0], [1, -1, 0, 0], [0, 1, 1, 0], [1, -1, -1, 0]])
+    rounds = np.vstack([*(worst_rounds(seed[: len(factors)]) for seed in seeds), cuts.passive(factors)])
+    seen = np.maximum(counts, 1e-3)
+    for _ in range(_MAX_ROUNDS):
+        rounds /= rounds.sum(axis=1, keepdims=True)
+        rows = spread(averages, rounds)
+        if protocol.intensities:
+            rows = np.vstack([rows, spread(protocol.given(0)[None], rounds @ blur)])
+        optimum = best_point(seen.ravel(), 1.0, rows, np.zeros(len(rows)), _UNRESOLVED / 30)
+        bets = optimum.point.reshape(counts.shape)
+        if optimum.value < 0.1 + slack:
+            return Judgement(True, counts)
+        tried = [*(averages[:3] @ bets), blur @ (protocol.given(0) @ bets)]
+        found = [(each, each @ bet / each.sum()) for bet in tried for each in worst_rounds(bet)]
+        if not (new := [each for each, won in found if won * counts.sum() > 0.01 * optimum.value]):
+            break
+        rounds = np.vstack([rounds, np.unique(np.round(new, 12), axis=0)])
+    return Judgement(optimum.value < _SURPRISE + counts.size + slack, seen / np.maximum(1 + bets, 1e-9))

@@ -1,0 +1,181 @@
+"""The key in one block:
+
+    length = Σ f n - leak - ⌈log2(1/ε_correct)⌉ - (α/β) log2(choices/ε_secret) + 2.
+
+docs/proofs/key-length.md proves it.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from detcal_findings import of_lengths
+from keyrate.asymptotic import binary_entropy, checked_ec_efficiency
+from keyrate.receiver import Receiver
+from keyrate.refusals import KeyRateError, ZeroRate, require_range
+
+from ._block import Block
+from ._consistency import judge
+from ._cuts import Cuts
+from ._menu import choose
+from ._tuning import MAX_BETA, MIN_BETA, Tuner
+from ._weights import Weights
+
+USUAL_EC_EFFICIENCY = 1.16
+
+
+@dataclass(frozen=True, eq=False)
+class KeyLength:
+    """The secret bits in one block. Made by `key_length`, and checked by `verify`.
+
+    Attributes
+    ----------
+    key_length : whole bits, at least 0. ``zero_rate`` says why it is 0.
+    weights : the certificate; None if the counts contradict the receiver.
+    leaked_bits : what error correction reveals.
+    """
+
+    key_length: int
+    zero_rate: ZeroRate | None
+    weights: Weights | None = field(repr=False)
+    block: Block = field(repr=False)
+    leaked_bits: float
+    epsilon_secret: float
+    epsilon_correct: float
+    assumptions: tuple[str, ...] = field(repr=False)
+    warnings: tuple[str, ...] = field(repr=False)
+
+
+def tune_weights(receiver: Receiver, expected: Block, *, epsilon_secret: float = 1e-10) -> Weights:
+    """The best weights for blocks like ``expected``, which must be an earlier block or a forecast."""
+    _require_same_kind(receiver, expected)
+    tuner = Tuner(receiver)
+    if not (found := judge(tuner.cuts, expected.protocol, expected.outcomes)).possible:
+        raise KeyRateError(_contradiction(receiver, expected))
+    # Half a count keeps the weight of an outcome that did not occur finite.
+    return tuner.tune(expected.protocol, found.nearest + 0.5, -math.log2(checked_epsilon("secret", epsilon_secret)))
+
+
+def prove_weights(receiver: Receiver, like: Block, bits: np.ndarray, alpha: float) -> Weights:
+    """Saved weights, for the protocol and the rows of ``like``. They are lowered if this receiver needs it."""
+    _require_same_kind(receiver, like)
+    beta = require_range("alpha", alpha, 1 + MIN_BETA / 2, 1 + MAX_BETA) - 1
+    if np.shape(bits) != like.outcomes.shape or not np.all((beta * bits > -60) & (beta * bits < 60)):
+        raise KeyRateError(f"the weights must be {like.outcomes.shape} numbers, each within ±60/(alpha - 1)")
+    return Tuner(receiver).prove(like.protocol, bits, alpha)
+
+
+def key_length(
+    receiver: Receiver,
+    block: Block,
+    weights: Weights | None = None,
+    *,
+    ec_efficiency: float | None = None,
+    leaked_bits: float | None = None,
+    epsilon_secret: float = 1e-10,
+    epsilon_correct: float = 1e-15,
+) -> KeyLength:
+    """The bits to keep from ``block``, against any attack and with any number of photons at Bob.
+
+    Parameters
+    ----------
+    weights : from `tune_weights`, fixed before the block was counted. Without them the best of a fixed menu is taken,
+        and the choice is paid for.
+    leaked_bits : what error correction revealed, without the final hash. In its place, ``ec_efficiency`` times the
+        Shannon limit is assumed, by default 1.16.
+    """
+    _require_same_kind(receiver, block)
+    secret, correct = checked_epsilon("secret", epsilon_secret), checked_epsilon("correct", epsilon_correct)
+    leak, warnings = _leak(block, ec_efficiency, leaked_bits)
+    if weights is not None and not _same_receiver(weights.receiver, receiver):
+        raise KeyRateError("the weights were proven for another receiver")
+    tuner, protocol = Tuner(receiver), block.protocol
+    assumptions = length_assumptions(
+        receiver, block, None if leaked_bits is not None else ec_efficiency or USUAL_EC_EFFICIENCY
+    )
+    if not is_possible(tuner.cuts, block):
+        zero = ZeroRate("inconsistent", _contradiction(receiver, block))
+        return KeyLength(0, zero, None, block, leak, secret, correct, assumptions, warnings)
+    if weights is None:
+        model, choices = choose(receiver, protocol, block.outcomes)
+        model = judge(tuner.cuts, protocol, model).nearest + 0.5
+        weights = replace(tuner.tune(protocol, model, math.log2(choices / secret)), choices=choices)
+    assumptions += (of_lengths.weights_fixed(weights.choices),)
+    length, zero_rate = length_with(weights, block, leak, secret, correct)
+    return KeyLength(length, zero_rate, weights, block, leak, secret, correct, assumptions, warnings)
+
+
+def length_with(
+    weights: Weights, block: Block, leak: float, secret: float, correct: float
+) -> tuple[int, ZeroRate | None]:
+    detections, total = float(block["z_detections"].sum()), weights.total(block)
+    amplification = weights.alpha / (weights.alpha - 1) * (math.log2(weights.choices) - math.log2(secret)) - 2
+    secrecy = min(total - amplification, detections)
+    length = secrecy - math.ceil(leak) - math.ceil(-math.log2(correct))
+    if length >= 1:
+        return math.floor(length), None
+    # At the best β, the weights' own allowance for the finite size is about as large as the amplification's.
+    short = total + amplification > leak and 1 - binary_entropy(min(block.error_rate("x"), 0.5)) >= leak / (
+        detections or 1
+    )
+    found = of_lengths.no_length(detections, max(secrecy, 0.0), leak, block.error_rate("x"), short)
+    return 0, ZeroRate("block_too_small" if short else "error_rate_too_high", found)
+
+
+def is_possible(cuts: Cuts, block: Block) -> bool:
+    return judge(cuts, block.protocol, block.outcomes).possible
+
+
+def length_assumptions(receiver: Receiver, block: Block, ec_efficiency: float | None) -> tuple[str, ...]:
+    return (
+        of_lengths.any_attack(),
+        of_lengths.source(block.intensity is not None, block.z_probability),
+        *receiver_assumptions(receiver),
+        of_lengths.leak(ec_efficiency),
+    )
+
+
+def receiver_assumptions(receiver: Receiver) -> tuple[str, ...]:
+    kind = of_lengths.passive_receiver() if receiver.passive else of_lengths.active_receiver()
+    darks = [of_lengths.darks_left_to_eve()] * (receiver.passive and receiver.darks is None)
+    return kind, *darks, of_lengths.no_memory()
+
+
+def checked_epsilon(name: str, value: float) -> float:
+    return require_range(f"epsilon_{name}", value, 1e-100, 0.1)
+
+
+def _leak(block: Block, ec_efficiency: float | None, leaked_bits: float | None) -> tuple[float, tuple[str, ...]]:
+    limit = float(block["z_detections"].sum()) * binary_entropy(min(block.error_rate("z"), 0.5))
+    if leaked_bits is None:
+        factor = checked_ec_efficiency(USUAL_EC_EFFICIENCY if ec_efficiency is None else ec_efficiency)
+        return factor * limit, (of_lengths.leak_guessed(factor),) * (ec_efficiency is None)
+    if ec_efficiency is not None:
+        raise KeyRateError("give either ec_efficiency or leaked_bits, and not both")
+    leak = require_range("leaked_bits", leaked_bits, 0, 1e19)
+    return leak, (of_lengths.leak_below_limit(leak, limit),) * (leak < 0.95 * limit)
+
+
+def _require_same_kind(receiver: Receiver, block: Block) -> None:
+    if receiver.passive and block.multiple_clicks is None:
+        raise KeyRateError("a passive receiver's block needs multiple_clicks, even if they are 0")
+    if not receiver.passive and block.multiple_clicks is not None:
+        raise KeyRateError(
+            "multiple_clicks belong to a passive receiver. An active one gives a double click a random bit, and "
+            "counts it with the detections"
+        )
+
+
+def _same_receiver(one: Receiver, two: Receiver) -> bool:
+    return all(np.array_equal(getattr(one, name), getattr(two, name)) for name in ("corners", "darks"))
+
+
+def _contradiction(receiver: Receiver, block: Block) -> str:
+    z, x = (float(block[f"{basis}_detections"].sum()) for basis in "zx")
+    if receiver.passive:
+        mean = receiver.shares.mean(axis=0)
+        z, x = z / mean[:2].sum(), x / mean[2:].sum()
+    else:
+        z, x = math.sqrt(z), math.sqrt(x)
+    return of_lengths.impossible_block(block.z_probability, z / (z + x or 1), receiver.passive)

@@ -1,0 +1,57 @@
+"""A menu of weights that is fixed in advance: those that are best for each of a grid of modelled blocks.
+
+An entry depends on the receiver, the protocol and its place in the grid alone. A block's counts only pick the place,
+so only that entry has to be worked out.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from keyrate.receiver import Receiver
+
+from ._block import Protocol
+
+_SIZES = 3.0 ** np.arange(4, 30)
+_ERROR_RATES = np.geomspace(3e-4, 0.15, 24)
+# Clicks without light, over those from one photon.
+_BACKGROUNDS = np.geomspace(1e-5, 0.3, 24)
+# Multiple clicks per sifted detection.
+_MULTIPLES = np.geomspace(1e-6, 0.3, 12)
+# X over Z detections, as a power of the most that the receiver's corners can bias them.
+_BIASES = np.linspace(-0.6, 0.6, 5)
+
+
+def choose(receiver: Receiver, protocol: Protocol, counts: np.ndarray) -> tuple[np.ndarray, int]:
+    """The modelled counts of the entry that fits best, and the number of entries."""
+    mu, chances = np.array(protocol.intensities or [1.0]), np.array(protocol.probabilities)
+    backgrounds = _BACKGROUNDS if protocol.intensities else np.zeros(1)
+    tests, multiples = _x_over_z(receiver), _MULTIPLES if receiver.passive else np.zeros(1)
+    test, error, background = (each.reshape(-1, 1) for each in np.meshgrid(tests, _ERROR_RATES, backgrounds))
+    clicks = mu + background
+    # Dark counts do not pass the splitter, so they have a ratio of their own.
+    darks = np.zeros(2) if receiver.darks is None else receiver.darks.reshape(2, 2, 2).sum(axis=(0, 2))
+    dark_x = background * (darks[1] / darks[0] if darks.all() else test) / 2
+    shares = np.stack([clicks, test * (1 - error) * mu + dark_x, test * error * mu + dark_x], axis=2) * chances[:, None]
+    shares *= protocol.factors(receiver.passive)[:3]
+    shares /= shares.sum(axis=(1, 2), keepdims=True)
+    best = special.xlogy(counts[:, :3] + 0.5, shares).sum(axis=(1, 2)).argmax()
+    total = counts[:, :3].sum() + 1
+    model = shares[best]
+    if receiver.passive:
+        twice = chances * clicks[best] ** 2
+        model = np.column_stack([model, _nearest(multiples, (counts[:, 3].sum() + 1) / total) * twice / twice.sum()])
+    return _nearest(_SIZES, total) * model, len(shares) * len(_SIZES) * len(multiples)
+
+
+def _x_over_z(receiver: Receiver) -> np.ndarray:
+    corners = receiver.corners if receiver.passive else np.tile(receiver.corners, 2)
+    z, x = corners[:, :2], corners[:, 2:]
+    middle = x.sum() / z.sum()
+    reach = max((x.max(axis=1) / z.mean(axis=1)).max() / middle, (z.max(axis=1) / x.mean(axis=1)).max() * middle)
+    return np.unique(middle * np.exp(math.log(reach) * _BIASES))
+
+
+def _nearest(grid: np.ndarray, value: float) -> float:
+    return float(grid[np.abs(np.log(grid / value)).argmin()])

@@ -1,0 +1,104 @@
+"""What can reach Bob in a round in which Alice sent one photon: one sector for each multiset of corners.
+
+A sector lives on Alice's qubit and a qubit for each photon at Bob. Its operators leave out the basis probabilities.
+A round that *strays* gets no entropy and the worst outcome.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import combinations_with_replacement, product
+
+import numpy as np
+
+from keyrate.receiver import Receiver
+
+# Z0, Z1, X0 and X1.
+_PROJECTORS = np.array([[[2, 0], [0, 0]], [[0, 0], [0, 2]], [[1, 1], [1, 1]], [[1, -1], [-1, 1]]]) / 2
+# Up to each max ratio, the photons that get sectors. Treating the rest together then costs under 1e-4 bits.
+_CUTOFFS = ((1.01, 1), (1.4, 2), (3.0, 3), (np.inf, 4))
+Label = tuple[str | int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Sectors:
+    """Equally large ones. ``operators`` are those of X right, X wrong (multiple clicks), and straying.
+
+    They act on the state σ = √M_key ρ √M_key, so the key's own operator is the identity.
+    """
+
+    labels: tuple[Label, ...]
+    operators: np.ndarray
+
+    @classmethod
+    def of(cls, found: Sequence[tuple[Label, np.ndarray]]) -> "Sectors":
+        operators = np.array([each for _, each in found])
+        values, vectors = np.linalg.eigh(operators[:, :1])
+        root = (vectors / np.sqrt(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
+        return cls(tuple(label for label, _ in found), root @ operators[:, 1:] @ root)
+
+
+def cutoff_of(receiver: Receiver) -> int:
+    return 1 if receiver.passive else next(n for ratio, n in _CUTOFFS if ratio * receiver.corners.min() >= 1)
+
+
+def sectors_of(receiver: Receiver) -> list[Sectors]:
+    """The first hold Alice's qubit and one of Bob's. The others, with more photons, seldom limit the key."""
+    corners, cutoff = receiver.corners, cutoff_of(receiver)
+    if receiver.passive:
+        dark = 0.0 if receiver.darks is None else receiver.darks[1].sum()
+        found: list[tuple[Label, np.ndarray]] = [
+            ((index,), _operators(corner[:, None, None] * _PROJECTORS, dark)) for index, corner in enumerate(corners)
+        ]
+        for index, clicks in enumerate(dark_vertices(receiver)):
+            if clicks[0]:
+                found.append((("dark", index), _operators(clicks[:, None, None] * np.eye(2), 0.0)))
+        return [Sectors.of(found)]
+    groups = [
+        [(label, _active(corners[list(label)], 0.0)) for label in combinations_with_replacement(range(len(corners)), n)]
+        for n in range(1, cutoff + 1)
+    ]
+    # Past the cutoff some photon is ideal, except with this chance. One ideal qubit is the worst such round.
+    beyond = ("beyond",), _active(np.ones((1, 2)), (1 - corners.min()) ** (cutoff + 1))
+    return [Sectors.of([*groups[0], beyond]), *map(Sectors.of, groups[1:])]
+
+
+def dark_vertices(receiver: Receiver) -> Iterator[np.ndarray]:
+    """The extreme chances that an empty gate gives one dark click, in Z0, Z1, X0 or X1, up to a common factor."""
+    if receiver.darks is None or not receiver.darks.any():
+        return
+    # Each is d Π(1 - d') over the others, in proportion to d / (1 - d). Z0 and Z1 count only by their sum.
+    odds = receiver.darks / (1 - receiver.darks)
+    for z, plus, minus in sorted(set(product(odds[:, :2].mean(axis=1), odds[:, 2], odds[:, 3]))):
+        yield np.array([z, z, plus, minus]) / odds.max()
+
+
+def least_multiple(receiver: Receiver) -> float:
+    """The least chance that two photons give a multiple click. More photons never give less."""
+    single = receiver.corners[:, :, None, None] * _PROJECTORS
+    return min(
+        np.linalg.eigvalsh(np.kron(one.sum(axis=0), two.sum(axis=0)) - sum(map(np.kron, one, two)))[0]
+        for one, two in combinations_with_replacement(single, 2)
+    )
+
+
+def _active(photons: np.ndarray, stray: float) -> np.ndarray:
+    """A double click gives a random bit."""
+
+    def silent(basis: int, bits: Sequence[int]) -> np.ndarray:
+        return reduce(np.kron, [np.eye(2) - sum(p[b] * _PROJECTORS[2 * basis + b] for b in bits) for p in photons])
+
+    whole = np.eye(2 ** len(photons))
+    clicks = [
+        (whole - silent(basis, (0, 1)) + silent(basis, [1 - bit]) - silent(basis, [bit])) / 2
+        for basis, bit in product((0, 1), repeat=2)
+    ]
+    return _operators(np.array(clicks), stray)[[0, 1, 2, 4]]
+
+
+def _operators(clicks: np.ndarray, stray: float) -> np.ndarray:
+    """Key, X right, X wrong, multiple clicks and straying, from Bob's operators for Z0, Z1, X0 and X1."""
+    plus, minus = _PROJECTORS[2:]
+    key = np.kron(np.eye(2), clicks[0] + clicks[1])
+    right, wrong = (np.kron(plus, one) + np.kron(minus, two) for one, two in (clicks[2:], clicks[:1:-1]))
+    return np.array([key, right, wrong, 0 * key, stray / (1 - stray) * np.eye(len(key))])

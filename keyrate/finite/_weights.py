@@ -1,0 +1,49 @@
+"""Weights that are proven for a receiver and a protocol."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from keyrate.receiver import Receiver
+from keyrate.refusals import KeyRateError
+
+from ._block import Block, Protocol
+from ._sectors import Label
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """Bits per outcome: a key length's certificate. Made by `tune_weights`.
+
+    Attributes
+    ----------
+    bits : f, with a row per intensity, and columns for key detections, X right, X wrong (and multiple clicks).
+    alpha : the order of the Rényi entropy.
+    cutoff, tangents : the most photons that have sectors of their own, and the state at which each was linearised.
+    choices : among how many weights these were chosen with a block's counts in view. Epsilon is shared among them.
+    """
+
+    receiver: Receiver
+    protocol: Protocol
+    bits: np.ndarray
+    alpha: float
+    cutoff: int = field(repr=False)
+    tangents: Mapping[Label, np.ndarray] = field(repr=False)
+    choices: int = 1
+
+    def total(self, block: Block) -> float:
+        """Σ f n, which is all that a further block needs."""
+        return float(np.sum(self.bits * block.outcomes[rows_for(self.protocol, block.protocol)]))
+
+
+def rows_for(wanted: Protocol, found: Protocol) -> np.ndarray:
+    """The order of ``found``'s rows that gives ``wanted``."""
+    order = np.zeros(1, int)
+    if wanted.intensities and len(wanted.intensities) == len(found.intensities):
+        order = np.argsort(found.intensities)[np.argsort(np.argsort(wanted.intensities))]
+    for name in ("intensities", "probabilities", "z_probability"):
+        one, two = (np.atleast_1d(getattr(each, name)) for each in (wanted, found))
+        if one.shape != two.shape or not np.allclose(one, two[order] if len(two) > 1 else two, rtol=1e-13, atol=0):
+            raise KeyRateError(f"the weights are for the {name} {one.tolist()}, and this block has {two.tolist()}")
+    return order

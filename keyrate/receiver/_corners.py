@@ -1,0 +1,123 @@
+"""A receiver as a mixture of corners: receivers with one efficiency per detector, behind a flag that Eve may have.
+
+E_k = Σ_c F_c η_ck, with flags F_c >= 0 and Σ_c F_c <= I. docs/proofs/key-length.md shows why that covers every mode.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+
+from detcal_findings import of_lengths
+from keyrate.refusals import KeyRateError, require_range
+
+from ._matrices import checked_matrix
+from ._mismatch import Mismatch
+
+PLACES = ("Z0", "Z1", "X0", "X1")
+# Nearer to blind than this, no block gives key, and whitening by a corner would lose its digits.
+_LEAST = 1e-6
+_MAX_DARK = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Receiver:
+    """What a key length knows of Bob. Build it with a ``from_`` method.
+
+    Attributes
+    ----------
+    corners : a row of efficiencies per corner. An active receiver has two columns, for bit 0 and bit 1. A passive one
+        has four, Z0, Z1, X0 and X1, with the splitter included.
+    darks : for a passive receiver, the least and the most dark probability per gate of each detector (2 x 4).
+        None leaves them to Eve. An active receiver's may be anything.
+    """
+
+    corners: np.ndarray
+    darks: np.ndarray | None = None
+
+    @classmethod
+    def from_interval(cls, low: float, high: float) -> "Receiver":
+        """An active basis choice, and two detectors whose ratios all lie in [low, high]."""
+        low = require_range("the lowest ratio", low, _LEAST, 1 / _LEAST)
+        high = require_range("the highest ratio", high, low, 1 / _LEAST)
+        return cls(np.array([np.array([ratio, 1]) / max(ratio, 1) for ratio in sorted({low, high})]))
+
+    @classmethod
+    def from_shares(cls, least: ArrayLike, darks: ArrayLike | None = None) -> "Receiver":
+        """A passive basis choice, with E_k >= least_k Σ E for every mode.
+
+        ``darks`` are four probabilities per gate, or a row of lower limits and one of upper limits.
+        """
+        shares = _four("share", least, _LEAST, 1)
+        if (free := 1 - shares.sum()) < -1e-12:
+            raise KeyRateError(f"the least shares must not sum to more than 1, found {shares.sum():g}")
+        corners = shares + free * np.eye(4) if free > 1e-12 else shares[None]
+        return cls(corners / _most_detected(corners)[:, None], None if darks is None else _dark_limits(darks))
+
+    @classmethod
+    def from_efficiencies(cls, efficiencies: ArrayLike, darks: ArrayLike | None = None) -> "Receiver":
+        """A passive basis choice, with efficiencies (Z0, Z1, X0, X1) that are the same for every mode."""
+        given = _four("efficiency", efficiencies, _LEAST, 1)
+        if (most := _most_detected(given[None])[0]) > 1 + 1e-12:
+            raise KeyRateError(
+                f"these efficiencies would detect a photon with probability {most:.3g}. They must include the splitter"
+            )
+        return cls.from_shares(given / given.sum(), darks)
+
+    @classmethod
+    def from_matrices(cls, *efficiencies: ArrayLike, darks: ArrayLike | None = None) -> "Receiver":
+        """From the exact matrices of two detectors, or of four in the order Z0, Z1, X0, X1."""
+        if len(efficiencies) not in (2, 4):
+            raise KeyRateError(f"a receiver has two or four detectors, found {len(efficiencies)}")
+        matrices = [checked_matrix(f"E{index}", each) for index, each in enumerate(efficiencies)]
+        pairs = [matrices] if len(matrices) == 2 else [(each / 4, sum(matrices) / 4) for each in matrices]
+        ends = []
+        for mismatch in (Mismatch.from_matrices(*pair) for pair in pairs):
+            if mismatch.interval is None:
+                raise KeyRateError(mismatch.zero_rate.message if mismatch.zero_rate else "")
+            ends.append(mismatch.interval)
+        made = cls.from_interval(*ends[0]) if len(ends) == 1 else cls.from_shares([low for low, _ in ends], darks)
+        if (total := linalg.eigvalsh(sum(matrices))[-1]) > made.capacity * (1 + 1e-9):
+            raise KeyRateError(of_lengths.too_efficient(total / 2, made.capacity / 2))
+        return made
+
+    @property
+    def passive(self) -> bool:
+        return self.corners.shape[1] == 4
+
+    @property
+    def capacity(self) -> float:
+        """The flags fit within the identity if Σ E_k is at most this. Without mismatch it is 2."""
+        return float(self.corners.sum(axis=1).min())
+
+    @property
+    def shares(self) -> np.ndarray:
+        """The corners, each with the sum 1."""
+        return self.corners / self.corners.sum(axis=1, keepdims=True)
+
+    def matched(self) -> "Receiver":
+        """The same kind of receiver without mismatch, for comparison."""
+        if not self.passive:
+            return Receiver.from_interval(1, 1)
+        return Receiver.from_shares(np.repeat(self.shares.mean(axis=0).reshape(2, 2).mean(axis=1), 2))
+
+
+def _most_detected(corners: np.ndarray) -> np.ndarray:
+    """The largest eigenvalue of Σ η_k |k><k|, for the four BB84 states."""
+    return (corners.sum(axis=1) + np.hypot(*(corners[:, ::2] - corners[:, 1::2]).T)) / 2
+
+
+def _four(name: str, values: ArrayLike, low: float, high: float) -> np.ndarray:
+    if np.shape(values) != (4,):
+        raise KeyRateError(f"a passive receiver needs one {name} for each of {', '.join(PLACES)}; found {values}")
+    given = zip(PLACES, np.asarray(values), strict=True)
+    return np.array([require_range(f"the {name} of {place}", value, low, high) for place, value in given])
+
+
+def _dark_limits(darks: ArrayLike) -> np.ndarray:
+    rows = np.asarray(darks) if np.ndim(darks) == 2 else [darks, darks]
+    limits = np.array([_four("dark probability", row, 0, _MAX_DARK) for row in rows])
+    if len(limits) != 2 or (limits[0] > limits[1]).any():
+        raise KeyRateError("the dark limits must be a row of lower ones, then a row of upper ones")
+    return limits
