@@ -7,16 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .jobs import Plan, batch, check, compare, link, match, plan, rate, run, write_reports
-    from .results import LinkStudy, Result
+    from .jobs import Plan, batch, check, compare, keylength, link, match, plan, rate, run, write_reports
+    from .results import BlockStudy, LengthResult, LinkStudy, PassiveResult, Result
 
 __all__ = [
+    "BlockStudy",
+    "LengthResult",
     "LinkStudy",
+    "PassiveResult",
     "Plan",
     "Result",
     "batch",
     "check",
     "compare",
+    "keylength",
     "link",
     "match",
     "plan",

@@ -4,7 +4,18 @@ A stage reports a finding by its code and its numbers, as in ``of_bounds.no_dark
 the stages and imports none of them, because their public results offer the sentences too. It is not public itself.
 """
 
-from . import of_bounds, of_fits, of_gates, of_lengths, of_links, of_matrices, of_outputs, of_rates, of_stock
+from . import (
+    of_bounds,
+    of_fits,
+    of_gates,
+    of_lengths,
+    of_links,
+    of_matrices,
+    of_outputs,
+    of_passive,
+    of_rates,
+    of_stock,
+)
 from ._finding import Finding
 
 __all__ = [
@@ -16,6 +27,7 @@ __all__ = [
     "of_links",
     "of_matrices",
     "of_outputs",
+    "of_passive",
     "of_rates",
     "of_stock",
 ]

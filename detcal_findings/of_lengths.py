@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ._finding import finding
+from ._finding import finding, joined
 
 # Zero lengths
 
@@ -17,14 +17,6 @@ def no_length(detections: float, secrecy: float, leak: float, qber_x: float, sho
     return (
         f"Of {detections:,.0f} key detections, {secrecy:,.0f} bits are proven secret, and error correction reveals "
         f"{leak:,.0f}. {remedy}"
-    )
-
-
-@finding
-def no_passive_rate(qber: float, qber_x: float, secrecy: float, leak: float) -> str:
-    return (
-        f"At error rates of {qber:.3%} (Z) and {qber_x:.3%} (X), this receiver leaves {secrecy:.3g} secret bits per "
-        f"detection, and error correction costs {leak:.3g}. Lower the error rates or the mismatch."
     )
 
 
@@ -69,11 +61,20 @@ def rows_contradict(first: float, last: float, unit: str | None, modes: Sequence
 
 
 @finding
-def no_dark_run(names: Sequence[str]) -> str:
-    return f"A passive receiver's dark counts can favour a basis, so {', '.join(names)} need a dark run."
+def memory(names: Sequence[str]) -> str:
+    return (
+        f"{joined(names)} {'has' if len(names) == 1 else 'have'} dead time or afterpulses, which the proof does not "
+        "cover. If Bob keeps only the gates in which no detector is still affected by a click, state "
+        "--assume-no-memory."
+    )
 
 
 # Assumptions
+
+
+@finding
+def memory_removed() -> str:
+    return "assume-no-memory: in the gates that Bob keeps, no detector is affected by an earlier click."
 
 
 @finding
@@ -98,35 +99,8 @@ def active_receiver() -> str:
 
 
 @finding
-def passive_receiver() -> str:
-    return (
-        "Bob's four detectors lie behind a splitter and ideal analysers. Each treats each photon by itself, and is the "
-        "same in use as when measured. Only single clicks give key or tests."
-    )
-
-
-@finding
-def darks_left_to_eve() -> str:
-    return "Dark counts are left to Eve: they must be such as she could imitate with light."
-
-
-@finding
-def dark_probabilities(given: Sequence[float] | None, most: float) -> str:
-    if given is None:
-        return f"The four dark probabilities are equal, and at most {most:g} per gate. State others with --dark-counts."
-    return f"The dark probabilities per gate are {', '.join(f'{each:g}' for each in given)}."
-
-
-@finding
 def no_memory() -> str:
     return "The detectors have no memory: dead time, afterpulses and blinding are not covered."
-
-
-@finding
-def multiple_clicks(share: float) -> str:
-    if not share:
-        return "No gate has clicks in several detectors. If some do, give --multiple-clicks."
-    return f"There are at most {share:g} multiple clicks per single click in Z."
 
 
 @finding
@@ -188,3 +162,53 @@ def weights_lowered(bits: float) -> str:
     return (
         f"The saved weights did not hold for this receiver, and were lowered by up to {bits:.2g} bits. Tune them again."
     )
+
+
+@finding
+def source_guessed() -> str:
+    return (
+        "The block has no intensities, so Alice is taken to send single photons. With a laser this length is not safe. "
+        "State --source single_photon."
+    )
+
+
+@finding
+def block_read(where: str, note: str) -> str:
+    return f"{where}: {note}."
+
+
+# Notes on a forecast
+
+
+@finding
+def optimised(names: Sequence[str]) -> str:
+    return f"The link's {joined(names)} gave way to the best for each distance. Only a flag holds one fixed."
+
+
+@finding
+def forecast() -> str:
+    return "This is a forecast from the link's model. `detcal keylength` certifies a block that was counted."
+
+
+@finding
+def more_pulses(needed: float) -> str:
+    return f"The block is too small. The smallest that gives key here has about {needed:.2g} pulses."
+
+
+@finding
+def no_block_will_do(qber: float) -> str:
+    return f"With {qber:.2%} errors and this mismatch, no block gives key. Shorten the link, or lower the background."
+
+
+@finding
+def best_protocol(z_probability: float, intensities: Sequence[float], probabilities: Sequence[float]) -> str:
+    pulses = [f"{mu:.3g} ({chance:.1%})" for mu, chance in zip(intensities, probabilities, strict=False)]
+    return (
+        "Pick Z with probability "
+        f"{z_probability:.3g}{f', and send the intensities {joined(pulses)}' if pulses else ''}."
+    )
+
+
+@finding
+def smallest_block(pulses: float, detections: float) -> str:
+    return f"The smallest block that gives key has about {pulses:.2g} pulses, and {detections:,.0f} key detections."

@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 
 from characterize.checks import InputError, quantity
-from characterize.model import DETECTOR_NUMBERS, SETTINGS, Detector, Modes, Table, concatenate
+from characterize.model import (
+    DETECTOR_ATTRIBUTES,
+    SETTINGS,
+    Detector,
+    Modes,
+    Table,
+    concatenate,
+    placed_by_name,
+)
 from characterize.tables import Recipe, listed
 
 from ._piece import Piece
@@ -54,14 +62,14 @@ def build_detectors(pieces: list[Piece], modes: Modes, recipe: Recipe) -> dict[s
         kinds = [kind for kind in SETTINGS if any(piece.kind == kind for piece in own)]
         tables = {kind: concatenate([as_table(p, modes) for p in own if p.kind == kind]) for kind in kinds}
         detectors[name] = replace(Detector(name, tables), **_attributes(name, own, recipe))
-    return detectors
+    return {each.name: each for each in placed_by_name(detectors.values())}
 
 
 def overridden_columns(pieces: list[Piece], recipe: Recipe) -> list[str]:
     return [
         f"detector {piece.detector}: the {key} is as given, not from its column"
         for piece in pieces
-        for key in (*DETECTOR_NUMBERS, "serial")
+        for key in DETECTOR_ATTRIBUTES
         if key in piece.columns
         and (
             any(key in recipe.detectors.get(name, {}) for name in (EVERY_DETECTOR, piece.detector))
@@ -72,7 +80,7 @@ def overridden_columns(pieces: list[Piece], recipe: Recipe) -> list[str]:
 
 def _attributes(name: str, pieces: list[Piece], recipe: Recipe) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    for key in (*DETECTOR_NUMBERS, "serial"):
+    for key in DETECTOR_ATTRIBUTES:
         cells = {
             cell for p in pieces if key in p.columns for cell in p.columns[key].tolist() if cell == cell and cell != ""
         }
@@ -86,6 +94,8 @@ def _attributes(name: str, pieces: list[Piece], recipe: Recipe) -> dict[str, Any
         where = f"the {key} of detector {name}"
         if key == "serial":
             found[key] = str(value)
+        elif key == "basis":
+            found[key] = str(value).upper()
         elif key in ("dead_time", "gate_rate"):
             found[key] = quantity(value, "s" if key == "dead_time" else "Hz", where, bare=key == "gate_rate")
         else:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from characterize.checks import InputError
-from characterize.model import DETECTOR_NUMBERS, Origin
+from characterize.model import BASES, DETECTOR_NUMBERS, Origin
 from characterize.tables import Reading
 
 from ._efficiencies import DARK_SECONDS
@@ -45,7 +45,7 @@ def pieces_of(
     shared = probes.values | {"light": light, "monitor": monitor}
     for role in DETECTOR_NUMBERS:
         shared[role] = reading.numbers(role, {"dead_time": "s", "gate_rate": "Hz"}.get(role))
-    shared["serial"] = reading.text("serial")
+    shared["serial"], shared["basis"] = reading.text("serial"), _bases(reading)
     numbers = np.arange(reading.length) if sheet.numbers is None else sheet.numbers
     pieces = []
     for tally in counted:
@@ -70,6 +70,19 @@ def pieces_of(
                 piece = Piece(tally.detector, kind, columns, Origin(f"{sheet.where} {sheet.row_word}", numbers[rows]))
                 pieces.append(_rebinned(reading, piece))
     return pieces
+
+
+def _bases(reading: Reading) -> np.ndarray | None:
+    """Under this header, labs also log other things, such as the probe's basis."""
+    if (cells := reading.text("basis")) is None:
+        return None
+    cells = np.array([cell.upper() for cell in cells], dtype=object)
+    names = reading.text("detector")
+    owners = set(zip([""] * len(cells) if names is None else names, cells, strict=True))
+    if set(cells) <= {*BASES, ""} and len(owners) == len(dict(owners)):
+        return cells
+    reading.unused += [column.header for column in reading.columns.pop("basis").values()]
+    return None
 
 
 def without_darks(pieces: list[Piece]) -> list[Piece]:

@@ -4,7 +4,10 @@ from ._counts import CountModel, Counts
 from ._dark import Dark, measure_dark, rate_interval
 from ._likelihood import LinearFit, LinearModel, S, fit_counts, stiffness, working_values
 from ._modes import MAX_DIMENSION, TIME_BANDWIDTH, Modes, match_positions, mode_difference, require_dimension, spacing
+from ._places import PASSIVE_NAMES, passive_order, placed_by_name
 from ._scan import (
+    BASES,
+    DETECTOR_ATTRIBUTES,
     DETECTOR_NUMBERS,
     DOMAINS,
     MAX_ROWS,
@@ -22,11 +25,14 @@ from ._tolerances import ON_THE_AXIS, TOLERANCE_NAMES, Tolerances
 from ._validity import header_problems, require_valid, scan_problems
 
 __all__ = [
+    "BASES",
+    "DETECTOR_ATTRIBUTES",
     "DETECTOR_NUMBERS",
     "DOMAINS",
     "MAX_DIMENSION",
     "MAX_ROWS",
     "ON_THE_AXIS",
+    "PASSIVE_NAMES",
     "SETTINGS",
     "SOURCES",
     "TIME_BANDWIDTH",
@@ -50,7 +56,9 @@ __all__ = [
     "match_positions",
     "measure_dark",
     "mode_difference",
+    "passive_order",
     "place",
+    "placed_by_name",
     "rate_interval",
     "require_dimension",
     "require_valid",

@@ -71,6 +71,12 @@ class Modes:
         object.__setattr__(self, "grid", grid)
         object.__setattr__(self, "units", canonical(self.units, tuple(FAMILIES), "modes/grid"))
 
+    @property
+    def positions(self) -> np.ndarray:
+        """A row per mode, and a column per axis: none if the modes have only names."""
+        given = self.center if self.grid is None else self.grid
+        return np.zeros((len(self), 0)) if given is None else given.reshape(len(self), -1)
+
     @classmethod
     def on_grid(cls, positions: ArrayLike, units: str, axes: tuple[str, str] = ("x", "y")) -> "Modes":
         """Orthonormal modes at d x 2 ``positions``, as in a scan over the two angles of a beam."""

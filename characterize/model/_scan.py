@@ -23,6 +23,8 @@ COLUMNS = ("clicks", "exposure", "light", "delay", "first", "second", "phase", "
 DETECTOR_NUMBERS = (
     "bit", "dead_gates", "dead_time", "gate_rate", "afterpulse", "peak_efficiency", "scale_uncertainty",
 )  # fmt: skip
+DETECTOR_ATTRIBUTES = (*DETECTOR_NUMBERS, "serial", "basis")
+BASES = ("Z", "X")
 MAX_ROWS = 10_000_000
 
 
@@ -84,6 +86,7 @@ class Detector:
     """One detector's ``tables`` ("dark", "timing_scan", "superposition", "probes") and properties.
 
     ``dead_time`` is in seconds and ``gate_rate`` in Hz. None means not recorded.
+    ``basis`` ("Z" or "X") and ``bit`` place a detector in a passive receiver.
     """
 
     name: str
@@ -97,6 +100,7 @@ class Detector:
     peak_efficiency: float | None = None
     scale_uncertainty: float | None = None
     metadata: Mapping[str, Any] = field(default_factory=dict)
+    basis: str | None = None
 
 
 @dataclass(frozen=True, eq=False)

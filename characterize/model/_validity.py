@@ -8,7 +8,7 @@ from characterize.checks import AXIS_FAMILIES, InputError, canonical
 
 from ._counts import CountModel
 from ._modes import spacing
-from ._scan import COLUMNS, DOMAINS, SCALES, SETTINGS, SOURCES, Detector, Scan, file_columns, place
+from ._scan import BASES, COLUMNS, DOMAINS, SCALES, SETTINGS, SOURCES, Detector, Scan, file_columns, place
 from ._tolerances import ON_THE_AXIS
 
 # Limits far beyond any measurement, inside which no product of columns overflows.
@@ -72,6 +72,8 @@ def header_problems(where: str, domain: object, source: object, scale: object) -
 def _attribute_problems(detector: Detector, source: str) -> Iterator[str]:
     if detector.bit not in (None, 0, 1):
         yield f"bit must be 0 or 1, found {detector.bit!r}"
+    if detector.basis not in (None, *BASES):
+        yield f"basis must be Z or X, found {detector.basis!r}"
     for name, (low, high) in _RANGES.items():
         value = getattr(detector, name)
         if value is not None and not low <= value <= high:

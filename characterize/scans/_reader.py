@@ -10,6 +10,7 @@ import numpy as np
 from characterize.checks import AXIS_FAMILIES, InputError, canonical, factor
 from characterize.files import Node, PathLike, as_paths, open_hdf5, plain, require_format, sha256
 from characterize.model import (
+    BASES,
     DETECTOR_NUMBERS,
     MAX_ROWS,
     SETTINGS,
@@ -154,9 +155,12 @@ class ScanReader:
                 known[key] = int(value) if key == "bit" and value in (0, 1) else float(value)
             else:
                 self.problems.append(f"{nodes[0].where}: attribute {key} must be a number, found {value!r}")
-        if metadata:
+        # Labs use this name for other things too, so it also stays among the metadata.
+        if (basis := str(metadata.get("basis")).strip().upper()) in BASES:
+            known["basis"] = basis
+        if unused := [key for key in metadata if key not in known]:
             # A misspelt dead time would otherwise be ignored without a word.
-            self.notes.append(of_fits.unused_attributes(name, list(metadata)))
+            self.notes.append(of_fits.unused_attributes(name, unused))
         joined = {kind: concatenate(tables[kind]) for kind in SETTINGS if kind in tables}
         return Detector(name, joined, metadata=metadata, **known)
 

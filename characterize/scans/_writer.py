@@ -57,7 +57,8 @@ def store_scan(root: Any, scan: Scan) -> None:
         group = detector_group(detectors, detector.name)
         known = {name: getattr(detector, name) for name in (*DETECTOR_NUMBERS, "serial")}
         _refuse_reserved(detector.metadata, [*known, "name"])
-        set_attributes(group, known | dict(detector.metadata))
+        moved = detector.basis and detector.basis != str(detector.metadata.get("basis")).strip().upper()
+        set_attributes(group, known | dict(detector.metadata) | ({"basis": detector.basis} if moved else {}))
         for kind, table in detector.tables.items():
             stored = group.create_group(kind)
             for name in ["clicks", "exposure", *SETTINGS[kind]] + ([] if kind == "dark" else ["light"]):

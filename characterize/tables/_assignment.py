@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from characterize.checks import InputError
+from characterize.model import PASSIVE_NAMES
 
 from ._recipe import Recipe
 from ._roles import RESPONSES, recognise, recognise_for
@@ -110,6 +111,12 @@ def _keys(found: list[Column], positions: list[int | None]) -> list[str]:
 def _guesses(sheet: Sheet, named: Columns, taken: set[int]) -> dict[int, _Guess]:
     headers = {i: short_header(sheet, header) for i, header in enumerate(sheet.headers) if i not in taken}
     found = {index: recognise(header) for index, header in headers.items()}
+    # Alone, a letter such as V or A could be anything.
+    letters = {i: name for i, header in headers.items() if (name := split_header(header)[0]).upper() in PASSIVE_NAMES}
+    if sorted(map(str.upper, letters.values())) == sorted(PASSIVE_NAMES) and not any(
+        role in RESPONSES for role, _, _ in found.values()
+    ):
+        found |= {index: ("clicks", None, name) for index, name in letters.items()}
     keys = [key for role in RESPONSES for key in named.get(role, {})] or [key or "" for _, _, key in found.values()]
     detectors = {plain_name(key): key for key in keys if key}
     guesses = {}

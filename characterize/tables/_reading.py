@@ -16,7 +16,7 @@ from ._recipe import Recipe
 from ._roles import RESPONSES, is_detector_name, recognise
 from ._sheet import Column, Sheet, listed, plain_name
 
-_TEXT_ROLES = ("detector", "table", "polarization", "serial")
+_TEXT_ROLES = ("detector", "table", "polarization", "serial", "basis")
 # One such column cannot serve several detectors.
 _NEVER_SHARED = ("clicks_error", "efficiency_error", "dark_clicks", "detector")
 _NO_UNIT = ("", "1", "-", "#", "count", "counts", "clicks", "gates", "pulses", "index", "photons", "photons/pulse",

@@ -13,7 +13,7 @@ from typing import Any, get_args
 
 from characterize.checks import InputError
 from characterize.files import PathLike, read_unicode
-from characterize.model import DETECTOR_NUMBERS, DOMAINS, SETTINGS, SOURCES
+from characterize.model import DETECTOR_ATTRIBUTES, DOMAINS, SETTINGS, SOURCES
 
 from ._roles import ROLES
 from ._sheet import listed
@@ -169,10 +169,8 @@ def _checked(name: str, value: Any, where: str) -> Any:
             if not isinstance(attributes, dict):
                 raise InputError(f"{where}: detectors.{detector} must be a table of attributes")
             for key in attributes:
-                if key not in (*DETECTOR_NUMBERS, "serial"):
-                    raise unknown_setting(
-                        key, (*DETECTOR_NUMBERS, "serial"), f"{where}: detector {detector}", "attribute"
-                    )
+                if key not in DETECTOR_ATTRIBUTES:
+                    raise unknown_setting(key, DETECTOR_ATTRIBUTES, f"{where}: detector {detector}", "attribute")
     if name == "files":
         for section in value:
             if not isinstance(section, dict) or not isinstance(section.get("match"), str):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from characterize.checks import FAMILIES
-from characterize.model import DETECTOR_NUMBERS
+from characterize.model import DETECTOR_NUMBERS, PASSIVE_NAMES
 
 from ._sheet import plain_name, split_header
 
@@ -51,6 +51,7 @@ _ALIASES = {
     "monitor": (),
     "pulse_fwhm": ("pulse width",),
     "serial": (),
+    "basis": (),
 } | dict.fromkeys(DETECTOR_NUMBERS, ())  # fmt: skip
 ROLES = tuple(_ALIASES)
 # What a detector answered. In a wide table, these columns name the detectors.
@@ -74,7 +75,7 @@ def recognise(header: str) -> tuple[str | None, str | None, str | None]:
     key = " ".join(words)
     if key == "time" and unit and unit.casefold() in ("ns", "ps", "fs"):
         return "delay", unit, None
-    if _BY_NAME.get(key) in ("clicks", "efficiency") and unit and _DETECTOR.fullmatch(unit):
+    if _BY_NAME.get(key) in ("clicks", "efficiency") and unit and (_DETECTOR.fullmatch(unit) or unit in PASSIVE_NAMES):
         return _BY_NAME[key], None, unit
     if key in _BY_NAME:
         return _BY_NAME[key], unit, None

@@ -5,15 +5,21 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
+from detcal.options import numbers
+
 Scans = Annotated[list[Path], Argument(metavar="SCAN...", help="Scan files; several form one scan.")]
 Calibrations = Annotated[
     list[Path] | None,
-    Argument(metavar="[CALIBRATION]...", help="One calibration of a pair, or two of one detector each."),
+    Argument(metavar="[CALIBRATION]...", help="One calibration of the receiver, or one for each detector."),
 ]
 Matrices = Annotated[tuple[Path, Path] | None, Option(metavar="E0.npy E1.npy", help="Exact efficiency matrices.")]
 Interval = Annotated[
     tuple[float, float] | None, Option(metavar="LOW HIGH", help="An interval that holds all the ratios.")
 ]
+Efficiencies = Annotated[
+    str | None, Option(metavar="Z0,Z1,X0,X1", help="A passive receiver's exact efficiencies, splitter included.")
+]
+Details = Annotated[bool, Option("--details", help="Print every warning and assumption, and the tables.")]
 Out = Annotated[Path, Option(metavar="DIR", help="Folder for the outputs.")]
 MaybeOut = Annotated[Path | None, Option(metavar="DIR", help="Folder for the outputs.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of the summary.")]
@@ -25,6 +31,10 @@ def require_errors(given: dict[str, Any], *, counts_too: bool = True) -> None:
 
     if not {"qber", "counts"} & set(given):
         raise InputError("give the error rate, as in --qber 0.02" + ", or --counts" * counts_too)
+
+
+def four_numbers(text: str | None) -> list[float] | None:
+    return None if text is None else numbers(text, "--efficiencies", "Z0,Z1,X0,X1", 4)
 
 
 def exit_unless(key: object, required: bool) -> None:

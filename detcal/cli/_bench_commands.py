@@ -52,6 +52,8 @@ def plan(
     )
     if options.bandwidth.strip().endswith("m"):
         say(f"The bandwidth is taken at {options.wavelength}.")
+    if options.passive:
+        say("Send circular polarisation at twice the sheet's mu: each analyser then passes mu.")
     say("Count all detectors at once, and keep the sheet's random order: the light's wander then cancels.")
     say(f"Fill in the clicks in {out} (and the dead gates and afterpulse), then run: detcal import {out} --out scan.h5")
 

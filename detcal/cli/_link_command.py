@@ -22,29 +22,23 @@ def link(
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Folder for link.json, link.csv and link.png.")] = None,
     require_key: a.RequireKey = False,
+    details: a.Details = False,
     as_json: a.Json = False,
 ) -> None:
-    """Key per pulse and per second, against distance."""
+    """Key per pulse, per second and per block, against distance."""
     from detcal.jobs import LINK_FILES
     from detcal.jobs import link as study_link
-    from detcal.results import link_table
 
-    from ._terminal import say, say_json, say_list, say_table, say_written, working
+    from ._terminal import say_json, say_link, say_written, working
 
-    with working():
-        study = study_link(
-            *calibrations or (), matrices=matrices, config=config, out=out, **described, **given, **table
-        )
+    with working() as progress:
+        flags = described | given | table
+        study = study_link(*calibrations or (), matrices=matrices, config=config, out=out, progress=progress, **flags)
         data = study.to_dict()
     if as_json:
         say_json(data)
     else:
-        say(study, "bold red" if study.zero_rate else "bold")
-        say_table(link_table(study))
-        best = None if study.zero_rate else data["optimal_mu"]
-        say_list("Notes", [*([f"The best mu at this distance is {best:.3g}."] if best else []), *study.notes])
-        say_list("Warnings", study.warnings, "yellow")
-        say_list("Assumptions", study.assumptions)
+        say_link(study, data.get("optimal_mu"), details)
         say_written([out / name for name in LINK_FILES] if out else [])
     a.exit_unless(study.key_rate, require_key)
 

@@ -17,21 +17,27 @@ Rates = Annotated[Given, Flags(RateOptions)]
 Extras = Annotated[Given, Flags(ReportOptions)]
 
 
-def demo(out: a.Out = Path("detcal-demo"), as_json: a.Json = False) -> None:
-    """Run the main job on a simulated pair of detectors."""
+def demo(out: a.Out = Path("detcal-demo"), details: a.Details = False, as_json: a.Json = False) -> None:
+    """From a simulated scan to a key rate, and to the key in one block."""
     from detcal.jobs import demo as run_demo
 
     from ._terminal import say, working
 
     with working() as progress:
         outcome = run_demo(out, progress)
-    _finish(outcome, as_json)
+    _finish(outcome, details, as_json)
     if not as_json:
-        say(f"\nThe data are simulated. Open {out / 'index.html'} in a browser.", "bold")
+        say(f"The data are simulated. Open {out / 'index.html'} in a browser.", "bold")
 
 
 def run(
-    scans: a.Scans, out: a.Out, rates: Rates, extras: Extras, require_key: a.RequireKey = False, as_json: a.Json = False
+    scans: a.Scans,
+    out: a.Out,
+    rates: Rates,
+    extras: Extras,
+    require_key: a.RequireKey = False,
+    details: a.Details = False,
+    as_json: a.Json = False,
 ) -> None:
     """From scans to a calibration, reports and key rates."""
     from detcal.jobs import process
@@ -41,11 +47,15 @@ def run(
     a.require_errors(rates)
     with working() as progress:
         outcome = process(scans, RateOptions(**rates), out, ReportOptions(**extras), progress)
-    _finish(outcome, as_json, require_key)
+    _finish(outcome, details, as_json, require_key)
 
 
 def calibrate(
-    scans: a.Scans, out: a.Out, extras: Annotated[Given, Flags(ReportOptions, ("link",))], as_json: a.Json = False
+    scans: a.Scans,
+    out: a.Out,
+    extras: Annotated[Given, Flags(ReportOptions, ("link", "pulses"))],
+    details: a.Details = False,
+    as_json: a.Json = False,
 ) -> None:
     """The same without key rates; one detector is enough."""
     from detcal.jobs import process
@@ -54,7 +64,7 @@ def calibrate(
 
     with working() as progress:
         outcome = process(scans, None, out, ReportOptions(**extras), progress)
-    _finish(outcome, as_json)
+    _finish(outcome, details, as_json)
 
 
 def report(
@@ -65,6 +75,7 @@ def report(
         Path | None, Option(metavar="DIR", help="Folder for the outputs. [default: the calibration's]")
     ] = None,
     require_key: a.RequireKey = False,
+    details: a.Details = False,
     as_json: a.Json = False,
 ) -> None:
     """Make the reports again from a calibration file.
@@ -77,7 +88,7 @@ def report(
 
     with working() as progress:
         outcome = report_again(calibration, out or calibration.parent, rates | extras, require_key, progress)
-    _finish(outcome, as_json, require_key)
+    _finish(outcome, details, as_json, require_key)
 
 
 def keyrate(
@@ -85,6 +96,7 @@ def keyrate(
     calibrations: a.Calibrations = None,
     matrices: a.Matrices = None,
     interval: a.Interval = None,
+    efficiencies: a.Efficiencies = None,
     attack: Annotated[
         bool, Option("--attack", help="Add Eve's optimal attacks on P1 and P2, for the estimate.")
     ] = False,
@@ -93,29 +105,37 @@ def keyrate(
     ] = False,
     out: a.MaybeOut = None,
     require_key: a.RequireKey = False,
+    details: a.Details = False,
     as_json: a.Json = False,
 ) -> None:
     """Key rates from a calibration, or from exact matrices."""
     from detcal.jobs import rate_and_write
 
-    from ._terminal import say, say_json, say_result, say_written, working
+    from ._terminal import say, say_answer, say_json, say_written, working
 
     a.require_errors(rates)
     with working():
         result, data, written = rate_and_write(
-            calibrations or (), matrices, interval, RateOptions(**rates), out, attack=attack, sweep=sweep
+            calibrations or (),
+            matrices,
+            interval,
+            a.four_numbers(efficiencies),
+            RateOptions(**rates),
+            out,
+            attack=attack,
+            sweep=sweep,
         )
     if as_json:
         say_json(data)
     else:
-        say_result(result)
+        say_answer(result, details)
         for name, found in data.get("attacks", {}).items():
             say(f"\nEve's optimal attack reaches {name} = {found['value']:.6f}; --json gives its state.")
         say_written(written)
     a.exit_unless(result.key_rate, require_key)
 
 
-def _finish(outcome: "Outcome", as_json: bool, require_key: bool = False) -> None:
+def _finish(outcome: "Outcome", details: bool, as_json: bool, require_key: bool = False) -> None:
     from detcal.results import detector_dict
     from reconstruct.bounds import scan_warnings
 
@@ -123,9 +143,9 @@ def _finish(outcome: "Outcome", as_json: bool, require_key: bool = False) -> Non
 
     warn(outcome.problems)
     if not as_json:
-        say_outcome(outcome)
+        say_outcome(outcome, details)
     elif outcome.result is not None:
-        say_json(outcome.result.to_dict())
+        say_json(outcome.result.to_dict() | ({"keylength": outcome.length.to_dict()} if outcome.length else {}))
     else:
         detectors = {name: detector_dict(detector) for name, detector in outcome.calibration.detectors.items()}
         scan = outcome.calibration.scan

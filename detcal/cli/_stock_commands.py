@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from detcal.options import CompareOptions, RateOptions
+from detcal.options import BEYOND_PAIRS, CompareOptions, RateOptions
 
 from . import _arguments as a
 from ._flags import Flags, Given
@@ -60,7 +60,7 @@ def match(
     calibrations: Annotated[
         list[Path], Argument(metavar="CALIBRATION...", help="Every detector in them joins the stock.")
     ],
-    given: Annotated[Given, Flags(RateOptions, ("counts", "pair", "gain"))],
+    given: Annotated[Given, Flags(RateOptions, ("counts", "pair", "gain", *BEYOND_PAIRS))],
     out: a.MaybeOut = None,
     require_key: a.RequireKey = False,
     as_json: a.Json = False,

@@ -5,6 +5,7 @@ from ._check import check
 from ._compare import compare
 from ._demo import demo
 from ._import import import_files
+from ._keylength import keylength
 from ._keyrate import rate, rate_and_write
 from ._link import LINK_FILES, link
 from ._match import match
@@ -23,6 +24,7 @@ __all__ = [
     "compare",
     "demo",
     "import_files",
+    "keylength",
     "link",
     "link_for_report",
     "map_unordered",

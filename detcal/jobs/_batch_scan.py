@@ -10,6 +10,7 @@ from characterize import InputError, read_scan
 from characterize.files import TEMPORARY, noting_inputs, sha256, write_together
 from detcal.options import RateOptions, ReportOptions
 from detcal.output import job_span, json_text, jsonable, safe_stem, write_files
+from detcal.results import Result
 from keyrate import KeyRateError
 from reconstruct.calibration import VERSION
 
@@ -86,16 +87,17 @@ def crashed_row(out: Path, name: str, error: BaseException) -> Row:
 def _figures(outcome: Outcome) -> Row:
     scan, result = outcome.calibration.scan, outcome.result
     row: Row = {"detectors": ", ".join(scan.detectors), "dimension": len(scan.modes)}
-    if result is not None and result.certified is not None:
-        row |= {"status": "rated", "detectors": ", ".join(result.detectors), "key_rate": result.key_rate}
-        row |= {
-            "max_ratio": result.estimate.mismatch.max_ratio,
-            "certified_max_ratio": result.certified.mismatch.max_ratio,
-        }
-        row |= {"warnings": len(result.warnings), "assumptions": result.assumptions, "dimension": result.dimension}
-        if result.zero_rate is not None:
-            row |= {"zero_rate": result.zero_rate.code, "message": result.zero_rate.message}
-    return row
+    if result is None:
+        return row
+    ratios: tuple[float | None, ...]
+    if isinstance(result, Result):
+        ratios = result.estimate.mismatch.max_ratio, result.headline.mismatch.max_ratio
+    else:
+        ratios = result.max_ratio("estimate"), result.max_ratio("certified")
+    row |= {"status": "rated", "detectors": ", ".join(result.detectors), "key_rate": result.key_rate}
+    row |= {"max_ratio": ratios[0], "certified_max_ratio": ratios[1]}
+    row |= {"warnings": len(result.warnings), "assumptions": result.assumptions, "dimension": result.dimension}
+    return row | ({"zero_rate": result.zero_rate.code, "message": result.zero_rate.message} if result.zero_rate else {})
 
 
 @noting_inputs(apart=True)

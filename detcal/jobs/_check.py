@@ -5,9 +5,9 @@ from typing import Any
 
 from characterize import InputError, Scan, read_scan
 from characterize.files import PathLike
-from detcal.options import AssumptionOptions
+from detcal.options import AssumptionOptions, ReceiverOptions
 from detcal.output import jsonable
-from detcal.results import pair_names
+from detcal.results import certify, choose_detectors
 from detcal_findings import of_bounds
 from reconstruct import bound_ratios, calibrate
 from reconstruct.bounds import bound_matrix, detector_warnings, scan_warnings, tails_of
@@ -36,16 +36,20 @@ def check(scans: Scan | PathLike | Iterable[PathLike], **options: Any) -> dict[s
     needed, warnings, detectors = list[str](), scan_warnings(scan), {}
     certain, uncovered = False, None
     try:
-        chosen = pair_names([(name, each.bit) for name, each in scan.detectors.items()], None, "for a rate")
+        chosen = choose_detectors([calibration], None)
     except InputError as error:
         (needed if len(scan.detectors) < 2 else warnings).append(str(error))
     else:
-        first, second = (list(calibration.detectors.values())[index] for index in chosen)
-        bound = bound_ratios(first, second, assumptions=assumptions)
-        certain = len(scan.detectors) == 2 and bound.interval is not None
-        uncovered = tails_of([first, second], DEFAULT_EPSILON, DEFAULT_EPSILON, assumptions.max_dark).uncovered
-        if bound.obstacle and not any(matrix.obstacle for matrix in bound.matrices):
-            needed.append(bound.obstacle.message)
+        if len(chosen) == 4:
+            zero = certify(chosen, ReceiverOptions(**options), finite=False).zero_rate
+            certain, needed = True, [zero.message] if zero else []
+        else:
+            bound = bound_ratios(*chosen, assumptions=assumptions)
+            certain = len(scan.detectors) == 2 and bound.interval is not None
+            uncovered = tails_of(chosen, DEFAULT_EPSILON, DEFAULT_EPSILON, assumptions.max_dark).uncovered
+            if bound.obstacle and not any(matrix.obstacle for matrix in bound.matrices):
+                needed.append(bound.obstacle.message)
+        certain = certain and not needed
     for name, detector in calibration.detectors.items():
         obstacle = None if certain else bound_matrix(detector, DEFAULT_EPSILON / 2, assumptions, False).obstacle
         needed += [obstacle.message] if obstacle else []
@@ -57,5 +61,12 @@ def check(scans: Scan | PathLike | Iterable[PathLike], **options: Any) -> dict[s
         detectors[name] = {"rows": rows, "code": obstacle and obstacle.code, "missing": detector.missing}
     gate = {"whole_gate": {"code": "uncovered", "message": uncovered} if uncovered and not assumptions.window else None}
     return jsonable(
-        {"usable": True, "problems": [], "needed": needed, "warnings": warnings, "detectors": detectors} | gate
+        {
+            "usable": True,
+            "problems": [],
+            "needed": list(dict.fromkeys(needed)),
+            "warnings": warnings,
+            "detectors": detectors,
+        }
+        | gate
     )

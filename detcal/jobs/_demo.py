@@ -1,28 +1,76 @@
-"""The main job on a simulated receiver."""
+"""The whole story on a simulated receiver: a scan, its whole-gate rate, and the key in one block."""
 
 import hashlib
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from characterize import InputError, read_scan
 from characterize.files import noting_inputs, plain
 from characterize.scans import scan_bytes
-from detcal.options import RateOptions, ReportOptions, SimulateOptions
-from detcal.output import write_files
+from detcal.options import LengthOptions, RateOptions, ReportOptions, SimulateOptions
+from detcal.output import SIMULATED_SHEET, columns_csv, json_text, protect_measurements, write_files
+from detcal.results import BlockStudy, certify, length_of, study_blocks
+from keyrate import Block
+from keyrate.finite import COUNTS, Protocol
+from keyrate.links import forecast
 
 from ._report import Outcome, Progress, folder_contents
 from ._run import process
 from ._simulate import simulate_bench
 
+# Gates 300 ps wide and 10 ps apart, followed until they fade into the dark counts, under light that wanders 0.5%.
+_BENCH = SimulateOptions(
+    dimension=14,
+    width=300,
+    shift=10,
+    imbalance=0.95,
+    reflection=((0.01, 60, 1.0),),
+    dark=1e-6,
+    shared_drift=0.005,
+    gates=1e9,
+)
+_LINK = {"distance": 50, "misalignment": 0.02, "ec_efficiency": 1.16, "clock_rate": 1e9, "pulses": 1e10}
+_GAIN, _WINDOW = 0.02, (-180, 180)
+_PROTOCOL = Protocol(0.9, (0.5, 0.2, 0.0), (0.7, 0.2, 0.1))
+
 
 def demo(out: Path, progress: Progress) -> Outcome:
-    """The scan is the one that `detcal simulate` gives by default. It is written together with its results."""
-    scan, path = simulate_bench(SimulateOptions()).scan, out / "simulated-scan.h5"
+    """The scan and the block are written together with their results."""
+    scan, path = simulate_bench(_BENCH).scan, out / "simulated-scan.h5"
     with noting_inputs(apart=True):
         if path.exists() and read_scan(path).metadata != scan.metadata:
             raise InputError(f"{path}: this is not the demo's scan, and would be overwritten. Choose another --out")
+    protect_measurements(out / "simulated-block.csv", importing=False)
     data = scan_bytes(scan)
     scan = replace(scan, inputs=((plain(str(path)), hashlib.sha256(data).hexdigest()),))
-    outcome = process(scan, RateOptions(qber=0.02), None, ReportOptions(), progress)
-    files, problems = folder_contents(outcome.calibration, outcome.result, ReportOptions(), progress)
-    return replace(outcome, files=write_files(out, {path.name: data} | files), problems=problems)
+    outcome = process(scan, RateOptions(qber=0.02, gain=_GAIN), None, ReportOptions(), progress)
+
+    progress("Counting a block")
+    options = LengthOptions(window=_WINDOW, z_probability=_PROTOCOL.z_probability, ec_efficiency=1.16)
+    certified = certify(list(outcome.calibration.detectors.values()), options, finite=True)
+    study = study_blocks(certified, _LINK, (), progress)
+    block = _counted(study)
+    length = length_of(certified, block, None, options, ())
+
+    files, problems = folder_contents(
+        outcome.calibration, outcome.result, ReportOptions(), progress, studies=[length, study]
+    )
+    table = {name: block[name] for name in ("intensity", "probability")} | {
+        name: block[name].astype(int) for name in COUNTS[:4]
+    }
+    files = {path.name: data, "simulated-block.csv": f"{SIMULATED_SHEET}\n".encode() + columns_csv(table)} | files
+    files["keylength.json"] = json_text(length.to_dict()).encode()
+    return replace(outcome, files=write_files(out, files), problems=problems, length=length)
+
+
+def _counted(study: BlockStudy) -> Block:
+    assert study.certified.receiver is not None and study.pulses is not None
+    expected = forecast(study.link, study.certified.receiver, _PROTOCOL, study.distance_km)
+    rng, counts = np.random.default_rng(0), dict[str, Any]()
+    for basis, (detections, errors) in zip("zx", (expected[:2], expected[2:4]), strict=True):
+        counts[f"{basis}_detections"] = rng.poisson(study.pulses * np.asarray(detections))
+        counts[f"{basis}_errors"] = rng.binomial(counts[f"{basis}_detections"], np.asarray(errors) / detections)
+    return replace(expected.block(_PROTOCOL, study.pulses), **counts)

@@ -11,7 +11,16 @@ from characterize import InputError
 from characterize.files import PathLike
 from detcal.options import RateOptions
 from detcal.output import columns_csv, json_text, jsonable, write_files
-from detcal.results import Result, choose_pair, loaded, rate_exact, rate_pair
+from detcal.results import (
+    PassiveResult,
+    Rated,
+    Result,
+    loaded,
+    rate_calibrated,
+    rate_exact,
+    rate_passive,
+    stated_receiver,
+)
 from keyrate import optimal_attack, sweep_qber, sweep_ratio
 from reconstruct import Calibration
 
@@ -46,8 +55,8 @@ def _attacks(result: Result) -> dict[str, Any]:
     return {name: jsonable(optimal_attack(rates.mismatch, rates.qber, rates.qber_x, problem=name)) for name in problems}
 
 
-def rate(*calibrations: Calibration | PathLike, **options: Any) -> Result:
-    """Certified key rates from one calibration of a pair, or two of one detector each.
+def rate(*calibrations: Calibration | PathLike, **options: Any) -> Result | PassiveResult:
+    """Certified key rates of a pair, or of a passive receiver, from one calibration or from one for each detector.
 
     Parameters
     ----------
@@ -60,32 +69,43 @@ def rate(*calibrations: Calibration | PathLike, **options: Any) -> Result:
     method : the headline (default "tight"); see `keyrate.key_rates`.
     assume_diagonal, max_coherence, window, max_dark, max_wander : see `reconstruct.Assumptions`.
     pair : the names of the detectors for bit 0 and bit 1, where there are more than two.
+    multiple_clicks : for a passive receiver, the gates with several clicks, per single click in Z.
+    max_efficiency, assume_no_memory, dark_counts : for a passive receiver; see `keylength`.
     """
     checked = RateOptions(**options)
-    return rate_pair(choose_pair([loaded(each) for each in calibrations], checked.pair), checked)
+    return rate_calibrated([loaded(each) for each in calibrations], checked)
 
 
 def rate_and_write(
     calibrations: Sequence[Path],
     matrices: Sequence[Path] | None,
     interval: tuple[float, float] | None,
+    efficiencies: Sequence[float] | None,
     options: RateOptions,
     out: Path | None,
     *,
     attack: bool,
     sweep: bool,
-) -> tuple[Result, dict[str, Any], list[Path]]:
+) -> tuple[Rated, dict[str, Any], list[Path]]:
     """The result, its JSON, and the files written."""
-    if bool(calibrations) + bool(matrices) + bool(interval) != 1:
-        raise InputError("give exactly one of: calibration files, --matrices E0.npy E1.npy, --interval LOW HIGH")
+    if bool(calibrations) + bool(matrices) + bool(interval) + bool(efficiencies) != 1:
+        raise InputError(
+            "give exactly one of: calibration files, --matrices E0.npy E1.npy, --interval LOW HIGH, --efficiencies "
+            "Z0,Z1,X0,X1"
+        )
     if sweep and out is None:
         raise InputError("--sweep needs --out, the folder for its files")
+    result: Rated
     if calibrations:
-        result = rate_pair(choose_pair([loaded(path) for path in calibrations], options.pair), options)
+        result = rate_calibrated([loaded(path) for path in calibrations], options)
+    elif efficiencies:
+        result = rate_passive(stated_receiver(options, efficiencies=efficiencies), options)
     else:
         result = rate_exact(matrices, interval, options)
-    data = result.to_dict() | ({"attacks": _attacks(result)} if attack else {})
-    if out is None:
-        return result, data, []
-    files = {"result.json": json_text(data).encode()} | (_sweep_files(result) if sweep else {})
-    return result, data, write_files(out, files)
+    data, files = result.to_dict(), {}
+    if isinstance(result, Result):
+        data |= {"attacks": _attacks(result)} if attack else {}
+        files = _sweep_files(result) if sweep else {}
+    elif attack or sweep:
+        raise InputError("--attack and --sweep show the paper's methods, which are for two detectors")
+    return result, data, [] if out is None else write_files(out, {"result.json": json_text(data).encode()} | files)

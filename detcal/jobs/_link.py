@@ -1,6 +1,6 @@
 """Key per pulse and per second, against distance."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,13 +11,19 @@ from characterize.files import PathLike
 from detcal.options import LinkOptions, MethodOptions, TableOptions, split_off
 from detcal.output import columns_csv, job, json_text, write_files
 from detcal.results import (
+    BlockStudy,
     LinkStudy,
-    choose_pair,
+    certify,
+    choose_detectors,
     exact_gate,
+    exact_signal,
     link_settings,
     loaded,
     read_matrices,
     require_no_assumptions,
+    require_pair_options,
+    stated_receiver,
+    study_blocks,
     study_calibrated,
     study_exact,
 )
@@ -33,24 +39,39 @@ def link(
     matrices: Sequence[PathLike] | None = None,
     config: PathLike | Mapping[str, Any] | None = None,
     out: PathLike | None = None,
+    progress: Callable[[str], None] | None = None,
     **options: Any,
-) -> LinkStudy:
-    """A pair of detectors on a link: one calibration of a pair, two of one detector each, or two .npy ``matrices``.
+) -> LinkStudy | BlockStudy:
+    """A receiver on a link: its calibration, one for each detector, or two .npy ``matrices``.
 
     ``config`` is a TOML file, a preset's name or a mapping. ``options`` override it, and are the flags of
-    `detcal link`, as in ``distance=50, decoy="vacuum-weak", nu=0.1``. With ``out``, link.json, link.csv and link.png
-    are written there.
+    `detcal link`, as in ``distance=50, decoy="vacuum-weak", nu=0.1``. With ``pulses``, or for a passive receiver, the
+    result is a `BlockStudy`, and ``progress`` is told of each step. With ``out``, link.json, link.csv and link.png are
+    written there.
     """
-    described, table = split_off(LinkOptions, options), split_off(TableOptions, options)
+    described, table = split_off(LinkOptions, options).settings(), split_off(TableOptions, options)
     checked = MethodOptions(**options)
-    settings = link_settings(config, described.settings() | table.settings(), has_table_flags=True)
-    if bool(calibrations) == bool(matrices):
+    settings = link_settings(config, described | table.settings(), has_table_flags=True)
+    four = settings["efficiencies"] if len(settings.get("efficiencies", ())) == 4 else None
+    if bool(calibrations) == bool(matrices) and (matrices or not four):
         raise InputError("give either calibration files or --matrices E0.npy E1.npy")
-    if matrices:
-        study = _exact(matrices, settings, checked)
+    detectors = choose_detectors([loaded(each) for each in calibrations], checked.pair) if calibrations else []
+    study: LinkStudy | BlockStudy
+    if "pulses" in settings or len(detectors) == 4 or not (detectors or matrices):
+        if checked.method != "tight":
+            raise InputError(f"--method {checked.method} is for a pair's asymptotic rate. Leave it out")
+        if detectors:
+            certified = certify(detectors, checked, finite="pulses" in settings)
+        else:
+            certified = stated_receiver(checked, matrices, efficiencies=None if matrices else four)
+        study = study_blocks(certified, settings, described, progress or (lambda _: None))
     else:
-        pair = choose_pair([loaded(each) for each in calibrations], checked.pair)
-        study = study_calibrated(pair, settings, checked.method, checked.epsilon, checked.assumptions)
+        require_pair_options(checked)
+        if matrices:
+            study = _exact(matrices, settings, checked)
+        else:
+            pair = detectors[0], detectors[1]
+            study = study_calibrated(pair, settings, checked.method, checked.epsilon, checked.assumptions)
     if out is not None:
         from detcal.reports import against_distance, png
 
@@ -63,11 +84,9 @@ def _exact(paths: Sequence[PathLike], settings: dict[str, Any], options: MethodO
     require_no_assumptions(options.assumptions, options.pair)
     matrices = [np.atleast_2d(matrix) for matrix in read_matrices(paths)]
     mismatch = Mismatch.from_matrices(*matrices, names=(str(paths[0]), str(paths[1])))
-    diagonals = np.array([matrix.diagonal().real for matrix in matrices])
     smallest = min(np.linalg.eigvalsh(matrix.astype(complex))[0] for matrix in matrices)
-    names = tuple(f"row {index} of the matrices" for index in range(diagonals.shape[1]))
     gate = exact_gate(matrices) if settings.get("whole_gate") else None
     study = study_exact(
-        gate.gate if gate else mismatch, diagonals, names, smallest, settings, options.method, options.epsilon
+        gate.gate if gate else mismatch, exact_signal(matrices), smallest, settings, options.method, options.epsilon
     )
     return replace(study, premises=(*study.premises, *gate.premises[1:]), warnings=gate.warnings(())) if gate else study

@@ -14,7 +14,7 @@ from characterize import InputError
 from characterize.files import PathLike
 from detcal.options import RateOptions
 from detcal.output import csv_bytes, job, json_text, jsonable, write_files
-from detcal.results import loaded, mismatches
+from detcal.results import loaded, mismatches, require_pair_options
 from detcal_findings import of_stock
 from keyrate import Mismatch
 from reconstruct import Calibration, DetectorCalibration
@@ -64,6 +64,7 @@ def _pairing(
         raise InputError(
             "matching chooses the pairs itself, by their rates on the modes, so it takes no pair and no gain"
         )
+    require_pair_options(options)
     if options.counts is not None:
         raise InputError("count tables belong to one pair of detectors, so matching needs --qber")
     # Choosing the best of many pairs is safe only if all the bounds hold at once.

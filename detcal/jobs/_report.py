@@ -1,6 +1,6 @@
 """From a calibration to its reports and rates."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,8 +9,23 @@ from characterize import InputError
 from characterize.files import PathLike
 from detcal.options import RateOptions, ReportOptions, split_off
 from detcal.output import job, json_text, warn_of, write_files
-from detcal.results import LinkStudy, Result, choose_pair, link_settings, loaded, rate_pair, study_calibrated
+from detcal.reports import Study
+from detcal.results import (
+    OF_BLOCKS,
+    LengthResult,
+    LinkStudy,
+    PassiveResult,
+    Rated,
+    Result,
+    certify,
+    link_settings,
+    loaded,
+    rate_calibrated,
+    study_blocks,
+    study_calibrated,
+)
 from detcal_findings import of_links
+from keyrate.finite import USUAL_EC_EFFICIENCY
 from reconstruct import Calibration, read_calibration
 from reconstruct.calibration import calibration_bytes
 
@@ -22,9 +37,10 @@ class Outcome:
     """``problems`` are parts of the reports that could not be drawn."""
 
     calibration: Calibration
-    result: Result | None
+    result: Rated | None
     files: list[Path]
     problems: list[str]
+    length: LengthResult | None = None
 
 
 @job
@@ -35,18 +51,20 @@ def write_reports(
     pdf: bool = False,
     figures: str | None = None,
     link: PathLike | Mapping[str, Any] | None = None,
+    pulses: float | None = None,
     **options: Any,
 ) -> list[Path]:
     """Write NAME.html per detector; given rate ``options`` (see `rate`), index.html and result.json too.
 
     ``pdf`` adds a PDF of each page, ``figures`` ("png", "svg" or "pdf") each figure as a file, and
-    ``link`` (a preset's name, a TOML file or a mapping) the rate against distance.
+    ``link`` (a preset's name, a TOML file or a mapping) the rate against distance, with ``pulses``
+    the key lengths too.
     """
     outcome = report(
         loaded(calibration),
         RateOptions(**options) if options else None,
         out,
-        ReportOptions(pdf=pdf, figures=figures, link=link),
+        ReportOptions(pdf=pdf, figures=figures, link=link, pulses=pulses),
     )
     warn_of(outcome.problems)
     return outcome.files
@@ -64,7 +82,7 @@ def report(
     result = None
     if options is not None:
         progress("Bounding the ratios")
-        result = rate_pair(choose_pair([calibration], options.pair), options)
+        result = rate_calibrated([calibration], options, blocks=extras.link is not None)
     if out is None:
         return Outcome(calibration, result, [], [])
     files, problems = folder_contents(calibration, result, extras, progress, store)
@@ -75,19 +93,21 @@ def report(
 
 def folder_contents(
     calibration: Calibration,
-    result: Result | None,
+    result: Rated | None,
     extras: ReportOptions,
     progress: Progress = lambda _: None,
     store: bool = True,
+    studies: Sequence[Study] = (),
 ) -> tuple[dict[str, bytes], list[str]]:
     """A run's files by name, and the problems met in drawing them."""
-    link = None
     if extras.link is not None:
         progress("Computing the link")
-        link = link_for_report(result, extras.link)
+        studies = [*studies, *_links(result, extras.link, extras.pulses, progress)]
+    elif extras.pulses is not None:
+        raise InputError("--pulses needs --link, the link that carries them")
     from detcal.reports import report_files
 
-    files, problems = report_files(calibration, result, link, extras.pdf, extras.figures, progress)
+    files, problems = report_files(calibration, result, studies, extras.pdf, extras.figures, progress)
     if store:
         files["calibration.h5"] = calibration_bytes(calibration)
     if result is not None:
@@ -95,13 +115,31 @@ def folder_contents(
     return files, problems
 
 
-def link_for_report(result: Result | None, link: PathLike | Mapping[str, Any]) -> LinkStudy:
-    if result is None or result.pair is None:
-        raise InputError("a link belongs in the pair's report, which needs --qber or --counts")
-    options = result.options
-    settings, rates = link_settings(link, {}), result.estimate
-    if "misalignment" not in settings:
-        settings = {"misalignment": rates.qber, "misalignment_x": rates.qber_x} | settings
+def _links(
+    result: Rated | None, link: PathLike | Mapping[str, Any], pulses: float | None, progress: Progress
+) -> Iterator[Study]:
+    if result is None or result.bound is None or result.bound.joint is None:
+        raise InputError("a link belongs in the receiver's report, which needs --qber or --counts")
+    settings, options = _link_settings(result, link, pulses), result.options
+    if isinstance(result, Result):
+        yield link_for_report(result, link)
+    if "pulses" in settings or isinstance(result, PassiveResult):
+        usual = USUAL_EC_EFFICIENCY if "pulses" in settings else 1.0
+        settings["ec_efficiency"] = max(settings.get("ec_efficiency", usual), options.ec_efficiency)
+        certified = certify(result.bound.joint.detectors, options, finite="pulses" in settings)
+        yield study_blocks(certified, settings | {"whole_gate": False}, (), progress)
+
+
+def _link_settings(result: Rated, link: PathLike | Mapping[str, Any], pulses: float | None) -> dict[str, Any]:
+    settings, seen = link_settings(link, {"pulses": pulses}), result.estimate if isinstance(result, Result) else result
+    errors = {} if "misalignment" in settings else {"misalignment": seen.qber, "misalignment_x": seen.qber_x}
+    return errors | settings
+
+
+def link_for_report(result: Result, link: PathLike | Mapping[str, Any]) -> LinkStudy:
+    assert result.pair is not None
+    options, rates = result.options, result.estimate
+    settings = {name: value for name, value in _link_settings(result, link, None).items() if name not in OF_BLOCKS}
     settings.setdefault("whole_gate", options.gain is not None)
     settings.setdefault("ec_efficiency", options.ec_efficiency)
     method = "tight" if options.method == "noiseless" else options.method

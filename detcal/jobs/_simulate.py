@@ -1,11 +1,13 @@
 """A scan of simulated detectors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from characterize import DetectorModel, Scan, simulate, write_scan
+from characterize import DetectorModel, InputError, Scan, simulate, write_scan
 from characterize.checks import require_between
 from characterize.files import write_atomically
+from characterize.model import PASSIVE_NAMES, placed_by_name
+from characterize.simulation import simulate_angles
 from detcal.options import SimulateOptions
 from detcal.output import SIMULATED_SHEET, protect_measurements, sheet_bytes
 from detcal.results import extreme_ratios
@@ -28,15 +30,25 @@ def simulate_bench(options: SimulateOptions) -> Simulated:
     require_between("imbalance", options.imbalance, 0, 100)
     width = max(900.0, 2.25 * float(modes.center.max())) if options.width is None else options.width
     alike = width, options.shape, options.reflection, options.dark, options.dead_gates, options.afterpulse
+    if options.passive and count not in (2, 4):
+        raise InputError(f"a passive receiver has four detectors, not {count}")
+    names = PASSIVE_NAMES if options.passive else [f"D{index}" for index in range(count)]
+    peak, middle = options.peak / (1 + options.passive), (len(names) - 1) / 2
     models = {
-        f"D{index}": DetectorModel(
-            options.peak * options.imbalance**index, (index - (count - 1) / 2) * options.shift, *alike
-        )
-        for index in range(count)
+        name: DetectorModel(peak * options.imbalance**index, (index - middle) * options.shift, *alike)
+        for index, name in enumerate(names)
     }
-    bench = {name: getattr(options, name) for name in ("mu", "phases", "drift", "shared_drift", "source", "seed")}
-    scan = simulate(models, modes, gates=int(options.gates), **bench)
-    ratios = extreme_ratios(models["D0"].response(modes), models["D1"].response(modes)) if count > 1 else None
+    bench = {name: getattr(options, name) for name in ("mu", "shared_drift", "seed")} | {"gates": int(options.gates)}
+    if options.angles is None:
+        scan = simulate(models, modes, phases=options.phases, drift=options.drift, source=options.source, **bench)
+    elif options.passive and not options.drift and options.source == "coherent":
+        scan = simulate_angles(models, options.angles, **bench)
+    else:
+        raise InputError("--angles needs --passive, whose detectors count coherent light at once: use --shared-drift")
+    scan = replace(scan, detectors={each.name: each for each in placed_by_name(scan.detectors.values())})
+    if len(names) < 2 or options.angles is not None:
+        return Simulated(scan, None)
+    ratios = extreme_ratios(*(models[name].response(modes) for name in names[:2]))
     return Simulated(scan, ratios and max(ratios[1], 1 / ratios[0]))
 
 
@@ -45,6 +57,8 @@ def write_simulated(out: Path, options: SimulateOptions) -> Simulated:
     protect_measurements(out, importing=False)
     simulated = simulate_bench(options)
     if out.suffix.lower() == ".csv":
+        if options.angles is not None:
+            raise InputError(f"{out}: a scan over angles is written only as a scan file. End the name in .h5")
         note = f"{SIMULATED_SHEET}{'; import with --source single_photon' * (options.source != 'coherent')}\n"
         write_atomically(out, note.encode() + sheet_bytes(simulated.scan, filled=True))
     else:

@@ -1,22 +1,35 @@
 """Each job's options, declared once for Python and the command line. Importing them loads no NumPy."""
 
 from ._bench import PlanOptions, SimulateOptions
-from ._declaring import split_off
+from ._declaring import numbers, split_off
 from ._link import LinkOptions
-from ._rates import AssumptionOptions, CompareOptions, MethodOptions, RateOptions, require_tight
+from ._rates import (
+    BEYOND_PAIRS,
+    AssumptionOptions,
+    CompareOptions,
+    LengthOptions,
+    MethodOptions,
+    RateOptions,
+    ReceiverOptions,
+    require_tight,
+)
 from ._reports import ReportOptions
 from ._tables import TableOptions
 
 __all__ = [
+    "BEYOND_PAIRS",
     "AssumptionOptions",
     "CompareOptions",
+    "LengthOptions",
     "LinkOptions",
     "MethodOptions",
     "PlanOptions",
     "RateOptions",
+    "ReceiverOptions",
     "ReportOptions",
     "SimulateOptions",
     "TableOptions",
+    "numbers",
     "require_tight",
     "split_off",
 ]

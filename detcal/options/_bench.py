@@ -67,6 +67,7 @@ class PlanOptions(_Measurement):
     gate_rate: str = option("10 MHz", "Live gates per second.")
     settle: str = option("1 s", "Time to change a setting.")
     detectors: Sequence[str] = option(("D0", "D1"), "Their names, with commas between them.", parse=_names)
+    passive: bool = option(False, "A passive receiver. Its four detectors are H, V, D and A.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +77,8 @@ class SimulateOptions(_Measurement):
     seed: int = option(0, "The same seed gives the same counts.")
     dimension: int | None = option(None, "The number of modes, in place of --gate-length.")
     detectors: int = option(2, "How many, from 1 to 64.")
+    passive: bool = option(False, "A passive receiver: H, V, D and A, behind an even splitter.")
+    angles: int | None = option(None, "Scan that receiver over N x N beam angles, in place of time.", metavar="N")
     shape: str = option("gaussian", "Of the gate: gaussian, flat_top or skewed.", parse=underscored)
     peak: float = option(0.2, "The first detector's peak efficiency.")
     width: float | None = option(None, "The gate's FWHM in ps. [default: 900, or more for longer gates]")

@@ -48,7 +48,12 @@ class LinkOptions:
     attenuator_tolerance: float | None = option(
         None, "How far that transmission can be off, relative to it. [default: the scan's, or none]"
     )
-    ec_efficiency: float | None = option(None, "Cost of error correction over the Shannon limit. [default: 1]")
+    ec_efficiency: float | None = option(
+        None, "Cost of error correction over the Shannon limit. [default: 1, or 1.16 with --pulses]"
+    )
+    pulses: float | None = option(None, "Sent in one block. Gives key lengths, at the best protocol.", metavar="N")
+    epsilon_secret: float | None = option(None, "With --pulses: probability that a key is not secret. [default: 1e-10]")
+    epsilon_correct: float | None = option(None, "With --pulses: probability that the keys differ. [default: 1e-15]")
 
     def settings(self) -> dict[str, Any]:
         """Those that were given, under the names that a link's file uses."""

@@ -1,7 +1,9 @@
 """The options of a bound and of a key rate, checked once."""
 
 import json
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ._declaring import numbers, option, underscored
@@ -9,6 +11,10 @@ from ._declaring import numbers, option, underscored
 if TYPE_CHECKING:
     from keyrate import KeyRates, Mismatch
     from reconstruct import Assumptions
+
+
+# The options that a pair's asymptotic rate has no use for.
+BEYOND_PAIRS = ("max_efficiency", "assume_no_memory", "dark_counts", "multiple_clicks")
 
 
 def _window(text: str) -> tuple[float, ...]:
@@ -98,7 +104,53 @@ class BoundOptions(AssumptionOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class MethodOptions(BoundOptions):
+class ReceiverOptions(BoundOptions):
+    """What key lengths and passive receivers may need beyond the ratios. `detcal.keylength` documents these."""
+
+    max_efficiency: float | None = option(
+        None, "For key lengths and four detectors: the most that their mean efficiency is, with Bob's own losses."
+    )
+    assume_no_memory: bool | None = option(
+        None, "For key lengths: Bob drops the gates that dead time or afterpulses affect."
+    )
+    dark_counts: Sequence[float] | None = option(
+        None,
+        "Four detectors' dark probabilities per gate. [default: as calibrated, or equal]",
+        metavar="Z0,Z1,X0,X1",
+        parse=partial(numbers, flag="--dark-counts", form="Z0,Z1,X0,X1", count=4),
+    )
+
+    def __post_init__(self) -> None:
+        from characterize.checks import require_between
+
+        super().__post_init__()
+        if self.max_efficiency is not None:
+            require_between("max_efficiency", self.max_efficiency, 1e-9, 1)
+
+    def require_unused(self, names: Iterable[str], reason: str) -> None:
+        from characterize import InputError
+
+        for name in names:
+            if getattr(self, name, None) not in (None, False):
+                raise InputError(f"--{name.replace('_', '-')} {reason}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LengthOptions(ReceiverOptions):
+    """`detcal.keylength` documents these."""
+
+    z_probability: float | None = option(None, "How often Alice picks Z, and an active Bob too. [default: 0.5]")
+    source: str | None = option(
+        None, "weak_coherent or single_photon. [default: by the block's columns]", parse=underscored
+    )
+    ec_efficiency: float | None = option(None, "Cost of error correction over the Shannon limit. [default: 1.16]")
+    leaked_bits: float | None = option(None, "In its place: the bits that error correction revealed.")
+    epsilon_secret: float = option(1e-10, "Probability that the key is not secret.")
+    epsilon_correct: float = option(1e-15, "Probability that Alice's and Bob's keys differ.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodOptions(ReceiverOptions):
     method: str = option(
         "tight", "The headline: tight, joint, separate, closed_form, noiseless or four_phase.", parse=underscored
     )
@@ -121,6 +173,9 @@ class RateOptions(MethodOptions):
         None, "The chance that one photon sent by Alice is detected. Gives the rate of the whole gate.", metavar="Q"
     )
     ec_efficiency: float = option(1.0, "Cost of error correction over the Shannon limit.")
+    multiple_clicks: float | None = option(
+        None, "For four detectors: gates with several clicks, per single click in Z. [default: 0]"
+    )
 
     def __post_init__(self) -> None:
         from characterize import InputError

@@ -1,6 +1,6 @@
 """What leaves the program: rounded numbers, JSON, CSV, and folders of files that replace no input."""
 
-from ._data import columns_csv, csv_bytes, finding_records, json_text, jsonable
+from ._data import columns_csv, csv_bytes, finding_records, json_text, jsonable, remarks_record
 from ._existing import SIMULATED_SHEET, protect_from_recipe, protect_measurements
 from ._folders import distinct_stems, safe_stem, write_files
 from ._job import job, job_span, warn_of
@@ -10,6 +10,7 @@ from ._numbers import (
     chance,
     down,
     duration,
+    errors_text,
     figures,
     measured,
     percent,
@@ -29,6 +30,7 @@ __all__ = [
     "distinct_stems",
     "down",
     "duration",
+    "errors_text",
     "figures",
     "finding_records",
     "job",
@@ -41,6 +43,7 @@ __all__ = [
     "protect_from_recipe",
     "protect_measurements",
     "rate_text",
+    "remarks_record",
     "safe_stem",
     "sheet_bytes",
     "up",

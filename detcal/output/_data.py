@@ -85,3 +85,9 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
 
 def columns_csv(columns: Mapping[str, Any]) -> bytes:
     return csv_bytes(list(columns), zip(*columns.values(), strict=True))
+
+
+def remarks_record(result: Any) -> dict[str, Any]:
+    """A result's zero_rate, assumptions and warnings, in words and as findings."""
+    said = {name: getattr(result, name) for name in ("zero_rate", "assumptions", "warnings")}
+    return said | {"findings": finding_records(**said)}

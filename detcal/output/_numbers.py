@@ -83,3 +83,7 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / size:.3g} {unit}"
     return f"{seconds:.3g} seconds"
+
+
+def errors_text(qber: float, qber_x: float) -> str:
+    return f"{percent(qber)} errors" + f" in Z and {percent(qber_x)} in X" * (qber_x != qber)

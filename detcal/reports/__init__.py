@@ -1,8 +1,19 @@
 """HTML reports and their figures. Importing them loads Matplotlib."""
 
 from ._canvas import png
+from ._common_panels import Study
+from ._link_plots import against_distance
 from ._pages import report_files
 from ._pdf import QUIET, find_browser
-from ._rate_plots import against_distance, against_ratio, papers_figure
+from ._rate_plots import against_ratio, papers_figure
 
-__all__ = ["QUIET", "against_distance", "against_ratio", "find_browser", "papers_figure", "png", "report_files"]
+__all__ = [
+    "QUIET",
+    "Study",
+    "against_distance",
+    "against_ratio",
+    "find_browser",
+    "papers_figure",
+    "png",
+    "report_files",
+]

@@ -1,17 +1,19 @@
 """All the files of a report, made in memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from detcal.output import distinct_stems
-from detcal.results import LinkStudy, Result, key_texts, matrix_bound, verdict
+from detcal.results import Rated, Result, key_texts, matrix_bound, verdict
 from detcal.templates import render
+from keyrate.receiver import PLACES
 from reconstruct import Calibration
 from reconstruct.bounds import detector_warnings, scan_warnings
 from reconstruct.calibration import VERSION
 
-from . import _detector_page, _pair_page
+from . import _detector_page, _pair_page, _passive_page
 from ._canvas import check_format
+from ._common_panels import Study
 from ._panels import Page
 from ._pdf import find_browser, print_to_pdf
 from ._provenance import provenance
@@ -21,8 +23,8 @@ _PROVENANCE = "Conditions and provenance"
 
 def report_files(
     calibration: Calibration,
-    result: Result | None,
-    link: LinkStudy | None,
+    result: Rated | None,
+    studies: Sequence[Study],
     pdf: bool,
     figures: str | None,
     progress: Callable[[str], None],
@@ -64,10 +66,18 @@ def report_files(
             paired=result is not None,
         )
     if result is not None:
-        progress("Writing the report of the pair")
+        progress("Writing the report of the receiver")
         page = Page("index", figures)
-        _pair_page.add_panels(page, result, link)
+        if isinstance(result, Result):
+            _pair_page.add_panels(page, result, studies)
+        else:
+            _passive_page.add_panels(page, result, studies)
         page.add(_PROVENANCE, partial(provenance, calibration, None, options))
-        members = [(name, f"{stems[name]}.html", verdicts[name][0]) for name in result.detectors]
-        finish(page, "pair.html", result=result, members=members, warnings=result.warnings)
+        places = PLACES if len(result.detectors) == 4 else ("bit 0", "bit 1")
+        members = [
+            (place, name, f"{stems[name]}.html", verdicts[name][0])
+            for place, name in zip(places, result.detectors, strict=True)
+        ]
+        title = f"{', '.join(result.detectors[:-1])} and {result.detectors[-1]}"
+        finish(page, "receiver.html", title=title, result=result, members=members, warnings=result.warnings)
     return files, list(dict.fromkeys(problems))

@@ -1,42 +1,38 @@
 """What a pair's report says."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from detcal.output import BUDGET_NAMES, down, rate_text, up
-from detcal.results import LinkStudy, Result, advise, link_table, rate_table, typical_rates
+from detcal.results import Result, rate_table, typical_rates
 from detcal_findings import of_bounds, of_gates
 from keyrate import sweep_qber
 from reconstruct.confidence import Risk, budget_of
 
 from . import _rate_plots
-from ._maps import maps
+from ._common_panels import Study, add_studies, advice_panel, mode_panel
 from ._panels import Content, Page, Table
 
 # Closer together near zero, where the rates fall fastest.
 _QBERS = 0.115 * np.linspace(0, 1, 15) ** 1.6
 
 
-def add_panels(page: Page, result: Result, link: LinkStudy | None) -> None:
+def add_panels(page: Page, result: Result, studies: Sequence[Study]) -> None:
     ratios = partial(_ratios, result)
-    page.add("Rates", partial(_rates, result))
+    page.add("Limits and advice", partial(advice_panel, result))
     page.add("The whole gate", partial(_whole_gate, result))
+    add_studies(page, studies)
     page.add("Assumptions", lambda: Content(items=result.assumptions))
-    page.add(
-        "Efficiency curves" if result.pair is None or result.pair[0].modes.grid is None else "Efficiency maps",
-        partial(_curves, result),
-        ratios,
-    )
+    page.add(*mode_panel(result), ratios)
     page.add("Ratio spectrum", partial(_spectrum, result), ratios)
     page.add("Eve's best mode", partial(_best_mode, result), ratios)
-    page.add("Rate against error rate", partial(_against_qber, result), partial(rate_table, result))
-    if link is not None:
-        page.add("Rate against distance", partial(_link, link))
     page.add("What uncertainty costs", partial(_budget, result))
     page.add("Errors that were not stated", partial(_tolerances, result))
-    page.add("Advice", partial(_advice, result))
+    page.add("Comparison of methods", partial(_rates, result))
+    page.add("Rate against error rate", partial(_against_qber, result), partial(rate_table, result))
 
 
 def _ratios(result: Result) -> Table:
@@ -81,21 +77,6 @@ def _whole_gate(result: Result) -> Content | None:
     return Content(text, draw=draw, caption=caption, items=faked)
 
 
-def _curves(result: Result) -> Content:
-    assert result.pair is not None and result.bound is not None
-    if (modes := result.pair[0].modes).grid is not None:
-        first, second = (detector.response.diagonal().real for detector in result.pair)
-        ratio = np.divide(first, second, out=np.full(len(first), np.nan), where=second > 0)
-        layers = [(result.detectors[0], first, False), (result.detectors[1], second, False), ("ratio", ratio, True)]
-        caption = "Each detector's efficiency, and the first over the second. A frame marks the modes in use."
-        return Content(draw=partial(maps, modes, layers, result.bound.modes), caption=caption)
-    caption = (
-        f"The ratio is {result.detectors[0]} over {result.detectors[1]}, shown where both lie three errors above zero. "
-        "Superpositions of modes can have a ratio beyond these."
-    )
-    return Content(draw=partial(_rate_plots.curves, result), caption=caption)
-
-
 def _spectrum(result: Result) -> Content:
     ratios, interval = result.estimate.mismatch.ratios, result.bound.interval if result.bound else None
     if ratios is None:
@@ -134,15 +115,6 @@ def _against_qber(result: Result) -> Content:
     return Content(draw=partial(_rate_plots.against_qber, result, sweep), caption=caption)
 
 
-def _link(study: LinkStudy) -> Content:
-    caption = (
-        "Ignoring the mismatch gives the same curve as four phase settings, but without that hardware it is insecure."
-    )
-    items = [*study.notes, *study.rate.assumptions[:5], *(text for text in study.premises if "attenuator" in text)]
-    draw = partial(_rate_plots.against_distance, study)
-    return Content(str(study), draw=draw, caption=caption, tables=[link_table(study)], items=items)
-
-
 def _budget(result: Result) -> Content | None:
     if result.bound is None or result.bound.margin is None or result.whole_gate:
         return None
@@ -177,11 +149,3 @@ def _tolerances(result: Result) -> Content | None:
         "for them. Each row predicts the rate with a typical one. State yours on import, with --tolerance."
     )
     return Content(text, tables=[[["not stated", "typical", "rate"], *rows]])
-
-
-def _advice(result: Result) -> Content:
-    rows = [[advice.action, rate_text(advice.rate, 3), advice.basis] for advice in advise(result)]
-    if not rows:
-        return Content("No change of timing, window, counting time or phase settings would raise this rate.")
-    text = f"Each change by itself, against the present {rate_text(result.key_rate, 3)} bits per detection."
-    return Content(text, tables=[[["change", "new rate", "how sure"], *rows]])

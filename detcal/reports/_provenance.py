@@ -11,6 +11,7 @@ from ._panels import Content
 _CONDITIONS = ("date", "operator", "wavelength", "temperature")
 _ATTRIBUTES = {
     "serial": "serial number",
+    "basis": "basis",
     "bit": "bit value",
     "dead_gates": "blind gates after a click",
     "dead_time": "dead time (s)",
@@ -26,7 +27,11 @@ def provenance(calibration: Calibration, detector: Detector | None, options: Map
     rows = [("domain", scan.domain), ("source", scan.source.replace("_", " ")), ("light level", scan.scale)]
     if detector is not None:
         rows += [(label, _shown(getattr(detector, name))) for name, label in _ATTRIBUTES.items()]
-        rows += [(name, _shown(value)) for name, value in detector.metadata.items()]
+        rows += [
+            (name, _shown(value))
+            for name, value in detector.metadata.items()
+            if not (name == "basis" and detector.basis)
+        ]
         rows.append(("rows", ", ".join(f"{kind.replace('_', ' ')} {len(t):,}" for kind, t in detector.tables.items())))
     rows += [(name, _shown(value)) for name, value in scan.metadata.items()]
     recorded = " ".join(name for name, _ in rows).casefold()

@@ -1,6 +1,6 @@
 """Figures of a pair of detectors and its key rates."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib import ticker
@@ -8,15 +8,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from detcal.output import METHOD_NAMES
-from detcal.results import CURVES, LinkStudy, Result
+from detcal.results import Result
 from keyrate import Sweep
+from reconstruct import DetectorCalibration
 from reconstruct.bounds import timing_curve
 
 from ._canvas import (
     BLUE,
+    GREEN,
     GREY,
     METHOD_STYLES,
     ORANGE,
+    PURPLE,
     SKY,
     VERMILION,
     axis_label,
@@ -32,33 +35,40 @@ from ._matrix_plots import mode_shape, pulse_field
 from ._scan_plots import efficiency_label, points
 
 
-def curves(result: Result) -> Figure:
-    assert result.pair is not None and result.bound is not None
+def curves(detectors: Sequence[DetectorCalibration], marked: np.ndarray, label: str) -> Figure:
     figure, (top, bottom) = grid(3.6, rows=2, heights=[1.7, 1], row_gap=0.15)
-    pair, modes = result.pair, result.pair[0].modes
-    scans = [curve for detector in pair if (curve := timing_curve(detector, modes.units or "")) is not None]
-    if len(scans) < 2:
+    modes, styles = detectors[0].modes, list(zip((BLUE, ORANGE, GREEN, PURPLE), "os^v", strict=True))
+    scans = [curve for detector in detectors if (curve := timing_curve(detector, modes.units or "")) is not None]
+    if len(scans) < len(detectors):
         axis = np.arange(len(modes)) if modes.center is None else modes.center
-        order = np.argsort(axis)
-        scans = [np.array([axis, d.response.diagonal().real, d.response_error.diagonal().real])[:, order] for d in pair]
-    for detector, scan, color, marker in zip(pair, scans, (BLUE, ORANGE), "os", strict=True):
-        points(top, *scan, color=color, marker=marker, **named(short(detector.name, 36)))
-    axis, first, first_error = scans[0]
-    second, second_error = (np.interp(axis, scans[1][0], row, left=np.nan, right=np.nan) for row in scans[1][1:])
-    clear = (first > 3 * first_error) & (second > 3 * second_error)
-    ratio = first[clear] / second[clear]
-    points(bottom, axis[clear], ratio)
-    _ratio_axis(bottom, ratio)
+        scans = [
+            np.array([axis, d.response.diagonal().real, d.response_error.diagonal().real])[:, np.argsort(axis)]
+            for d in detectors
+        ]
+    for detector, scan, (color, marker) in zip(detectors, scans, styles, strict=False):
+        points(top, *scan, color=color, marker=marker, **named(short(detector.name, 72 // len(detectors))))
+    axis = scans[0][0]
+    values, errors = (
+        np.array([np.interp(axis, scan[0], scan[row], left=np.nan, right=np.nan) for scan in scans]) for row in (1, 2)
+    )
+    clear = (values > 3 * errors).all(axis=0)
+    values = values[:, clear]
+    ratios = values[:1] / values[1] if len(detectors) == 2 else values / values.mean(axis=0)
+    for ratio, (color, marker) in zip(ratios, styles if len(ratios) > 1 else [("black", "o")], strict=True):
+        points(bottom, axis[clear], ratio, color=color, marker=marker)
+    _ratio_axis(bottom, ratios.ravel())
     if modes.center is None:
         mode_ticks(bottom.xaxis, modes.names)
         top.set(xlim=(-0.5, len(modes) - 0.5), xticks=bottom.get_xticks())
     else:
-        span = modes.center[result.bound.modes].min(), modes.center[result.bound.modes].max()
-        top.axvspan(*span, color="#ececec", zorder=0, **named("modes in use"))
+        span = modes.center[marked].min(), modes.center[marked].max()
+        top.axvspan(*span, color="#ececec", zorder=0, **named(label))
         bottom.axvspan(*span, color="#ececec", zorder=0)
-    top.set(ylabel=efficiency_label(pair[0]))
+    top.set(ylabel=efficiency_label(detectors[0]))
     no_labels(top.xaxis)
-    bottom.set(xlabel="mode" if modes.center is None else axis_label(pair[0].scan.domain, modes), xlim=top.get_xlim())
+    bottom.set(
+        xlabel="mode" if modes.center is None else axis_label(detectors[0].scan.domain, modes), xlim=top.get_xlim()
+    )
     legend(figure, top)
     return figure
 
@@ -125,6 +135,17 @@ def against_qber(result: Result, sweep: Sweep) -> Figure:
     return figure
 
 
+def passive_against_qber(qbers: np.ndarray, certified: list[float], ideal: list[float], here: float) -> Figure:
+    figure, (axes,) = grid(2.6)
+    axes.plot(100 * qbers, ideal, "--", color=GREY, **named("four equal detectors"))
+    axes.plot(100 * qbers, certified, **METHOD_STYLES["tight"], **named("certified"))
+    axes.axvline(100 * here, color=GREY, linewidth=0.8)
+    axes.set(xlabel="error rate, equal in both bases (%)", ylabel="bits per sifted Z detection")
+    axes.set(xlim=(0, 100 * qbers[-1]), ylim=(0, 1.02))
+    legend(figure, axes)
+    return figure
+
+
 def against_loss(curves: Mapping[str, np.ndarray], result: Result) -> Figure:
     figure, (axes,) = grid(2.8)
     losses = curves["loss_db"]
@@ -161,27 +182,5 @@ def against_ratio(result: Result, sweep: Sweep) -> Figure:
         xlabel=f"max ratio, at error rates of {result.estimate.qber:.2%} (Z) and {result.estimate.qber_x:.2%} (X)",
     )
     log_axis(axes.xaxis, 1, sweep["max_ratio"][-1])
-    legend(figure, axes)
-    return figure
-
-
-def against_distance(study: LinkStudy) -> Figure:
-    figure, (axes,) = grid(3.3)
-    columns, clock = study.curves, study.link.clock_rate
-    styles = METHOD_STYLES | {"mismatch_ignored_insecure": {"color": VERMILION, "linewidth": 5, "alpha": 0.35}}
-    shown = []
-    for curve, label in CURVES.items():
-        rates = np.where(columns[curve] > 0, columns[curve] * (clock or 1), np.nan)
-        marker = {"marker": "o", "markersize": 3 + styles[curve].get("linewidth", 2)} if len(rates) == 1 else {}
-        label += "" if (rates > 0).any() else " (no key)"
-        axes.plot(columns["distance_km"], rates, **styles[curve], **marker, **named(label))
-        shown += list(rates[rates > 0])
-    high = max(shown, default=1.0) * 2
-    low = max(min(shown, default=0.1) / 2, high * 1e-7)
-    axes.set(yscale="log", ylim=(low, high), xlabel="fibre length (km)")
-    axes.set_ylabel(f"asymptotic secret bits per {'second' if clock else 'pulse'}")
-    if len(columns["distance_km"]) > 1:
-        axes.set_xlim(left=0)
-    log_axis(axes.yaxis, low, high)
     legend(figure, axes)
     return figure

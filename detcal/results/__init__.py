@@ -1,46 +1,77 @@
-"""What the jobs compute and the reports show: rates, link studies, summaries and advice."""
+"""What the jobs compute and the reports show: rates, lengths, link studies, summaries and advice."""
 
-from ._advice import advise
+from ._advice import WORTHWHILE, advise
+from ._block_link import BUDGET_LABELS, BlockStudy, block_sentences, budget_table, link_of, study_blocks
+from ._blocks import Saved, block_record, read_block, saved_weights
+from ._brief import Rated, advice_for, limits, next_step
+from ._choosing import choose_detectors, loaded, positions, read_matrices, require_no_assumptions, require_pair_options
 from ._gate import exact_gate
+from ._length import LengthResult, length_of
 from ._link import CURVES, LinkStudy, link_table, study_calibrated, study_exact
-from ._link_settings import link_settings
-from ._rating import (
-    choose_pair,
-    loaded,
-    mismatches,
-    pair_names,
-    rate_exact,
-    rate_pair,
-    read_matrices,
-    require_no_assumptions,
-)
+from ._link_settings import OF_BLOCKS, PRESETS, link_settings
+from ._link_signal import exact_signal
+from ._passive import BIASES, PassiveResult, bias_table, rate_passive
+from ._passive_advice import ideal_rate, mended_rates, restoring_window
+from ._rating import mismatches, rate_calibrated, rate_exact
+from ._receivers import Certified, certify, stated_receiver
 from ._result import Result, rate_table
 from ._summary import coherence_sentence, detector_dict, key_numbers, key_texts, matrix_bound, verdict
 from ._what_if import extreme_ratios, typical_rates
 
 __all__ = [
+    "BIASES",
+    "BUDGET_LABELS",
     "CURVES",
+    "OF_BLOCKS",
+    "PRESETS",
+    "WORTHWHILE",
+    "BlockStudy",
+    "Certified",
+    "LengthResult",
     "LinkStudy",
+    "PassiveResult",
+    "Rated",
     "Result",
+    "Saved",
+    "advice_for",
     "advise",
-    "choose_pair",
+    "bias_table",
+    "block_record",
+    "block_sentences",
+    "budget_table",
+    "certify",
+    "choose_detectors",
     "coherence_sentence",
     "detector_dict",
     "exact_gate",
+    "exact_signal",
     "extreme_ratios",
+    "ideal_rate",
     "key_numbers",
     "key_texts",
+    "length_of",
+    "limits",
+    "link_of",
     "link_settings",
     "link_table",
     "loaded",
     "matrix_bound",
+    "mended_rates",
     "mismatches",
-    "pair_names",
+    "next_step",
+    "positions",
+    "rate_calibrated",
     "rate_exact",
-    "rate_pair",
+    "rate_passive",
     "rate_table",
+    "read_block",
     "read_matrices",
     "require_no_assumptions",
+    "require_pair_options",
+    "restoring_window",
+    "saved_weights",
+    "stated_receiver",
+    "study_blocks",
     "study_calibrated",
     "study_exact",
     "typical_rates",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,11 +13,12 @@ from keyrate.gate import OFFSETS, Offset
 from reconstruct import DetectorCalibration, RatioBound
 from reconstruct.bounds import common_curves, timing_curve
 
-from ._rating import Pair, mismatches
+from ._choosing import Pair
+from ._rating import mismatches
 from ._result import Result
 from ._what_if import LONGER, extreme_ratios, rate_over, remedies
 
-_WORTHWHILE = 5e-4
+WORTHWHILE = 5e-4
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Advice:
     basis: str
 
 
+@lru_cache(maxsize=1)
 def advise(result: Result) -> list[Advice]:
     """The changes that would raise the rate, best first, and last the one that needs other hardware."""
     pair, bound, options = result.pair, result.bound, result.options
@@ -51,7 +54,7 @@ def advise(result: Result) -> list[Advice]:
             "proven for any mismatch, but open to a large-pulse attack combined with a time shift",
         )
     )
-    return [advice for advice in found if advice.rate > result.key_rate + _WORTHWHILE]
+    return [advice for advice in found if advice.rate > result.key_rate + WORTHWHILE]
 
 
 def _spread(ratios: tuple[float, float] | None) -> float:

@@ -28,9 +28,11 @@ from reconstruct import Assumptions
 from reconstruct.bounds import blocking_needed
 from reconstruct.tomography import orthonormal
 
+from ._choosing import Pair
 from ._gate import calibrated_gate
-from ._link_settings import DETECTOR_DECOYS
-from ._rating import Pair, mismatches
+from ._link_settings import DETECTOR_DECOYS, OF_BLOCKS
+from ._link_signal import Signal, calibrated_signal, fill_in
+from ._rating import mismatches
 
 CURVES = {
     "mismatch_ignored_insecure": "mismatch ignored (INSECURE)",
@@ -40,7 +42,6 @@ CURVES = {
 }
 _POINTS = 33
 _TYPICAL_ATTENUATOR = 0.005
-_WORTH_STATING = ("fibre_loss", "extra_loss", "misalignment", "ec_efficiency")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,31 +175,14 @@ def study_calibrated(
     bound, _, certified = mismatches(pair, epsilon / (1 + ("detector_decoy" in settings)), assumptions)
     if stated := [size for d in pair if (size := d.scan.tolerances.attenuator) is not None]:
         settings = {"attenuator_tolerance": max(stated)} | settings
-    records = [detector.record for detector in pair]
-    scaled = all(d.scan.scale == "absolute" or r.peak_efficiency for d, r in zip(pair, records, strict=True))
-    if not scaled and ("detector_decoy" in settings or not {"efficiencies", "measured"} & set(settings)):
-        raise InputError(
-            "the scan is relative and states no peak_efficiency, so the efficiencies are unknown. Give --efficiencies, "
-            "and a tagged fraction in place of detector-decoy data"
-        )
-    diagonals = np.array([detector.response.diagonal().real for detector in pair])
-    diagonals[:, np.setdiff1d(np.arange(diagonals.shape[1]), bound.modes)] = np.nan
-    overlap, smallest = pair[0].modes.overlap[np.ix_(bound.modes, bound.modes)], 0.0
+    assert bound.joint is not None
+    signal, smallest = calibrated_signal(bound.joint, settings), 0.0
     if not any(matrix.obstacle for matrix in bound.matrices):
         centers = [matrix.lower * matrix.center for matrix in bound.matrices if matrix.center is not None]
-        smallest = min(np.linalg.eigvalsh(orthonormal(center, overlap))[0] for center in centers)
-
-    warnings, dark = list(bound.warnings), None
-    darks = [d.fits.dark.value for d in pair if d.fits.dark is not None and d.scan.source != "continuous"]
-    if len(darks) == 2:
-        dark = 1 - (1 - darks[0]) * (1 - darks[1])
-    elif "background" not in settings and any(detector.fits.dark for detector in pair):
-        warnings.append(of_links.darks_unused())
+        smallest = min(np.linalg.eigvalsh(orthonormal(center, bound.joint.overlap))[0] for center in centers)
+    warnings = [*bound.warnings, *signal.warnings]
     gate = calibrated_gate(bound) if settings.get("whole_gate") else None
-    study = study_exact(
-        gate.gate if gate else certified, diagonals, pair[0].modes.names, smallest, settings, method, epsilon, dark
-    )
-    assert bound.joint is not None
+    study = study_exact(gate.gate if gate else certified, signal, smallest, settings, method, epsilon)
     premises = (of_bounds.confidence(epsilon), *(gate.premises if gate else bound.assumptions)[1:], *study.premises[1:])
     condition = blocking_needed(bound.joint, () if gate else warnings)
     return replace(
@@ -208,33 +192,19 @@ def study_calibrated(
 
 def study_exact(
     mismatch: Mismatch | WholeGate,
-    diagonals: np.ndarray,
-    names: tuple[str, ...],
+    signal: Signal,
     smallest: float,
     settings: dict[str, Any],
     method: str,
     epsilon: float,
-    dark: float | None = None,
 ) -> LinkStudy:
-    """``diagonals`` (2 x d, NaN where unusable) are each mode's efficiencies, ``smallest`` the least eigenvalue."""
+    """``smallest`` is the detectors' least eigenvalue."""
     settings = settings | {"epsilon": epsilon}
     if settings.pop("whole_gate", False):
         require_tight(method, "--whole-gate")
-    notes, file = list(settings.pop("notes", ())), settings.pop("measured_file", None)
-    mode, fallback = settings.pop("signal_mode", None), settings.pop("fallback_background", None)
-    if "efficiencies" not in settings:
-        usable = np.flatnonzero(np.isfinite(diagonals).all(axis=0))
-        if mode is None and usable.size:
-            mode = int(usable[diagonals[:, usable].sum(axis=0).argmax()])
-        if not isinstance(mode, int) or mode not in usable:
-            raise InputError(f"the signal mode must be a measured mode in use, one of {usable.tolist()}; found {mode}")
-        settings["efficiencies"] = tuple(np.clip(diagonals[:, mode], 0, 1))
-        notes.append(of_links.signal_mode(mode, names[mode]))
-    if "background" not in settings and "measured" not in settings:
-        if dark is None and fallback is None:
-            raise InputError("the dark counts are unknown. Give --background, the chance of a dark click per pulse")
-        settings["background"] = fallback if dark is None else dark
-        notes.append(of_links.background("preset" if dark is None else "calibration", settings["background"]))
+    for name in OF_BLOCKS & settings.keys():
+        raise InputError(f"{name} belongs to a key length, so it needs --pulses")
+    file, notes = settings.pop("measured_file", None), fill_in(settings, signal)
     tolerance, premises = settings.pop("attenuator_tolerance", None), [of_rates.exact_ratios()]
     if "detector_decoy" in settings:
         bases = [settings.pop(name) for name in DETECTOR_DECOYS if name in settings]
@@ -252,9 +222,6 @@ def study_exact(
         notes.append(of_links.detector_decoy(smallest))
     if settings.pop("optimize", False):
         settings.pop("mu", None)
-    if "measured" not in settings:
-        defaults = {name: getattr(Link, name) for name in _WORTH_STATING if name not in settings}
-        notes += [of_links.defaults(defaults)] * bool(defaults)
     distance = require_range("distance", settings.pop("distance", 0.0), 0, 1e6)
     try:
         link = Link(**settings)

@@ -23,6 +23,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
 }  # fmt: skip
 DETECTOR_DECOYS = ("detector_decoy", "detector_decoy_x")
+OF_BLOCKS = frozenset({"pulses", "epsilon_secret", "epsilon_correct"})
 _DETECTOR_DECOY = ("clicks", "attenuated_clicks", "transmission")
 _OF_TABLES = [field.name for field in fields(TableOptions)]
 _KNOWN = [field.name for field in fields(LinkOptions) if field.name != "nu"] + _OF_TABLES

@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 
 from detcal.options import RateOptions
-from detcal.output import METHOD_NAMES, down, finding_records, jsonable, percent, rate_text, up
+from detcal.output import (
+    METHOD_NAMES,
+    down,
+    errors_text,
+    jsonable,
+    rate_text,
+    remarks_record,
+    up,
+)
 from detcal.templates import render
 from detcal_findings import of_bounds, of_rates
 from keyrate import KeyRates, WholeGateRate, ZeroRate, threshold
@@ -155,10 +163,7 @@ class Result:
                 "ec_efficiency": self.estimate.ec_efficiency,
                 "method": self.method,
                 "key_rate": self.key_rate,
-                "zero_rate": self.zero_rate,
-                "assumptions": self.assumptions,
-                "warnings": self.warnings,
-                "findings": finding_records(self.zero_rate, self.warnings, self.assumptions),
+                **remarks_record(self),
                 "estimate": estimate,
                 "certified": certified,
                 "whole_gate": gate,
@@ -177,9 +182,7 @@ class Result:
                 f"No {'certified ' * bool(self.bound)}key for {pair} ({self.zero_rate.code}). {self.zero_rate.message}"
             )
         rates = self.headline
-        errors = f"{percent(rates.qber)} errors"
-        if rates.qber_x != rates.qber:
-            errors += f" in Z and {percent(rates.qber_x)} in X"
+        errors = errors_text(rates.qber, rates.qber_x)
         sentence = f"At {errors}, {pair} give at least {rate_text(self.key_rate)} secret bits per sifted detection"
         if self.method == "four_phase":
             return f"{sentence}, if Bob uses four phase settings (asymptotic)."

@@ -6,9 +6,10 @@ from typing import Any
 from characterize.fits import Measured
 from detcal.output import chance, jsonable, measured, percent
 from reconstruct import Assumptions, DetectorCalibration
-from reconstruct.bounds import MatrixBound, bound_matrix, detector_warnings
+from reconstruct.bounds import Joint, MatrixBound, bound_matrix, detector_warnings
 from reconstruct.calibration import DEFAULT_EPSILON
 
+from ._brief import Rated
 from ._result import Result
 
 _VERDICTS = {
@@ -19,20 +20,25 @@ _VERDICTS = {
 }
 
 
-def matrix_bound(detector: DetectorCalibration, result: Result | None) -> tuple[MatrixBound, float]:
-    """The bound that the pair's rate used, or else the default one; and the pair's epsilon."""
-    if result is not None and result.pair is not None and result.bound is not None and detector in result.pair:
-        return result.bound.matrices[result.pair.index(detector)], result.bound.epsilon
+def matrix_bound(detector: DetectorCalibration, result: Rated | None) -> tuple[MatrixBound, float]:
+    """The bound that the receiver's rate used, or else the default one; and the receiver's epsilon."""
+    if joint := _joint_with(detector, result):
+        return joint.own[joint.detectors.index(detector)], joint.epsilon
     anchored = detector.scan.scale == "relative" and detector.record.peak_efficiency is not None
     return bound_matrix(detector, DEFAULT_EPSILON / 2, Assumptions(), anchored), DEFAULT_EPSILON
 
 
-def verdict(detector: DetectorCalibration, result: Result | None) -> tuple[str, str]:
+def _joint_with(detector: DetectorCalibration, result: Rated | None) -> Joint | None:
+    joint = result.bound.joint if result and result.bound else None
+    return joint if joint and detector in joint.detectors else None
+
+
+def verdict(detector: DetectorCalibration, result: Rated | None) -> tuple[str, str]:
     """A word and a sentence."""
     bound = matrix_bound(detector, result)[0]
-    rated = result is not None and result.bound is not None and bound in result.bound.matrices
+    rated = _joint_with(detector, result)
     if result and result.bound and rated and bound.obstacle and bound.obstacle.code == "unresolved":
-        if result.whole_gate and result.whole_gate.ratio_interval:
+        if isinstance(result, Result) and result.whole_gate and result.whole_gate.ratio_interval:
             return "Bounded for the whole gate", "Its dimmest modes are lost in the noise, which that rate allows for."
         if not result.bound.obstacle:
             return "Bounded against its partner", "Its ratios to the other are certified, though its own matrix is not."

@@ -84,7 +84,7 @@ def _require_covered(receiver: Receiver, given: Sequence[ArrayLike]) -> None:
         raise KeyRateError(f"not verified: the receiver needs {receiver.corners.shape[1]} equally large matrices")
     total = np.sum(matrices, axis=0)
     values, vectors = np.linalg.eigh(total)
-    if values[-1] > receiver.capacity * (1 + 1e-9):
+    if receiver.load(matrices) > 1:
         raise KeyRateError("not verified: the detectors are too efficient for these corners")
     seen = values > 1e-14 * values[-1]
     frame = vectors[:, seen] / np.sqrt(values[seen])

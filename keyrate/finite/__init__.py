@@ -1,15 +1,26 @@
 """Secret key lengths for a block of counts, against any attack and with any number of photons at Bob."""
 
-from ._block import Block, Protocol
-from ._length import KeyLength, checked_epsilon, key_length, tune_weights
+from ._block import COUNTS, OUTCOMES, Block, Protocol
+from ._length import (
+    USUAL_EC_EFFICIENCY,
+    KeyLength,
+    checked_epsilon,
+    key_length,
+    prove_weights,
+    require_same_kind,
+    tune_weights,
+)
 from ._limit import PassiveRate, passive_rate
 from ._program import best_point
 from ._tuning import MAX_BETA, MIN_BETA, Tuner
 from ._weights import Weights
 
 __all__ = [
+    "COUNTS",
     "MAX_BETA",
     "MIN_BETA",
+    "OUTCOMES",
+    "USUAL_EC_EFFICIENCY",
     "Block",
     "KeyLength",
     "PassiveRate",
@@ -20,5 +31,7 @@ __all__ = [
     "checked_epsilon",
     "key_length",
     "passive_rate",
+    "prove_weights",
+    "require_same_kind",
     "tune_weights",
 ]

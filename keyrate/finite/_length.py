@@ -10,14 +10,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from detcal_findings import of_lengths
+from detcal_findings import of_lengths, of_passive
 from keyrate.asymptotic import binary_entropy, checked_ec_efficiency
 from keyrate.receiver import Receiver
 from keyrate.refusals import KeyRateError, ZeroRate, require_range
 
 from ._block import Block
 from ._consistency import judge
-from ._cuts import Cuts
 from ._menu import choose
 from ._tuning import MAX_BETA, MIN_BETA, Tuner
 from ._weights import Weights
@@ -49,7 +48,7 @@ class KeyLength:
 
 def tune_weights(receiver: Receiver, expected: Block, *, epsilon_secret: float = 1e-10) -> Weights:
     """The best weights for blocks like ``expected``, which must be an earlier block or a forecast."""
-    _require_same_kind(receiver, expected)
+    require_same_kind(receiver.passive, expected)
     tuner = Tuner(receiver)
     if not (found := judge(tuner.cuts, expected.protocol, expected.outcomes)).possible:
         raise KeyRateError(_contradiction(receiver, expected))
@@ -59,7 +58,7 @@ def tune_weights(receiver: Receiver, expected: Block, *, epsilon_secret: float =
 
 def prove_weights(receiver: Receiver, like: Block, bits: np.ndarray, alpha: float) -> Weights:
     """Saved weights, for the protocol and the rows of ``like``. They are lowered if this receiver needs it."""
-    _require_same_kind(receiver, like)
+    require_same_kind(receiver.passive, like)
     beta = require_range("alpha", alpha, 1 + MIN_BETA / 2, 1 + MAX_BETA) - 1
     if np.shape(bits) != like.outcomes.shape or not np.all((beta * bits > -60) & (beta * bits < 60)):
         raise KeyRateError(f"the weights must be {like.outcomes.shape} numbers, each within ±60/(alpha - 1)")
@@ -85,16 +84,19 @@ def key_length(
     leaked_bits : what error correction revealed, without the final hash. In its place, ``ec_efficiency`` times the
         Shannon limit is assumed, by default 1.16.
     """
-    _require_same_kind(receiver, block)
+    require_same_kind(receiver.passive, block)
     secret, correct = checked_epsilon("secret", epsilon_secret), checked_epsilon("correct", epsilon_correct)
     leak, warnings = _leak(block, ec_efficiency, leaked_bits)
     if weights is not None and not _same_receiver(weights.receiver, receiver):
         raise KeyRateError("the weights were proven for another receiver")
     tuner, protocol = Tuner(receiver), block.protocol
-    assumptions = length_assumptions(
-        receiver, block, None if leaked_bits is not None else ec_efficiency or USUAL_EC_EFFICIENCY
+    assumptions: tuple[str, ...] = (
+        of_lengths.any_attack(),
+        of_lengths.source(block.intensity is not None, block.z_probability),
+        *receiver_assumptions(receiver),
+        of_lengths.leak(None if leaked_bits is not None else ec_efficiency or USUAL_EC_EFFICIENCY),
     )
-    if not is_possible(tuner.cuts, block):
+    if not judge(tuner.cuts, protocol, block.outcomes).possible:
         zero = ZeroRate("inconsistent", _contradiction(receiver, block))
         return KeyLength(0, zero, None, block, leak, secret, correct, assumptions, warnings)
     if weights is None:
@@ -102,13 +104,11 @@ def key_length(
         model = judge(tuner.cuts, protocol, model).nearest + 0.5
         weights = replace(tuner.tune(protocol, model, math.log2(choices / secret)), choices=choices)
     assumptions += (of_lengths.weights_fixed(weights.choices),)
-    length, zero_rate = length_with(weights, block, leak, secret, correct)
+    length, zero_rate = _length(weights, block, leak, secret, correct)
     return KeyLength(length, zero_rate, weights, block, leak, secret, correct, assumptions, warnings)
 
 
-def length_with(
-    weights: Weights, block: Block, leak: float, secret: float, correct: float
-) -> tuple[int, ZeroRate | None]:
+def _length(weights: Weights, block: Block, leak: float, secret: float, correct: float) -> tuple[int, ZeroRate | None]:
     detections, total = float(block["z_detections"].sum()), weights.total(block)
     amplification = weights.alpha / (weights.alpha - 1) * (math.log2(weights.choices) - math.log2(secret)) - 2
     secrecy = min(total - amplification, detections)
@@ -116,29 +116,15 @@ def length_with(
     if length >= 1:
         return math.floor(length), None
     # At the best β, the weights' own allowance for the finite size is about as large as the amplification's.
-    short = total + amplification > leak and 1 - binary_entropy(min(block.error_rate("x"), 0.5)) >= leak / (
-        detections or 1
-    )
+    ideal = detections * (1 - binary_entropy(min(block.error_rate("x"), 0.5)))
+    short = total + amplification > leak and ideal >= leak
     found = of_lengths.no_length(detections, max(secrecy, 0.0), leak, block.error_rate("x"), short)
     return 0, ZeroRate("block_too_small" if short else "error_rate_too_high", found)
 
 
-def is_possible(cuts: Cuts, block: Block) -> bool:
-    return judge(cuts, block.protocol, block.outcomes).possible
-
-
-def length_assumptions(receiver: Receiver, block: Block, ec_efficiency: float | None) -> tuple[str, ...]:
-    return (
-        of_lengths.any_attack(),
-        of_lengths.source(block.intensity is not None, block.z_probability),
-        *receiver_assumptions(receiver),
-        of_lengths.leak(ec_efficiency),
-    )
-
-
 def receiver_assumptions(receiver: Receiver) -> tuple[str, ...]:
-    kind = of_lengths.passive_receiver() if receiver.passive else of_lengths.active_receiver()
-    darks = [of_lengths.darks_left_to_eve()] * (receiver.passive and receiver.darks is None)
+    kind = of_passive.passive_receiver() if receiver.passive else of_lengths.active_receiver()
+    darks = [of_passive.darks_left_to_eve()] * (receiver.passive and receiver.darks is None)
     return kind, *darks, of_lengths.no_memory()
 
 
@@ -157,10 +143,10 @@ def _leak(block: Block, ec_efficiency: float | None, leaked_bits: float | None) 
     return leak, (of_lengths.leak_below_limit(leak, limit),) * (leak < 0.95 * limit)
 
 
-def _require_same_kind(receiver: Receiver, block: Block) -> None:
-    if receiver.passive and block.multiple_clicks is None:
+def require_same_kind(passive: bool, block: Block) -> None:
+    if passive and block.multiple_clicks is None:
         raise KeyRateError("a passive receiver's block needs multiple_clicks, even if they are 0")
-    if not receiver.passive and block.multiple_clicks is not None:
+    if not passive and block.multiple_clicks is not None:
         raise KeyRateError(
             "multiple_clicks belong to a passive receiver. An active one gives a double click a random bit, and "
             "counts it with the detections"

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from detcal_findings import of_lengths, of_rates
+from detcal_findings import of_lengths, of_passive, of_rates
 from keyrate.asymptotic import binary_entropy, checked_ec_efficiency, observed_from
 from keyrate.receiver import Receiver
 from keyrate.refusals import KeyRateError, ZeroRate, require_range
@@ -65,13 +65,13 @@ def passive_rate(
     zero_rate = None
     if secrecy <= leak:
         zero_rate = ZeroRate(
-            "error_rate_too_high", of_lengths.no_passive_rate(observed.qber, observed.qber_x, secrecy, leak)
+            "error_rate_too_high", of_passive.no_passive_rate(observed.qber, observed.qber_x, secrecy, leak)
         )
     assumptions = (
         of_rates.asymptotic(),
         of_lengths.any_attack(),
         of_lengths.source(False, None),
-        of_lengths.multiple_clicks(multiple_clicks),
+        of_passive.multiple_clicks(multiple_clicks),
         *receiver_assumptions(receiver),
     )
     seen = observed.qber, observed.qber_x, float(multiple_clicks), float(ec_efficiency)

@@ -1,16 +1,22 @@
 """Rates per pulse over a lossy channel, with weak coherent pulses and decoy states."""
 
+from ._best_block import BestBlock, Planner
 from ._decoy import multi_photon_share
-from ._link import DECOYS, Link
+from ._forecast import forecast
+from ._link import DECOYS, SOURCES, Link
 from ._link_rates import LinkRate, link_rate, max_distance, optimal_intensity
 from ._measured import Gain, GainCounts
 
 __all__ = [
     "DECOYS",
+    "SOURCES",
+    "BestBlock",
     "Gain",
     "GainCounts",
     "Link",
     "LinkRate",
+    "Planner",
+    "forecast",
     "link_rate",
     "max_distance",
     "multi_photon_share",

@@ -5,7 +5,7 @@ result is then tuned and proven like any other key length, so a poor search only
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import optimize, special
@@ -20,7 +20,10 @@ from ._link import Link
 
 # Stands for an endless block: its finite size costs less than the least β does.
 _ENDLESS_DETECTIONS = 1e15
+BUDGET = ("multi_photon", "phase_errors", "mismatch", "finite_size", "error_correction", "key")
 _STEP = 1e-5
+# Makes the loss's curvature of order 1, which the first step of the search assumes.
+_GAIN = 10.0
 # ln μ; the weak decoy's logit as a share of μ; ln of the decoys' probabilities over the signal's; logit of Z; ln β.
 _START = np.array([-0.7, -0.8, -0.5, -1.2, 1.0, -5.0])
 _LIMITS = np.array([[-4.6, 0.3], [-4, 2.5], [-7, 3], [-7, 3], [-1.5, 5], [math.log(MIN_BETA), math.log(MAX_BETA)]])
@@ -70,7 +73,7 @@ class Planner:
         for _ in range(2 if near else 3):
             protocol = self._protocol(x)
             counts = sent * forecast(self.link, self.receiver, protocol, distance_km).outcomes + 0.5
-            x[5] = math.log(self._tuner.tune(protocol, counts, cost, near and math.exp(x[5])).alpha - 1)
+            x[5] = math.log(self._tuner.tune(protocol, counts, cost, math.exp(x[5]) if near else None).alpha - 1)
             limits = _LIMITS if pulses else np.vstack([_LIMITS[:5], [x[5], x[5]]])
             settings = {"maxiter": 15, "ftol": 1e-5, "maxls": 6}
             given = distance_km, sent, cost, counts[:, 0].sum()
@@ -84,6 +87,25 @@ class Planner:
         epsilons = {"epsilon_secret": secret, "epsilon_correct": self._correct}
         length = key_length(self.receiver, block, weights, ec_efficiency=self.link.ec_efficiency, **epsilons)
         return BestBlock(sent, distance_km, length, float(sent * expected.untagged.sum()), x)
+
+    def budget(self, best: BestBlock) -> dict[str, float]:
+        """Where the bit of each key detection goes. It explains a length, and certifies nothing."""
+        length, protocol, own = best.length, best.length.block.protocol, np.array(self.link.efficiencies)
+        detections = float(length.block["z_detections"].sum())
+        even = np.repeat(own.reshape(-1, 2).mean(axis=1), 2)
+        matched = Receiver.from_interval(1, 1)
+        if self.receiver.passive:
+            matched = Receiver.from_shares(even / even.sum(), self.receiver.darks)
+        levels = [detections, best.untagged]
+        for tuner, link in ((Tuner(matched), replace(self.link, efficiencies=tuple(even))), (self._tuner, self.link)):
+            shares = forecast(link, tuner.receiver, protocol, best.distance_km).outcomes
+            shares = shares / (shares[:, 0].sum() or 1)
+            endless = tuner.tune(protocol, _ENDLESS_DETECTIONS * shares + 0.5, 0)
+            levels.append(detections * float(np.sum(endless.bits * shares)))
+        levels += [length.key_length + length.leaked_bits, length.key_length, 0]
+        # A step that the search's tolerance has made negative counts as none.
+        steps = -np.diff(np.maximum(np.minimum.accumulate(levels), [length.key_length] * 6 + [0]))
+        return dict(zip(BUDGET, steps.tolist(), strict=True))
 
     def _protocol(self, x: np.ndarray) -> Protocol:
         link, z = self.link, self._z_probability or float(special.expit(x[4]))
@@ -110,7 +132,3 @@ class Planner:
             leak = self.link.ec_efficiency * pulses * keyed * binary_entropy(errors / (keyed or 1))
             values.append(optimum.nearby(counts, beta, rows, limits) / math.log(2) - cost * (1 + beta) / beta - leak)
         return -_GAIN * values[0] / scale, -_GAIN * (np.array(values[1:]) - values[0]) / (_STEP * scale)
-
-
-# Makes the loss's curvature of order 1, which the first step of the search assumes.
-_GAIN = 10.0

@@ -115,7 +115,7 @@ class Channel:
     def __init__(self, link: Link, distance_km: float, basis: int) -> None:
         if len(link.efficiencies) != 2:
             raise KeyRateError(
-                "these efficiencies must be two numbers. A passive receiver's link is rated by best_block"
+                "these efficiencies must be two numbers. A passive receiver's link is rated by detcal.link"
             )
         self._link, self._basis = link, basis
         self._wrong = link.misalignment_x if basis and link.misalignment_x is not None else link.misalignment

@@ -3,6 +3,7 @@
 E_k = Σ_c F_c η_ck, with flags F_c >= 0 and Σ_c F_c <= I. docs/proofs/key-length.md shows why that covers every mode.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,8 +79,9 @@ class Receiver:
                 raise KeyRateError(mismatch.zero_rate.message if mismatch.zero_rate else "")
             ends.append(mismatch.interval)
         made = cls.from_interval(*ends[0]) if len(ends) == 1 else cls.from_shares([low for low, _ in ends], darks)
-        if (total := linalg.eigvalsh(sum(matrices))[-1]) > made.capacity * (1 + 1e-9):
-            raise KeyRateError(of_lengths.too_efficient(total / 2, made.capacity / 2))
+        if (load := made.load(matrices)) > 1:
+            mean = linalg.eigvalsh(sum(matrices))[-1] / 2
+            raise KeyRateError(of_lengths.too_efficient(mean, mean / load))
         return made
 
     @property
@@ -88,7 +90,7 @@ class Receiver:
 
     @property
     def capacity(self) -> float:
-        """The flags fit within the identity if Σ E_k is at most this. Without mismatch it is 2."""
+        """The flags surely fit within the identity if Σ E_k is at most this. Without mismatch it is 2."""
         return float(self.corners.sum(axis=1).min())
 
     @property
@@ -96,11 +98,11 @@ class Receiver:
         """The corners, each with the sum 1."""
         return self.corners / self.corners.sum(axis=1, keepdims=True)
 
-    def matched(self) -> "Receiver":
-        """The same kind of receiver without mismatch, for comparison."""
-        if not self.passive:
-            return Receiver.from_interval(1, 1)
-        return Receiver.from_shares(np.repeat(self.shares.mean(axis=0).reshape(2, 2).mean(axis=1), 2))
+    def load(self, efficiencies: Sequence[np.ndarray]) -> float:
+        """The largest eigenvalue of Σ F_c for matrices within these corners, less rounding. It must not exceed 1."""
+        weights = np.linalg.lstsq(self.corners, np.ones(len(self.corners)), rcond=1e-7)[0]
+        flags = np.tensordot(weights / (self.corners @ weights).min(), np.array(efficiencies), 1)
+        return float(linalg.eigvalsh(flags)[-1] - 1e-9)
 
 
 def _most_detected(corners: np.ndarray) -> np.ndarray:
@@ -110,7 +112,7 @@ def _most_detected(corners: np.ndarray) -> np.ndarray:
 
 def _four(name: str, values: ArrayLike, low: float, high: float) -> np.ndarray:
     if np.shape(values) != (4,):
-        raise KeyRateError(f"a passive receiver needs one {name} for each of {', '.join(PLACES)}; found {values}")
+        raise KeyRateError(f"a passive receiver needs one {name} for each of {', '.join(PLACES)}; found {values!r}")
     given = zip(PLACES, np.asarray(values), strict=True)
     return np.array([require_range(f"the {name} of {place}", value, low, high) for place, value in given])
 

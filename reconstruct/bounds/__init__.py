@@ -2,10 +2,11 @@
 
 from ._assumptions import Assumptions
 from ._gate import GateBound
-from ._joint import MIN_EPSILON, join, same_scan
-from ._outside import blocking_needed, common_curves, is_about_blocking, timing_curve
+from ._joint import MIN_EPSILON, Joint, join, same_scan
+from ._outside import blocking_needed, common_curves, is_about_blocking, timing_curve, window_around
 from ._pair import RatioBound, bound_pair, bound_ratios
 from ._premises import unstated_tolerances
+from ._receiver import ReceiverBound
 from ._single import MatrixBound, bound_matrix
 from ._tails import tails_of
 from ._warnings import dark_difference, detector_warnings, scan_warnings
@@ -14,8 +15,10 @@ __all__ = [
     "MIN_EPSILON",
     "Assumptions",
     "GateBound",
+    "Joint",
     "MatrixBound",
     "RatioBound",
+    "ReceiverBound",
     "blocking_needed",
     "bound_matrix",
     "bound_pair",
@@ -30,4 +33,5 @@ __all__ = [
     "tails_of",
     "timing_curve",
     "unstated_tolerances",
+    "window_around",
 ]

@@ -67,7 +67,7 @@ def modes_in_use(modes: Modes, window: tuple[float, ...] | None) -> np.ndarray:
         raise InputError("a window needs modes with positions, and these have only labels")
     if modes.grid is None and len(window) > 2:
         raise InputError("these modes lie on one axis, so the window is one range, A:B")
-    positions = np.asarray(modes.center if modes.grid is None else modes.grid).reshape(len(modes), -1)
+    positions = modes.positions
     low, high = np.reshape(window, (-1, 2)).T
     slack = 1e-9 * (spacing(modes) if modes.grid is None else np.ptp(positions))
     inside = np.flatnonzero(((positions >= low - slack) & (positions <= high + slack)).all(axis=1))

@@ -28,10 +28,7 @@ class GateBound:
     count: int
 
     def __post_init__(self) -> None:
-        if any(
-            d.scan.scale == "relative" and not own.anchored
-            for d, own in zip(self.joint.detectors, self.joint.own, strict=True)
-        ):
+        if not self.joint.absolute:
             raise InputError(
                 "a whole-gate rate needs absolute efficiencies, and the scan is relative. "
                 "Give each detector a peak_efficiency"
@@ -47,7 +44,7 @@ class GateBound:
         """With a window there are none."""
         joint = self.joint
         if joint.assumptions.window is not None:
-            return Tails(None, joint.detectors[0].modes.overlap[np.ix_(joint.modes, joint.modes)])
+            return Tails(None, joint.overlap)
         return tails_of(
             joint.detectors, joint.chance(2 * self.count + 1), joint.minor_chance, joint.assumptions.max_dark
         )
@@ -63,8 +60,7 @@ class GateBound:
         """Safely above the largest efficiency."""
         if self.matrices is None:
             return 1.0
-        overlap = self.joint.detectors[0].modes.overlap[np.ix_(self.joint.modes, self.joint.modes)]
-        return 1.1 * max(float(linalg.eigvalsh(center, overlap)[-1]) for center in self.matrices.centers)
+        return 1.1 * max(float(linalg.eigvalsh(center, self.joint.overlap)[-1]) for center in self.matrices.centers)
 
     def ends(self, size: float) -> tuple[Ratio, Ratio] | None:
         """On the modes alone."""

@@ -40,6 +40,16 @@ class Joint:
         return min(found, key=lambda o: (_PRIORITY.index(o.code), -(o.exposure_needed or np.inf)), default=None)
 
     @property
+    def absolute(self) -> bool:
+        """Whether the matrices are in efficiency."""
+        return all(d.scan.scale == "absolute" or own.anchored for d, own in zip(self.detectors, self.own, strict=True))
+
+    @property
+    def overlap(self) -> np.ndarray:
+        """S on the modes in use."""
+        return self.detectors[0].modes.overlap[np.ix_(self.modes, self.modes)]
+
+    @property
     def usable(self) -> bool:
         """A ratio can be certain where a whole matrix is not, so only the other obstacles rule one out."""
         return self.obstacle is None or self.obstacle.code == "unresolved"

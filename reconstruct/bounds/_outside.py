@@ -1,9 +1,11 @@
 """Is a detector still sensitive outside the modes in use? Light there is outside the proof."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from characterize import Modes
 from characterize.checks import factor
 from characterize.goodness import MAX_WANDER
 from characterize.model import spacing
@@ -105,9 +107,23 @@ def timing_curve(detector: DetectorCalibration, units: str) -> np.ndarray | None
 
 def blocking_needed(joint: Joint, warnings: Iterable[str]) -> Finding | None:
     """The condition that a headline must carry, if its rate rests on a window or on blocked light."""
-    window = joint.assumptions.window
-    needed = window is not None or any(is_about_blocking(text) for text in warnings)
-    return of_gates.needs_blocking(window, joint.detectors[0].modes.units) if needed else None
+    window, modes = joint.assumptions.window, joint.detectors[0].modes
+    if window is None:
+        return of_gates.needs_blocking(None, modes.units) if any(map(is_about_blocking, warnings)) else None
+    # However wide the window, no light beyond its last mode is calibrated.
+    ends, widest = np.reshape(window, (-1, 2)), np.reshape(window_around(modes, joint.modes, 0.5), (-1, 2))
+    return of_gates.needs_blocking(np.clip(ends, widest[:, :1], widest[:, 1:]).ravel().tolist(), modes.units)
+
+
+def window_around(modes: Modes, used: np.ndarray, steps: float = 0.02) -> tuple[float, ...]:
+    """Round numbers, about this many ``steps`` of the grid beyond the modes ``used``."""
+    found = []
+    for axis in modes.positions.T:
+        gaps = np.diff(np.unique(axis))
+        slack = steps * (gaps.min() if gaps.size else modes.pulse_fwhm or 1.0)
+        digits = -math.floor(math.log10(min(slack, 0.1 * slack / steps)))
+        found += [round(float(end), digits) + 0.0 for end in (axis[used].min() - slack, axis[used].max() + slack)]
+    return tuple(found)
 
 
 def is_about_blocking(warning: str) -> bool:
@@ -116,4 +132,5 @@ def is_about_blocking(warning: str) -> bool:
         "short_timing_scan",
         "sensitive_outside",
         "ratio_beyond_interval",
+        "rows_contradict",
     )

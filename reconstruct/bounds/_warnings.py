@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from characterize import Scan
-from detcal_findings import of_bounds
+from characterize.model import passive_order
+from detcal_findings import of_bounds, of_passive
 from reconstruct.calibration import DetectorCalibration
 from reconstruct.confidence import Matrices
 
@@ -57,6 +58,8 @@ def detector_warnings(detector: DetectorCalibration) -> list[str]:
 def joint_warnings(joint: Joint, matrices: Matrices | None) -> tuple[str, ...]:
     pair, bounds, assumptions = joint.detectors, joint.own, joint.assumptions
     found = [note for detector in pair for note in (*scan_warnings(detector.scan), *detector_warnings(detector))]
+    if len(pair) == 2 and any(d.record.basis or passive_order(d.scan.detectors.values()) for d in pair):
+        found.insert(0, of_passive.pair_of_four([d.name for d in pair]))
     if len(pair) == 2 and (difference := dark_difference(*pair)):
         found.append(of_bounds.unequal_darks([d.name for d in pair], difference))
     noises = matrices.noises if matrices else ()
@@ -69,8 +72,9 @@ def joint_warnings(joint: Joint, matrices: Matrices | None) -> tuple[str, ...]:
         test = detector.coherence
         if departure and test and test.departs and test.departure[test.strongest] > departure:
             found.append(of_bounds.coherence_beyond_limit(detector.name, test.departure[test.strongest]))
-    if all(bound.anchored and not bound.obstacle for bound in bounds) and pair[0].scan is pair[1].scan:
-        implied = pair[0].scale / pair[1].scale
-        if not bounds[0].lower / bounds[1].upper <= implied <= bounds[0].upper / bounds[1].lower:
-            found.append(of_bounds.peaks_contradict_scan(max(implied, 1 / implied)))
+    if all(bound.anchored and not bound.obstacle for bound in bounds) and all(d.scan is pair[0].scan for d in pair):
+        for other, bound in zip(pair[1:], bounds[1:], strict=True):
+            implied = pair[0].scale / other.scale
+            if not bounds[0].lower / bound.upper <= implied <= bounds[0].upper / bound.lower:
+                found.append(of_bounds.peaks_contradict_scan(max(implied, 1 / implied)))
     return tuple(dict.fromkeys(found))

@@ -1,0 +1,168 @@
+"""The secret bits in one block of counts."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeGuard
+
+from characterize import InputError
+from characterize.files import PathLike, identity
+from detcal.options import LengthOptions, TableOptions, split_off
+from detcal.output import job, json_text, write_files
+from detcal.results import (
+    PRESETS,
+    Certified,
+    LengthResult,
+    Saved,
+    certify,
+    choose_detectors,
+    length_of,
+    link_of,
+    link_settings,
+    loaded,
+    read_block,
+    saved_weights,
+    stated_receiver,
+)
+from detcal_findings import of_lengths
+from keyrate import Block, KeyRateError
+from keyrate.asymptotic import checked_ec_efficiency
+from keyrate.finite import checked_epsilon, require_same_kind
+from keyrate.links import SOURCES, forecast
+from keyrate.refusals import require_range
+from reconstruct import Calibration
+
+Source = PathLike | Block
+
+
+@job
+def keylength(
+    *calibrations: Calibration | PathLike,
+    block: Source,
+    tuned_on: Source | Mapping[str, Any] | None = None,
+    weights: PathLike | LengthResult | None = None,
+    matrices: Sequence[PathLike] | None = None,
+    interval: tuple[float, float] | None = None,
+    efficiencies: Sequence[float] | None = None,
+    out: PathLike | None = None,
+    **options: Any,
+) -> LengthResult:
+    """How many bits to keep from ``block``, against any attack and with any number of photons at Bob.
+
+    Parameters
+    ----------
+    calibrations : of a pair, or of a passive receiver. In their place: two .npy ``matrices``, an ``interval`` that
+        holds all ratios, or a passive receiver's ``efficiencies`` (Z0, Z1, X0, X1), splitter included.
+    block : a table with a row per intensity, or a `keyrate.Block`.
+    tuned_on : an earlier block, or a link's description with its ``pulses`` (a TOML file or a mapping).
+    weights : in its place, an earlier result or its keylength.json. Without either, the weights come from a fixed
+        menu, and that choice is paid for.
+    z_probability, source : the protocol, for a table. ``source`` is "weak_coherent" or "single_photon".
+    ec_efficiency, leaked_bits : what error correction revealed, as a multiple of the Shannon limit or in bits.
+    epsilon_secret, epsilon_correct, epsilon : the three ways to fail; the last is the calibration's.
+    max_efficiency : the most that the detectors' mean efficiency can be, with Bob's own losses.
+    assume_no_memory : Bob keeps no gate that dead time or an afterpulse can affect.
+    dark_counts : a passive receiver's four dark probabilities per gate.
+    out : a folder for keylength.json.
+
+    The other ``options`` are ``pair``, those of `reconstruct.Assumptions`, and those that say how to read a table.
+    """
+    table, checked = split_off(TableOptions, options).settings(), LengthOptions(**options)
+    if sum(each is not None for each in (calibrations or None, matrices, interval, efficiencies)) != 1:
+        raise InputError(
+            "give exactly one of: calibration files, --matrices E0.npy E1.npy, --interval LOW HIGH, "
+            "--efficiencies Z0,Z1,X0,X1"
+        )
+    if tuned_on is not None and weights is not None:
+        raise InputError("give either --tuned-on or --weights, and not both")
+    _check(checked)
+    if calibrations:
+        certified = certify(
+            choose_detectors([loaded(each) for each in calibrations], checked.pair), checked, finite=True
+        )
+    else:
+        certified = stated_receiver(checked, matrices, interval, efficiencies)
+    counts, remarks = _counts(block, table, checked, certified.passive)
+
+    fixed: Block | Saved | None = None
+    if weights is not None:
+        fixed = saved_weights(weights.to_dict() if isinstance(weights, LengthResult) else weights)
+    elif tuned_on is not None:
+        if tuned_on is block or (_is_path(tuned_on) and _is_path(block) and identity(tuned_on) == identity(block)):
+            raise InputError(
+                "--tuned-on is the block itself, and weights must not depend on the counts that they weigh. Give an "
+                "earlier block or a link, or leave it out"
+            )
+        fixed, more = _expected(tuned_on, table, counts, certified, efficiencies)
+        remarks += more
+    try:
+        result = length_of(certified, counts, fixed, checked, remarks)
+    except KeyRateError as error:
+        origin = weights if tuned_on is None else tuned_on
+        raise KeyRateError(f"{origin}: {error}" if _is_path(origin) else str(error)) from None
+    if out is not None:
+        write_files(out, {"keylength.json": json_text(result.to_dict()).encode()})
+    return result
+
+
+def _is_path(source: object) -> TypeGuard[PathLike]:
+    return isinstance(source, str | os.PathLike)
+
+
+def _check(options: LengthOptions) -> None:
+    """Here, because a receiver that gives no key would leave them unread."""
+    if options.source not in (None, *SOURCES):
+        raise InputError(f"source must be one of {', '.join(SOURCES)}; found {options.source!r}")
+    if options.ec_efficiency is not None and options.leaked_bits is not None:
+        raise InputError("give either --ec-efficiency or --leaked-bits, and not both")
+    if options.z_probability is not None:
+        require_range("z_probability", options.z_probability, 1e-3, 1 - 1e-4)
+    checked_ec_efficiency(1 if options.ec_efficiency is None else options.ec_efficiency)
+    require_range("leaked_bits", options.leaked_bits or 0, 0, 1e19)
+    checked_epsilon("secret", options.epsilon_secret)
+    checked_epsilon("correct", options.epsilon_correct)
+
+
+def _counts(source: Source, table: dict[str, Any], options: LengthOptions, passive: bool) -> tuple[Block, list[str]]:
+    if isinstance(source, Block):
+        block, remarks, where = source, list[str](), "the block"
+        require_same_kind(passive, block)
+        if options.z_probability not in (None, block.z_probability):
+            raise InputError(f"the block's z_probability is {block.z_probability:g}, not {options.z_probability:g}")
+    else:
+        where = str(source)
+        block, remarks = read_block(Path(source), table, options.z_probability or 0.5, passive, counted=True)
+        remarks += [of_lengths.z_probability_guessed()] * (options.z_probability is None)
+        remarks += [of_lengths.source_guessed()] * (options.source is None and block.intensity is None)
+    if options.source == "single_photon" and block.intensity is not None:
+        raise InputError(f"{where}: a block of single photons has one row, without intensity and probability")
+    if options.source == "weak_coherent" and block.intensity is None:
+        raise InputError(f"{where}: weak coherent pulses need two or more rows, each with intensity and probability")
+    return block, remarks
+
+
+def _expected(
+    source: Source | Mapping[str, Any],
+    table: dict[str, Any],
+    block: Block,
+    certified: Certified,
+    efficiencies: Sequence[float] | None,
+) -> tuple[Block | None, list[str]]:
+    """A link gives only the channel. The protocol is the block's, which was fixed before its counts."""
+    if isinstance(source, Block):
+        return source, []
+    if not isinstance(source, Mapping) and Path(source).suffix.lower() != ".toml" and source not in PRESETS:
+        return read_block(Path(source), table, block.z_probability, certified.passive, counted=False)
+    where, settings = "the link" if isinstance(source, Mapping) else source, link_settings(source, {})
+    try:
+        if "pulses" not in settings:
+            raise InputError("to tune on a link, it needs pulses, the number sent in one block")
+        ignored = ("source", "decoy", "decoys", "mu", "optimize", "whole_gate")
+        channel = {name: value for name, value in settings.items() if name not in ignored}
+        link, distance, *_ = link_of(certified, ({"efficiencies": efficiencies} if efficiencies else {}) | channel)
+        pulses = require_range("pulses", settings["pulses"], 1, 1e18)
+    except (InputError, KeyRateError) as error:
+        raise InputError(f"{where}: {error}".replace("Give --background", "Give it background")) from None
+    if certified.receiver is None:
+        return None, []
+    return forecast(link, certified.receiver, block.protocol, distance).block(block.protocol, pulses), []

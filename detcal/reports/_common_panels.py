@@ -1,0 +1,105 @@
+"""The panels that a pair's report shares with a passive receiver's."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from detcal.output import rate_text
+from detcal.results import (
+    BIASES,
+    BlockStudy,
+    LengthResult,
+    LinkStudy,
+    Rated,
+    advice_for,
+    block_record,
+    block_sentences,
+    budget_table,
+    limits,
+    link_table,
+)
+
+from ._link_plots import against_distance
+from ._maps import maps
+from ._panels import Content, Page
+from ._rate_plots import curves
+
+Study = LinkStudy | BlockStudy | LengthResult
+
+
+def advice_panel(result: Rated) -> Content:
+    rows = [[advice.action, rate_text(advice.rate, 3), advice.basis] for advice in advice_for(result)]
+    text = f"{limits(result) or ''} "
+    if not rows:
+        return Content(f"{text}No change of timing, window or counting time was found that would raise this rate.")
+    text += f"Each change below is taken by itself, against the present {rate_text(result.key_rate, 3)} bits."
+    return Content(text, tables=[[["change", "new rate", "how sure"], *rows]])
+
+
+def mode_panel(result: Rated, window: np.ndarray | None = None) -> tuple[str, Callable[[], Content]]:
+    """Its title and builder. A ``window`` that is advised is marked in place of the modes in use."""
+    assert result.bound is not None and result.bound.joint is not None
+    detectors, modes = result.bound.joint.detectors, result.bound.joint.detectors[0].modes
+    marked, label = (result.bound.joint.modes, "modes in use") if window is None else (window, "advised window")
+    if modes.grid is None:
+        caption = (
+            f"The ratio is {' over '.join(result.detectors)}"
+            if len(detectors) == 2
+            else "Below, each over the mean of all"
+        ) + ", shown where all lie three errors above zero. Superpositions of modes can have a ratio beyond these."
+        return "Efficiency curves", lambda: Content(draw=partial(curves, detectors, marked, label), caption=caption)
+    values = np.array([detector.response.diagonal().real for detector in detectors])
+    layers = [(name, each, False) for name, each in zip(result.detectors, values, strict=True)]
+    for name, (top, bottom) in BIASES.items() if len(detectors) == 4 else [("ratio", BIASES["bit_z"])]:
+        first, second = values[top].sum(axis=0), values[bottom].sum(axis=0)
+        title = " / ".join("+".join(result.detectors[k] for k in side) for side in (top, bottom))
+        ratio = np.divide(first, second, out=np.full(len(first), np.nan), where=second > 0)
+        layers.append((name if len(detectors) == 2 else title, ratio, True))
+    caption = "Each detector's efficiency, and their ratios." + f" A frame marks the {label}." * (
+        len(marked) < len(modes)
+    )
+    return "Efficiency maps", lambda: Content(draw=partial(maps, modes, layers, marked), caption=caption)
+
+
+def add_studies(page: Page, studies: Sequence[Study]) -> None:
+    for study in studies:
+        if isinstance(study, LengthResult):
+            page.add("Key in one block", partial(_length, study))
+        elif isinstance(study, BlockStudy):
+            page.add(
+                "Key length against distance" if study.pulses else "Rate against distance", partial(_blocks, study)
+            )
+        else:
+            page.add("Rate against distance", partial(_link, study))
+
+
+def _length(result: LengthResult) -> Content:
+    columns = {name: values for name, values in block_record(result.block).items() if np.ndim(values)}
+    rows = [[f"{cell:,.10g}" for cell in row] for row in zip(*columns.values(), strict=True)]
+    header = [name.replace("_", " ").replace("z ", "Z ").replace("x ", "X ") for name in columns]
+    return Content(f"{result} {limits(result) or ''}", tables=[[header, *rows]], items=_own(result))
+
+
+def _blocks(study: BlockStudy) -> Content:
+    text, items = " ".join([str(study), *block_sentences(study)]), [*study.notes, *_own(study)]
+    if study.max_distance_km is None:
+        return Content(text, items=items)
+    caption = "The intensities, their probabilities and the basis bias are the best found at each distance."
+    tables = [budget_table(study)] if study.budget else []
+    return Content(text, draw=partial(against_distance, study), caption=caption, tables=tables, items=items)
+
+
+def _own(study: BlockStudy | LengthResult) -> list[str]:
+    """The assumptions beyond the calibration's, which the page lists once."""
+    shared = study.certified.bound.assumptions if study.certified.bound else ()
+    return [text for text in study.assumptions if text not in shared or getattr(text, "code", "") == "window"]
+
+
+def _link(study: LinkStudy) -> Content:
+    caption = (
+        "Ignoring the mismatch gives the same curve as four phase settings, but without that hardware it is insecure."
+    )
+    items = [*study.notes, *study.rate.assumptions[:5], *(text for text in study.premises if "attenuator" in text)]
+    draw = partial(against_distance, study)
+    return Content(str(study), draw=draw, caption=caption, tables=[link_table(study)], items=items)

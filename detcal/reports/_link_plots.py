@@ -1,0 +1,65 @@
+"""Figures of a link."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from detcal.results import BUDGET_LABELS, CURVES, BlockStudy, LinkStudy
+
+from ._canvas import BLUE, GREY, METHOD_STYLES, ORANGE, VERMILION, fixed_ticks, grid, legend, log_axis, named
+
+
+def against_distance(study: LinkStudy | BlockStudy) -> Figure:
+    return _rates(study) if isinstance(study, LinkStudy) else _lengths(study)
+
+
+def _rates(study: LinkStudy) -> Figure:
+    figure, (axes,) = grid(3.3)
+    columns, clock = study.curves, study.link.clock_rate
+    styles = METHOD_STYLES | {"mismatch_ignored_insecure": {"color": VERMILION, "linewidth": 5, "alpha": 0.35}}
+    shown = []
+    for curve, label in CURVES.items():
+        rates = np.where(columns[curve] > 0, columns[curve] * (clock or 1), np.nan)
+        marker = {"marker": "o", "markersize": 3 + styles[curve].get("linewidth", 2)} if len(rates) == 1 else {}
+        label += "" if (rates > 0).any() else " (no key)"
+        axes.plot(columns["distance_km"], rates, **styles[curve], **marker, **named(label))
+        shown += list(rates[rates > 0])
+    high = max(shown, default=1.0) * 2
+    low = max(min(shown, default=0.1) / 2, high * 1e-7)
+    axes.set(yscale="log", ylim=(low, high), xlabel="fibre length (km)")
+    axes.set_ylabel(f"asymptotic secret bits per {'second' if clock else 'pulse'}")
+    if len(columns["distance_km"]) > 1:
+        axes.set_xlim(left=0)
+    log_axis(axes.yaxis, low, high)
+    legend(figure, axes)
+    return figure
+
+
+def _lengths(study: BlockStudy) -> Figure:
+    figure, (left, *right) = grid(3.1, 2 if study.budget else 1, gap=1.45, right=0.25)
+    columns, clock = study.curves, study.link.clock_rate or 1
+    label = f"blocks of {study.pulses:.3g} pulses" if study.pulses else "asymptotic"
+    rates = np.where(columns["key_rate"] > 0, columns["key_rate"] * clock, np.nan)
+    endless = columns.get("asymptotic", rates / clock) * clock
+    if study.pulses:
+        left.plot(columns["distance_km"], endless, "--", color=GREY, **named("endless blocks"))
+    left.plot(columns["distance_km"], rates, **METHOD_STYLES["tight"], **named(label + " (no key)" * (not len(rates))))
+    if study.key_rate:
+        here: dict[str, Any] = {"color": "black", "markersize": 6, "clip_on": False} | named(
+            f"at {study.distance_km:g} km"
+        )
+        left.plot([study.distance_km], [study.key_rate * clock], "o", **here)
+    high = 2 * float(np.nanmax([*endless, *rates], initial=0) or 1)
+    low = max(float(np.nanmin(rates, initial=high / 10)) / 2, high * 1e-7)
+    left.set(yscale="log", ylim=(low, high), xlabel="fibre length (km)", xlim=(0, None))
+    left.set_ylabel(f"secret bits per {'second' if study.link.clock_rate else 'pulse'}")
+    log_axis(left.yaxis, low, high)
+    for axes in right:
+        names = [name for name in study.budget if study.pulses or name != "finite_size"]
+        shares = [100 * study.budget[name] / sum(study.budget.values()) for name in names]
+        axes.barh(range(len(names)), shares, color=[BLUE if name == "key" else ORANGE for name in names])
+        fixed_ticks(axes.yaxis, range(len(names)), [BUDGET_LABELS[name] for name in names])
+        axes.set(xlabel=f"share of the key detections at {study.distance_km:g} km (%)", ylim=(len(names) - 0.4, -0.6))
+    legend(figure, left)
+    return figure

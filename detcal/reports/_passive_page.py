@@ -1,0 +1,61 @@
+"""What a passive receiver's report says."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from detcal.output import down, rate_text
+from detcal.results import WORTHWHILE, PassiveResult, bias_table, ideal_rate, mended_rates, restoring_window
+from keyrate.receiver import PLACES
+
+from ._common_panels import Study, add_studies, advice_panel, mode_panel
+from ._panels import Content, Page
+from ._rate_plots import passive_against_qber
+
+_QBERS = 0.115 * np.linspace(0, 1, 13) ** 1.4
+
+
+def add_panels(page: Page, result: PassiveResult, studies: Sequence[Study]) -> None:
+    window = restoring_window(result)
+    page.add("Limits and advice", partial(advice_panel, result))
+    page.add(*mode_panel(result, window.modes if window else None))
+    page.add("How far Eve can bias the receiver", partial(_biases, result))
+    page.add("Which detector to fix first", partial(_detectors, result))
+    add_studies(page, studies)
+    page.add("Assumptions", lambda: Content(items=result.assumptions))
+    page.add("Rate against error rate", partial(_against_qber, result))
+
+
+def _biases(result: PassiveResult) -> Content:
+    text = (
+        "The range of each ratio over all superpositions of the modes in use. The rate allows for more than the fit "
+        "shows: for its uncertainty, and for any mode in which each detector keeps its least share."
+    )
+    return Content(text, tables=[bias_table(result)])
+
+
+def _detectors(result: PassiveResult) -> Content | None:
+    if not (rates := mended_rates(result)) or result.bound is None:
+        return None
+    rows = [
+        [name, place, down(100 * share, 1) + "%", rate_text(rates[name], 3)]
+        for name, place, share in zip(result.detectors, PLACES, result.bound.least, strict=True)
+    ]
+    best = max(rates, key=rates.__getitem__)
+    first = f"Fix {best} first." if rates[best] > result.key_rate + WORTHWHILE else "No single detector is to blame."
+    text = (
+        f"{first} Each row predicts the rate if that detector alone responded as the others do, and were at least as "
+        "efficient as its partner."
+    )
+    return Content(text, tables=[[["detector", "place", "least share of the clicks", "rate once fixed"], *rows]])
+
+
+def _against_qber(result: PassiveResult) -> Content | None:
+    if result.certified.receiver is None:
+        return None
+    points = [replace(result, qber=qber, qber_x=qber) for qber in _QBERS]
+    certified = [each.rate_of(result.certified.receiver).key_rate for each in points]
+    draw = partial(passive_against_qber, _QBERS, certified, list(map(ideal_rate, points)), result.qber)
+    return Content(draw=draw, caption="The vertical line marks this report's Z error rate.")

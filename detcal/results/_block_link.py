@@ -1,0 +1,276 @@
+"""A whole receiver on a link: key lengths against distance, or a passive receiver's asymptotic rates."""
+
+import itertools
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from characterize import InputError
+from detcal.output import figures, jsonable, remarks_record
+from detcal_findings import of_lengths, of_rates
+from keyrate import Link, ZeroRate, verify
+from keyrate.finite import checked_epsilon
+from keyrate.links import BestBlock, Planner
+from keyrate.refusals import require_range
+
+from ._blocks import block_record
+from ._length import epsilons
+from ._link_settings import OF_BLOCKS
+from ._link_signal import calibrated_signal, exact_signal, fill_in
+from ._receivers import Certified
+
+# In dB: the steps along a curve, how finely its end is found, and where it stops regardless.
+_STEP, _FINE, _ENDLESS = 4.0, 0.13, 100.0
+_LEAST_POINTS = 10
+_MOST_PULSES = 1e17
+_OPTIMISED = ("mu", "decoys", "z_probability")
+_OF_PAIRS = ("whole_gate", "measured", "tagged_fraction", "detector_decoy", "attenuator_tolerance")
+BUDGET_LABELS = {
+    "multi_photon": "multi-photon pulses",
+    "phase_errors": "errors in X",
+    "mismatch": "mismatch",
+    "finite_size": "finite size",
+    "error_correction": "error correction",
+    "key": "key",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BlockStudy:
+    """A forecast of key lengths on a link, each at its best protocol. Made by `link`.
+
+    Attributes
+    ----------
+    link, distance_km : what was rated.
+    pulses : sent in one block. None for a passive receiver's asymptotic rates.
+    notes : where the link's numbers came from.
+    """
+
+    link: Link
+    certified: Certified
+    planner: Planner | None
+    pulses: float | None
+    distance_km: float
+    epsilon: dict[str, float]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    progress: Callable[[str], None] = lambda _: None
+
+    def _best(self, distance_km: float, pulses: float | None, near: BestBlock | None) -> BestBlock:
+        assert self.planner is not None
+        self.progress(f"Optimising {f'{pulses:.3g} pulses' if pulses else 'the protocol'} at {distance_km:.4g} km")
+        return self.planner.best(distance_km, pulses, near)
+
+    @cached_property
+    def _points(self) -> list[BestBlock]:
+        """Those with key, nearest first. Each search starts from the one before."""
+        found, failed, loss = list[BestBlock](), math.inf, 0.0
+        while self.planner is not None and loss <= _ENDLESS:
+            point = self._best(loss / self.link.fibre_loss, self.pulses, found[-1] if found else None)
+            found, failed = ([*found, point], failed) if point.per_pulse else (found, loss)
+            if not found or failed - (reached := found[-1].distance_km * self.link.fibre_loss) < _FINE:
+                break
+            loss = min(reached + _STEP, (reached + failed) / 2)
+        while 1 < len(found) < _LEAST_POINTS:
+            gap = int(np.diff([each.distance_km for each in found]).argmax())
+            middle = (found[gap].distance_km + found[gap + 1].distance_km) / 2
+            found.insert(gap + 1, self._best(middle, self.pulses, found[gap + 1]))
+        return found
+
+    @cached_property
+    def best(self) -> BestBlock | None:
+        """At ``distance_km``, and audited."""
+        if self.planner is None:
+            return None
+        near = min(self._points, key=lambda each: abs(each.distance_km - self.distance_km), default=None)
+        found = self._best(self.distance_km, self.pulses, near)
+        verify(found.length)
+        return found
+
+    @property
+    def key_rate(self) -> float:
+        """Secret bits per pulse at ``distance_km``."""
+        return self.best.per_pulse if self.best else 0.0
+
+    @property
+    def key_length(self) -> int | None:
+        return None if self.pulses is None else self.best.length.key_length if self.best else 0
+
+    @property
+    def max_distance_km(self) -> float | None:
+        """The furthest distance at which key was found."""
+        return self._points[-1].distance_km if self._points else None
+
+    @cached_property
+    def smallest_block(self) -> BestBlock | None:
+        """The smallest that gives key at ``distance_km``. It errs high, by 5% at most."""
+        if self.best is None or self.pulses is None:
+            return None
+        good, failed = self.best, 1.0
+        while not good.per_pulse:
+            if (failed := good.pulses) * 100 > _MOST_PULSES:
+                return None
+            good = self._best(self.distance_km, 100 * failed, None)
+        while good.pulses > 1.05 * failed:
+            tried = self._best(self.distance_km, max(math.sqrt(good.pulses * failed), good.pulses / 10), good)
+            good, failed = (tried, failed) if tried.per_pulse else (good, tried.pulses)
+        return good
+
+    @cached_property
+    def zero_rate(self) -> ZeroRate | None:
+        if self.best is None:
+            return self.certified.zero_rate
+        found = self.best.length.zero_rate
+        if found is None or found.code == "inconsistent":
+            return found
+        if self.smallest_block is not None:
+            return ZeroRate("block_too_small", of_lengths.more_pulses(self.smallest_block.pulses))
+        return ZeroRate("error_rate_too_high", of_lengths.no_block_will_do(self.best.length.block.error_rate("z")))
+
+    @cached_property
+    def budget(self) -> dict[str, float]:
+        """Where the key detections' bits go, per block, or without ``pulses`` per pulse. Empty if there is no key."""
+        if self.planner is None or self.best is None or not self.key_rate:
+            return {}
+        scale = 1 if self.pulses else self.best.pulses
+        return {name: bits / scale for name, bits in self.planner.budget(self.best).items()}
+
+    @cached_property
+    def curves(self) -> dict[str, np.ndarray]:
+        """Against distance: bits per pulse, the protocol that gives them, and what endless blocks would give."""
+        points, rates = self._points, np.array([each.per_pulse for each in self._points])
+        columns = {"distance_km": np.array([each.distance_km for each in points]), "key_rate": rates}
+        if self.link.clock_rate:
+            columns["bits_per_second"] = rates * self.link.clock_rate
+        if self.pulses:
+            columns["key_length"] = np.array([each.length.key_length for each in points], dtype=np.int64)
+            endless = itertools.accumulate(
+                points, lambda near, each: self._best(each.distance_km, None, near), initial=None
+            )
+            columns["asymptotic"] = np.array([each.per_pulse for each in endless if each is not None])
+        protocols = [each.length.block.protocol for each in points]
+        columns["z_probability"] = np.array([each.z_probability for each in protocols])
+        for row in range(len(protocols[0].intensities) if protocols else 0):
+            columns[f"intensity_{row + 1}"] = np.array([each.intensities[row] for each in protocols])
+            columns[f"probability_{row + 1}"] = np.array([each.probabilities[row] for each in protocols])
+        return columns
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        own = self.best.length.assumptions if self.best else ()
+        first = of_lengths.forecast() if self.pulses else of_rates.asymptotic()
+        return (
+            first,
+            *(text for text in own if getattr(text, "code", "") != "weights_fixed"),
+            *self.certified.assumptions,
+        )
+
+    def __str__(self) -> str:
+        place = f"At {self.distance_km:g} km"
+        if self.zero_rate is not None:
+            return f"{place} there is no key ({self.zero_rate.code}). {self.zero_rate.message}"
+        amount = f"the link gives {figures(self.key_rate)} secret bits per pulse"
+        if self.pulses:
+            amount = f"{self.pulses:.6g} pulses should give {self.key_length:,} secret bits"
+        if self.link.clock_rate:
+            amount += f", or {figures(self.key_rate * self.link.clock_rate)} per second"
+        scope = f"epsilon {self.epsilon['total']:.6g}" if self.pulses else "asymptotic"
+        condition = f", {self.certified.condition}" if self.certified.condition else ""
+        end = self.max_distance_km
+        reach = f" The key ends at {figures(end, 3)} km." if end and end * self.link.fibre_loss < _ENDLESS - 1 else ""
+        return f"{place} {amount} (any attack, any number of photons, {scope}){condition}.{reach}"
+
+    def __repr__(self) -> str:
+        return f"<BlockStudy: {self}>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of link.json."""
+        clock, small = self.link.clock_rate, self.smallest_block
+        protocol = self.best.length.block.protocol if self.best and self.key_rate else None
+        found = {
+            "key_length": self.key_length,
+            "key_rate": self.key_rate,
+            "bits_per_second": clock and clock * self.key_rate,
+            "pulses": self.pulses,
+            "distance_km": self.distance_km,
+            "max_distance_km": self.max_distance_km,
+            "protocol": protocol,
+            "block": block_record(self.best.length.block) if self.best and self.pulses and protocol else None,
+            "smallest_block": small
+            and {"pulses": small.pulses, "z_detections": small.length.block["z_detections"].sum()},
+            "budget": self.budget,
+            "epsilon": self.epsilon,
+            "notes": self.notes,
+            "link": self.link,
+            "curves": self.curves,
+        }
+        return jsonable(found | remarks_record(self) | self.certified.record())
+
+
+def study_blocks(
+    certified: Certified, settings: dict[str, Any], held: Collection[str], progress: Callable[[str], None]
+) -> BlockStudy:
+    """For blocks, the protocol is optimised except for what is ``held``."""
+    settings, pulses = dict(settings), settings.get("pulses")
+    if settings.get("decoy") == "none":
+        raise InputError("key lengths and passive receivers need decoys, or a single-photon source")
+    if settings.pop("decoy", None) == "vacuum-weak" and 0 not in settings.get("decoys", [0]):
+        settings["decoys"] = (*settings["decoys"], 0.0)
+    if settings.pop("optimize", False):
+        settings.pop("mu", None)
+    freed = [name for name in _OPTIMISED if pulses is not None and name not in held and settings.pop(name, None)]
+    secret, correct = settings.pop("epsilon_secret", 1e-10), settings.pop("epsilon_correct", 1e-15)
+    epsilon = epsilons(certified, checked_epsilon("secret", secret), checked_epsilon("correct", correct))
+    link, distance, notes, warnings = link_of(certified, settings)
+    notes += [of_lengths.optimised(freed)] * bool(freed)
+    planner, z = None, link.z_probability if "z_probability" in settings else None
+    if certified.receiver is not None:
+        planner = Planner(link, certified.receiver, z_probability=z, epsilon_secret=secret, epsilon_correct=correct)
+    pulses = None if pulses is None else require_range("pulses", pulses, 1, _MOST_PULSES)
+    warned = (*certified.warnings, *warnings)
+    return BlockStudy(link, certified, planner, pulses, distance, epsilon, tuple(notes), warned, progress)
+
+
+def link_of(certified: Certified, settings: dict[str, Any]) -> tuple[Link, float, list[str], tuple[str, ...]]:
+    """The link, its distance, and notes and warnings on what the receiver added to it."""
+    settings = dict(settings)
+    for name in _OF_PAIRS:
+        if settings.pop(name, None) not in (None, False):
+            raise InputError(
+                f"the link's {name} is for a pair's asymptotic rate. Key lengths and passive receivers take any number "
+                "of photons, inside a window; `detcal keylength` takes measured counts"
+            )
+    signal = calibrated_signal(certified.bound.joint, settings) if certified.bound else exact_signal(certified.matrices)
+    notes = fill_in(settings, signal)
+    distance = require_range("distance", settings.pop("distance", 0.0), 0, 1e6)
+    link = Link(**{name: value for name, value in settings.items() if name not in OF_BLOCKS})
+    if len(link.efficiencies) != len(certified.names):
+        raise InputError(f"the link has {len(link.efficiencies)} efficiencies, for {len(certified.names)} detectors")
+    return link, distance, notes, signal.warnings
+
+
+def budget_table(study: BlockStudy) -> list[list[str]]:
+    total, shown = (
+        sum(study.budget.values()),
+        study.budget.keys() - ({"finite_size"} if study.pulses is None else set()),
+    )
+    rows = [["where the bits go", "bits per block" if study.pulses else "bits per pulse", "share"]]
+    for name, bits in study.budget.items():
+        if name in shown:
+            rows.append([BUDGET_LABELS[name], f"{bits:,.0f}" if study.pulses else f"{bits:.3g}", f"{bits / total:.1%}"])
+    return rows
+
+
+def block_sentences(study: BlockStudy) -> list[str]:
+    """The protocol to use, and the smallest block."""
+    if study.best is None or not study.key_rate:
+        return []
+    protocol = study.best.length.block.protocol
+    found: list[str] = [of_lengths.best_protocol(protocol.z_probability, protocol.intensities, protocol.probabilities)]
+    if small := study.smallest_block:
+        found.append(of_lengths.smallest_block(small.pulses, small.length.block["z_detections"].sum()))
+    return found

@@ -1,0 +1,60 @@
+"""What limits an answer, and what to do next, in a sentence each."""
+
+from detcal.output import percent, rate_text, up
+from keyrate import key_length, tune_weights
+
+from ._advice import Advice, advise
+from ._length import LengthResult
+from ._passive import PassiveResult
+from ._passive_advice import advise_passive, ideal_rate
+from ._result import Result
+
+Rated = Result | PassiveResult
+
+
+def advice_for(result: Rated) -> list[Advice]:
+    return advise(result) if isinstance(result, Result) else advise_passive(result)
+
+
+def limits(answer: Rated | LengthResult) -> str | None:
+    """None where there is no key, since the reason for that says it."""
+    if answer.zero_rate is not None:
+        return None
+    if isinstance(answer, LengthResult):
+        assert answer.length is not None
+        leak = answer.length.leaked_bits
+        hidden = answer.block["z_detections"].sum() - leak - answer.key_length
+        pulses = " multi-photon pulses," * (answer.block.intensity is not None)
+        return (
+            f"Error correction takes {leak:,.0f} bits. Privacy amplification takes {hidden:,.0f}, for{pulses} "
+            f"{percent(answer.block.error_rate('x'))} errors in X, the mismatch and the finite size."
+        )
+    if isinstance(answer, PassiveResult):
+        ideal, estimate, ratio = ideal_rate(answer), answer.estimate or 0.0, answer.max_ratio("certified")
+    else:
+        ideal, estimate = answer.estimate.rates["four_phase"], answer.estimate.rates[answer.method]
+        ratio = answer.headline.mismatch.max_ratio
+    parts = [f"{1 - ideal:.3f} bits to errors"]
+    if isinstance(answer, Result) and answer.whole_gate:
+        parts.append(f"{max(ideal - answer.key_rate, 0):.3f} to the mismatch, the gate's tails and their uncertainty")
+    else:
+        parts.append(f"{max(ideal - estimate, 0):.3f} to the mismatch (max ratio {up(ratio, 3)})")
+        parts += [f"{max(estimate - answer.key_rate, 0):.3f} to the calibration's uncertainty"] * bool(answer.bound)
+    return f"Each detection loses {', '.join(parts[:-1])}{',' * (len(parts) > 2)} and {parts[-1]}."
+
+
+def next_step(answer: Rated | LengthResult) -> str | None:
+    if isinstance(answer, LengthResult):
+        if answer.length is None or answer.weights is None or answer.zero_rate is not None:
+            return None
+        if answer.weights.choices == 1:
+            return "Hash the corrected key down to this length. --weights keylength.json reuses these weights."
+        receiver, length = answer.weights.receiver, answer.length
+        weights = tune_weights(receiver, answer.block, epsilon_secret=length.epsilon_secret)
+        settings = {"epsilon_secret": length.epsilon_secret, "epsilon_correct": length.epsilon_correct}
+        tuned = key_length(receiver, answer.block, weights, leaked_bits=length.leaked_bits, **settings).key_length
+        return f"For later blocks, give this one as --tuned-on: about {tuned / answer.key_length - 1:.1%} more key."
+    # Four phase settings need other hardware, so they come last and are no next step.
+    if advice := [each for each in advice_for(answer) if "four phase" not in each.action]:
+        return f"{advice[0].action} That gives {rate_text(advice[0].rate, 3)} ({advice[0].basis})."
+    return None if answer.zero_rate else "`detcal keylength` gives the secret bits in a block of counts."

@@ -1,0 +1,89 @@
+"""Which detectors, or which exact matrices, a job rates."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from characterize import Detector, InputError
+from characterize.files import PathLike, require_file
+from characterize.model import BASES, passive_order
+from characterize.tables import read_npy
+from detcal.options import BEYOND_PAIRS, ReceiverOptions
+from reconstruct import Assumptions, Calibration, DetectorCalibration, read_calibration
+from reconstruct.bounds import same_scan
+
+Pair = tuple[DetectorCalibration, DetectorCalibration]
+
+
+def loaded(calibration: Calibration | PathLike) -> Calibration:
+    return calibration if isinstance(calibration, Calibration) else read_calibration(calibration)
+
+
+def positions(detectors: Sequence[Detector], wanted: tuple[str, str] | None, where: str) -> Sequence[int]:
+    """Of the detectors for bit 0 and bit 1, or of a passive receiver's Z0, Z1, X0 and X1."""
+    names, bits = [each.name for each in detectors], [each.bit for each in detectors]
+    if wanted is not None:
+        for name in wanted:
+            if names.count(name) != 1:
+                raise InputError(
+                    f"{where}: --pair needs exactly one detector called {name!r}; there are {', '.join(names)}"
+                )
+        return names.index(wanted[0]), names.index(wanted[1])
+    if len(bits) < 2:
+        raise InputError(f"{where}: a key rate needs two detectors, found {len(bits)}. `detcal calibrate` takes one")
+    if order := passive_order(detectors):
+        return order
+    if {each.basis for each in detectors} >= set(BASES):
+        found = ", ".join(f"{d.name} at {d.basis or '?'}{'?' if d.bit is None else d.bit}" for d in detectors)
+        raise InputError(
+            f"{where}: a passive receiver needs one detector at each of Z0, Z1, X0 and X1, by basis and bit; found "
+            f"{found}. "
+            "For an active receiver, give --pair A B"
+        )
+    zeros, ones = ([index for index, bit in enumerate(bits) if bit == value] for value in (0, 1))
+    if len(zeros) == len(ones) == 1:
+        return zeros[0], ones[0]
+    if len(bits) > 2 or len(zeros) > 1 or len(ones) > 1:
+        raise InputError(
+            f"{where}: it is unclear which of {', '.join(names)} detect bit 0 and bit 1. Say so with --pair A B"
+            + ", or place a passive receiver's four by their basis and bit" * (len(bits) >= 4)
+        )
+    return (1, 0) if zeros == [1] or ones == [0] else (0, 1)
+
+
+def choose_detectors(calibrations: Sequence[Calibration], wanted: tuple[str, str] | None) -> list[DetectorCalibration]:
+    detectors = [detector for calibration in calibrations for detector in calibration.detectors.values()]
+    records = [detector.record for detector in detectors]
+    if len(calibrations) == len(detectors) == 2 and records[0].bit == records[1].bit:
+        # Calibrated apart, each may have sat in the same socket. The order of the files decides.
+        records = [replace(record, bit=None) for record in records]
+    where = ", ".join(name for each in calibrations for name, _ in each.scan.inputs) or "the calibration"
+    return [detectors[index] for index in positions(records, wanted, where)]
+
+
+def read_matrices(paths: Sequence[PathLike]) -> list[np.ndarray]:
+    matrices = []
+    for path in paths:
+        with require_file(path).open("rb") as file:
+            matrices.append(read_npy(file, str(path)))
+    return matrices
+
+
+def require_no_assumptions(assumptions: Assumptions, pair: tuple[str, str] | None) -> None:
+    if assumptions != Assumptions() or pair:
+        raise InputError(
+            "--assume-diagonal, --max-coherence, --window, --max-dark, --max-wander and --pair apply to "
+            "calibrations, not to exact input"
+        )
+
+
+def require_pair_options(options: ReceiverOptions) -> None:
+    options.require_unused(BEYOND_PAIRS, "has no part in a pair's asymptotic rate. Leave it out")
+
+
+def require_distinct(detectors: Sequence[DetectorCalibration]) -> None:
+    for one, other in itertools.combinations(detectors, 2):
+        if one.name == other.name and same_scan(one, other):
+            raise InputError(f"the pair holds the same measurement of {one.name} twice, which would show no mismatch")

@@ -1,0 +1,130 @@
+"""The key in one block, with everything that it rests on."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from detcal.options import LengthOptions
+from detcal.output import jsonable, remarks_record
+from detcal_findings import of_lengths
+from keyrate import Block, KeyLength, Weights, ZeroRate, key_length, tune_weights, verify
+from keyrate.finite import OUTCOMES, prove_weights
+
+from ._blocks import Saved, block_record, same_counts
+from ._receivers import Certified
+
+_ROUNDING_BITS = 1e-4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LengthResult:
+    """The secret bits in one block of counts. Made by `keylength`.
+
+    Attributes
+    ----------
+    length : the `keyrate.KeyLength` with its certificate; None if the receiver rules out any key.
+    block : the counts.
+    """
+
+    length: KeyLength | None
+    block: Block
+    certified: Certified
+    options: LengthOptions
+    tuned_on: Block | None = None
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def key_length(self) -> int:
+        """Whole bits, at least 0."""
+        return self.length.key_length if self.length else 0
+
+    @property
+    def zero_rate(self) -> ZeroRate | None:
+        return self.length.zero_rate if self.length else self.certified.zero_rate
+
+    @property
+    def weights(self) -> Weights | None:
+        return self.length.weights if self.length else None
+
+    @property
+    def epsilon(self) -> dict[str, float]:
+        return epsilons(self.certified, self.options.epsilon_secret, self.options.epsilon_correct)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return *(self.length.assumptions if self.length else [of_lengths.any_attack()]), *self.certified.assumptions
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return *self.remarks, *(self.length.warnings if self.length else ()), *self.certified.warnings
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of keylength.json."""
+        weights = self.weights and {
+            "outcomes": OUTCOMES[: self.weights.bits.shape[1]],
+            "intensities": self.weights.protocol.intensities,
+            "bits": self.weights.bits,
+            "choices": self.weights.choices,
+            "tuned_on": block_record(self.tuned_on or self.block),
+        }
+        found = {
+            "key_length": self.key_length,
+            "epsilon": self.epsilon,
+            "alpha": self.weights and self.weights.alpha,
+            "weights": weights,
+            "leaked_bits": self.length and self.length.leaked_bits,
+            "block": block_record(self.block),
+            "options": self.options.record(),
+        }
+        return jsonable(found | remarks_record(self) | self.certified.record())
+
+    def __str__(self) -> str:
+        """The length in one sentence."""
+        if self.zero_rate is not None:
+            return f"No key from this block ({self.zero_rate.code}). {self.zero_rate.message}"
+        detections = f"{self.block['z_detections'].sum():,.0f} key detections"
+        exact = None if self.certified.bound else "if the receiver is exactly as stated"
+        unseen = any(getattr(text, "code", "") == "tuned_on_same_counts" for text in self.remarks)
+        conditions = self.certified.condition, exact, "if the weights were fixed before the block was counted" * unseen
+        chance = f"except with probability {self.epsilon['total']:.6g}"
+        return (
+            f"Keep {self.key_length:,} secret bits from these {detections} (any attack, any number of photons), "
+            f"{', '.join(filter(None, [*conditions, chance]))}."
+        )
+
+    def __repr__(self) -> str:
+        return f"<LengthResult: {self}>"
+
+
+def epsilons(certified: Certified, secret: float, correct: float) -> dict[str, float]:
+    parts = {"calibration": certified.epsilon, "secret": secret, "correct": correct}
+    return parts | {"total": math.fsum(parts.values())}
+
+
+def length_of(
+    certified: Certified, block: Block, fixed: Block | Saved | None, options: LengthOptions, remarks: Sequence[str]
+) -> LengthResult:
+    """The weights come from what is ``fixed``, or else from the menu. No length leaves without its audit."""
+    settings: dict[str, Any] = {
+        name: getattr(options, name) for name in ("ec_efficiency", "leaked_bits", "epsilon_secret", "epsilon_correct")
+    }
+    tuned_on, remarks = fixed.tuned_on if isinstance(fixed, Saved) else fixed, list(remarks)
+    if (receiver := certified.receiver) is None:
+        return LengthResult(None, block, certified, options, tuned_on, tuple(remarks))
+    weights, again = None, tuned_on is not None and same_counts(tuned_on, block)
+    if isinstance(fixed, Saved):
+        # Weights from the menu depend on the block that chose them, and on no other.
+        weights = prove_weights(receiver, fixed.tuned_on, fixed.bits, fixed.alpha)
+        weights = replace(weights, choices=max(fixed.choices, 1) if again else 1)
+        if (lowered := float(np.max(fixed.bits - weights.bits))) > _ROUNDING_BITS:
+            remarks.append(of_lengths.weights_lowered(lowered))
+    elif fixed is not None:
+        weights = tune_weights(receiver, fixed, epsilon_secret=options.epsilon_secret)
+    if weights is not None and again and weights.choices == 1:
+        remarks.insert(0, of_lengths.tuned_on_same_counts())
+    length = key_length(receiver, block, weights, **settings)
+    verify(length)
+    return LengthResult(length, block, certified, options, tuned_on, tuple(remarks))

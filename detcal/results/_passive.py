@@ -1,0 +1,166 @@
+"""A passive receiver's asymptotic rate, with everything that it rests on."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from characterize import InputError
+from detcal.options import RateOptions
+from detcal.output import down, errors_text, jsonable, rate_text, remarks_record, up
+from detcal_findings import of_rates
+from keyrate import PassiveRate, Receiver, ZeroRate, passive_rate, verify
+from keyrate.asymptotic import observed_from
+from keyrate.finite import OUTCOMES
+from reconstruct.bounds import ReceiverBound
+
+from ._receivers import Certified
+from ._what_if import extreme_ratios
+
+# Of Z0, Z1, X0 and X1: the detectors that are set against each other.
+BIASES = {"bit_z": ([0], [1]), "bit_x": ([2], [3]), "basis": ([0, 1], [2, 3])}
+Interval = tuple[float, float] | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PassiveResult:
+    """The rate of four detectors behind a splitter, in bits per sifted Z detection. Made by `rate` and `run`.
+
+    Attributes
+    ----------
+    rate : the `keyrate.PassiveRate` with its certificate; None if the receiver rules out any key.
+    qber, qber_x : the error rates.
+    """
+
+    rate: PassiveRate | None
+    certified: Certified
+    options: RateOptions
+    qber: float
+    qber_x: float
+
+    @property
+    def detectors(self) -> tuple[str, ...]:
+        """The names of Z0, Z1, X0 and X1."""
+        return self.certified.names
+
+    @property
+    def bound(self) -> ReceiverBound | None:
+        return self.certified.bound
+
+    @property
+    def dimension(self) -> int | None:
+        return len(self.bound.joint.modes) if self.bound else None
+
+    @property
+    def key_rate(self) -> float:
+        return self.rate.key_rate if self.rate else 0.0
+
+    @property
+    def zero_rate(self) -> ZeroRate | None:
+        return self.rate.zero_rate if self.rate else self.certified.zero_rate
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return *(self.rate.assumptions if self.rate else [of_rates.asymptotic()]), *self.certified.assumptions
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.certified.warnings
+
+    def rate_of(self, receiver: Receiver) -> PassiveRate:
+        """Another receiver's, at the same error rates."""
+        multiple, cost = self.options.multiple_clicks or 0.0, self.options.ec_efficiency
+        return passive_rate(receiver, self.qber, self.qber_x, multiple_clicks=multiple, ec_efficiency=cost)
+
+    @cached_property
+    def estimate(self) -> float | None:
+        """The rate with no allowance for the calibration's uncertainty. It is not safe to use."""
+        if (receiver := self.certified.receiver) is None or self.bound is None:
+            return self.rate.key_rate if self.rate else None
+        darks = None if receiver.darks is None else receiver.darks.mean(axis=0)
+        return max(self.rate_of(Receiver.from_shares(self.bound.fitted, darks)).key_rate, self.key_rate)
+
+    @cached_property
+    def biases(self) -> dict[str, dict[str, Interval]]:
+        """The ratios that Eve can reach: by the fitted matrices, and within the corners that the rate allows for."""
+        fitted = [own.estimate for own in self.bound.joint.own if own.estimate is not None] if self.bound else []
+        shares = self.certified.receiver.shares if self.certified.receiver else None
+        if self.bound and self.bound.ends:
+            shares = self.bound.least + (1 - self.bound.least.sum()) * np.eye(4)
+        found = {}
+        for name, sides in BIASES.items():
+            ratios = None if shares is None else np.divide(*(shares[:, side].sum(axis=1) for side in sides))
+            allowed = None if ratios is None else (float(ratios.min()), float(ratios.max()))
+            sums = [np.sum([fitted[k] for k in side], axis=0) for side in sides if len(fitted) == 4]
+            found[name] = {"estimate": extreme_ratios(*sums) if sums else None, "certified": allowed}
+        return found
+
+    def max_ratio(self, kind: str) -> float | None:
+        """Between the two detectors of either basis, by the "estimate" or as "certified"."""
+        ends = [self.biases[name][kind] for name in ("bit_z", "bit_x")]
+        return max(max(each[1], 1 / each[0]) for each in ends if each) if all(ends) else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of result.json."""
+        bound, weights = self.bound, self.rate and self.rate.weights
+        found = {
+            "key_rate": self.key_rate,
+            "dimension": self.dimension,
+            "qber": self.qber,
+            "qber_x": self.qber_x,
+            "ec_efficiency": self.options.ec_efficiency,
+            "method": "passive",
+            "estimate": {"key_rate": self.estimate, "max_ratio": self.max_ratio("estimate")},
+            "certified": bound
+            and {
+                "epsilon": bound.joint.epsilon,
+                "least_shares": bound.least if bound.ends else None,
+                "max_ratio": self.max_ratio("certified"),
+            },
+            "biases": self.biases,
+            "alpha": weights and weights.alpha,
+            "weights": weights and {"outcomes": OUTCOMES, "bits": weights.bits},
+            "options": self.options.record(),
+        }
+        return jsonable(found | remarks_record(self) | self.certified.record())
+
+    def __str__(self) -> str:
+        """The rate in one sentence."""
+        names = f"{', '.join(self.detectors[:-1])} and {self.detectors[-1]}"
+        if self.zero_rate is not None:
+            kind = "certified " * bool(self.bound)
+            return f"No {kind}key for {names} ({self.zero_rate.code}). {self.zero_rate.message}"
+        basis = f"except with probability {self.certified.epsilon:g}" if self.bound else "if the efficiencies are exact"
+        return (
+            f"At {errors_text(self.qber, self.qber_x)}, {names} give at least {rate_text(self.key_rate)} secret bits "
+            "per sifted Z detection (asymptotic, passive basis choice, any attack), "
+            f"{', '.join(filter(None, [self.certified.condition, basis]))}."
+        )
+
+    def __repr__(self) -> str:
+        return f"<PassiveResult: {self}>"
+
+
+def rate_passive(certified: Certified, options: RateOptions) -> PassiveResult:
+    options.require_unused(["gain"], "has a proof only for two detectors. Four need a --window")
+    if options.method != "tight":
+        raise InputError(f"--method {options.method} is for two detectors. A passive receiver has one method")
+    seen = observed_from(options.qber, options.qber_x, options.counts)
+    result = PassiveResult(None, certified, options, seen.qber, seen.qber_x)
+    if certified.receiver is None:
+        return result
+    rate = result.rate_of(certified.receiver)
+    verify(rate)
+    return replace(result, rate=rate)
+
+
+def bias_table(result: PassiveResult) -> list[list[str]]:
+    def span(ends: Interval) -> str:
+        return "unbounded" if ends is None else f"{down(ends[0], 3)} to {up(ends[1], 3)}"
+
+    rows = [["Eve can bias", "ratio of", "estimate", "allowed for"]]
+    for (name, sides), label in zip(BIASES.items(), ("the bit in Z", "the bit in X", "the basis"), strict=True):
+        ratio = " over ".join(" + ".join(result.detectors[k] for k in side) for side in sides)
+        rows.append([label, ratio, *map(span, result.biases[name].values())])
+    return rows

@@ -1,0 +1,171 @@
+"""A receiver as key lengths and passive rates need it: from a calibration or as stated, if it meets the proof."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from characterize import InputError
+from characterize.files import PathLike, sha256
+from detcal.options import ReceiverOptions
+from detcal_findings import of_lengths, of_passive, of_rates
+from keyrate import Mismatch, Receiver, ZeroRate
+from keyrate.receiver import PLACES
+from reconstruct import DetectorCalibration
+from reconstruct.bounds import ReceiverBound, blocking_needed, join
+from reconstruct.calibration import VERSION
+
+from ._choosing import read_matrices, require_distinct, require_no_assumptions
+
+# Dark counts that are not known per gate are taken to be at most this likely. Mostly their ratios matter.
+_MOST_DARK, _USUAL_DARK = 1e-4, 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Certified:
+    """Either the ``receiver``, or the ``zero_rate`` that rules out any key. ``condition`` is what Bob must block."""
+
+    names: tuple[str, ...]
+    receiver: Receiver | None
+    zero_rate: ZeroRate | None = None
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    condition: str | None = None
+    bound: ReceiverBound | None = None
+    inputs: tuple[tuple[str, str], ...] = ()
+    matrices: Sequence[np.ndarray] = field(default=(), repr=False)
+
+    @property
+    def passive(self) -> bool:
+        return len(self.names) == 4
+
+    @property
+    def epsilon(self) -> float:
+        return self.bound.joint.epsilon if self.bound else 0.0
+
+    def without_key(self, code: str, message: str) -> "Certified":
+        return replace(self, receiver=None, zero_rate=ZeroRate(code, message))
+
+    def assuming(self, *texts: str) -> "Certified":
+        return replace(self, assumptions=(*self.assumptions, *texts))
+
+    def record(self) -> dict[str, Any]:
+        """The keys that every JSON of a whole receiver has."""
+        found = self.receiver and {"corners": self.receiver.corners, "darks": self.receiver.darks}
+        ratios = None if self.receiver is None or self.passive else np.divide(*self.receiver.corners.T)[[0, -1]]
+        return {
+            "detectors": self.names,
+            "passive": self.passive,
+            "condition": self.condition,
+            "ratio_interval": ratios,
+            "receiver": found,
+            "inputs": [{"file": name, "sha256": digest} for name, digest in self.inputs],
+            "version": VERSION,
+        }
+
+
+def certify(
+    detectors: Sequence[DetectorCalibration], options: ReceiverOptions, *, finite: bool, epsilon: float | None = None
+) -> Certified:
+    """What only a blocked light or a hold-off would mend ends a ``finite`` key. Of a rate it is a warning."""
+    require_distinct(detectors)
+    bound = ReceiverBound(join(detectors, epsilon or options.epsilon, options.assumptions))
+    inputs = tuple(dict.fromkeys(entry for detector in detectors for entry in detector.scan.inputs))
+    names, rows, warnings = tuple(each.name for each in detectors), bound.contradiction, bound.warnings
+    found = Certified(names, None, None, bound.assumptions, warnings, None, bound, inputs)
+    _require_passive_for_darks(found, options)
+    if bound.obstacle:
+        return found.without_key(bound.obstacle.code, bound.obstacle.message)
+    if rows and (finite or options.window is not None or rows.values["modes"] is None):
+        return found.without_key("uncovered", rows)
+    slow = [d.name for d in detectors if d.record.dead_gates or d.record.dead_time or d.record.afterpulse]
+    if options.assume_no_memory:
+        found = found.assuming(of_lengths.memory_removed())
+    elif slow and finite:
+        return found.without_key("memory", of_lengths.memory(slow))
+    elif slow:
+        warnings = (of_lengths.memory(slow), *warnings)
+    warnings = (*warnings, *filter(None, [rows]))
+    found = replace(found, warnings=warnings, condition=blocking_needed(bound.joint, warnings))
+    if not found.passive:
+        low, high = bound.least[0] / (1 - bound.least[0]), 1 / bound.least[1] - 1
+        return _within_capacity(replace(found, receiver=Receiver.from_interval(low, high)), options)
+    found = _with_darks(found.assuming(of_passive.splitter_included()), bound, options)
+    return found if found.zero_rate else _within_capacity(found, options)
+
+
+def _with_darks(found: Certified, bound: ReceiverBound, options: ReceiverOptions) -> Certified:
+    darks = bound.darks
+    if options.dark_counts is not None:
+        stated = np.array(options.dark_counts, float)
+        found = found.assuming(of_passive.dark_probabilities(stated.tolist(), 0))
+        return replace(found, receiver=Receiver.from_shares(bound.least, stated))
+    if missing := [name for name, low in zip(found.names, darks[0], strict=True) if not low]:
+        return found.without_key("no_dark_run", of_passive.no_dark_run(missing))
+    if any(each.scan.source == "continuous" for each in bound.joint.detectors):
+        darks, found = darks * _MOST_DARK / darks.max(), found.assuming(of_passive.darks_per_second(_MOST_DARK))
+    return replace(found, receiver=Receiver.from_shares(bound.least, darks))
+
+
+def _within_capacity(found: Certified, options: ReceiverOptions) -> Certified:
+    assert found.receiver is not None
+    bound, most, stated = found.bound, found.receiver.capacity / 2, options.max_efficiency
+    if bound is not None and bound.joint.absolute and bound.sums_below(2 * most):
+        return found
+    if stated is not None and stated <= most:
+        return found.assuming(of_lengths.efficiency_at_most(stated, True))
+    if stated is None and bound is None:
+        return found.assuming(of_lengths.efficiency_at_most(most, False))
+    if stated is None and bound is not None and not bound.joint.absolute:
+        return found.without_key("too_efficient", of_lengths.efficiency_unknown(most))
+    seen = stated or (bound.peak / 2 if bound else 1.0)
+    return found.without_key("too_efficient", of_lengths.too_efficient(seen, most))
+
+
+def stated_receiver(
+    options: ReceiverOptions,
+    paths: Sequence[PathLike] | None = None,
+    interval: tuple[float, float] | None = None,
+    efficiencies: Sequence[float] | None = None,
+) -> Certified:
+    """From two .npy files, an interval of ratios, or a passive receiver's four efficiencies."""
+    require_no_assumptions(options.assumptions, options.pair)
+    exact = (of_rates.exact_ratios(),)
+    if efficiencies is not None:
+        darks = options.dark_counts if options.dark_counts is not None else [_USUAL_DARK] * 4
+        stated = of_passive.dark_probabilities(options.dark_counts and list(options.dark_counts), _USUAL_DARK)
+        receiver = Receiver.from_efficiencies(efficiencies, darks)
+        return Certified(PLACES, receiver, assumptions=(*exact, of_passive.splitter_included(), stated))
+    found = Certified(("E0", "E1"), None, assumptions=exact)
+    _require_passive_for_darks(found, options)
+    if paths is None:
+        assert interval is not None
+        mismatch = Mismatch.from_interval(*interval)
+    else:
+        if len(paths) != 2:
+            raise InputError(f"matrices must be two .npy files, found {len(paths)}")
+        matrices = read_matrices(paths)
+        mismatch = Mismatch.from_matrices(*matrices, names=(str(paths[0]), str(paths[1])))
+        found = replace(
+            found.assuming(of_rates.light_in_modes()),
+            names=tuple(Path(path).stem for path in paths),
+            warnings=mismatch.notes,
+            inputs=tuple((str(path), sha256(path)) for path in paths),
+            matrices=[np.atleast_2d(matrix) for matrix in matrices],
+        )
+    if mismatch.interval is None:
+        return replace(found, zero_rate=mismatch.zero_rate)
+    receiver = Receiver.from_interval(*mismatch.interval)
+    if not found.matrices or (load := receiver.load(found.matrices)) > 1:
+        if found.matrices and options.max_efficiency is None:
+            mean = np.linalg.eigvalsh(np.sum(found.matrices, axis=0))[-1] / 2
+            return found.without_key("too_efficient", of_lengths.too_efficient(mean, mean / load))
+        return _within_capacity(replace(found, receiver=receiver), options)
+    return replace(found, receiver=receiver)
+
+
+def _require_passive_for_darks(found: Certified, options: ReceiverOptions) -> None:
+    if not found.passive:
+        options.require_unused(["dark_counts"], "is for four detectors. A pair's key length holds for any dark counts")

@@ -1,0 +1,66 @@
+"""What is said only of a passive receiver with four detectors."""
+
+from collections.abc import Sequence
+
+from ._finding import finding, joined
+
+
+@finding
+def no_passive_rate(qber: float, qber_x: float, secrecy: float, leak: float) -> str:
+    return (
+        f"At error rates of {qber:.3%} (Z) and {qber_x:.3%} (X), this receiver leaves {secrecy:.3g} secret bits per "
+        f"detection, and error correction costs {leak:.3g}. Lower the error rates or the mismatch."
+    )
+
+
+@finding
+def passive_receiver() -> str:
+    return (
+        "Bob's four detectors lie behind a splitter and ideal analysers. Each treats each photon by itself, and is the "
+        "same in use as when measured. Only single clicks give key or tests."
+    )
+
+
+@finding
+def darks_left_to_eve() -> str:
+    return "Dark counts are left to Eve: they must be such as she could imitate with light."
+
+
+@finding
+def dark_probabilities(given: Sequence[float] | None, most: float) -> str:
+    if given is None:
+        return f"The four dark probabilities are equal, and at most {most:g} per gate. State others with --dark-counts."
+    return f"The dark probabilities per gate are {', '.join(f'{each:g}' for each in given)}."
+
+
+@finding
+def multiple_clicks(share: float) -> str:
+    if not share:
+        return "No gate has clicks in several detectors. If some do, give --multiple-clicks."
+    return f"There are at most {share:g} multiple clicks per single click in Z."
+
+
+@finding
+def no_dark_run(names: Sequence[str]) -> str:
+    return (
+        f"A passive receiver's dark counts can favour a basis, and those of {joined(names)} are not measured. Take a "
+        "dark run with some hundred counts, or state them with --dark-counts."
+    )
+
+
+@finding
+def darks_per_second(most: float) -> str:
+    return f"The dark counts keep the ratios that the dark runs show, and each is at most {most:g} per gate."
+
+
+@finding
+def splitter_included() -> str:
+    return "Each detector's efficiency includes the splitter, and is that for light which its analyser passes."
+
+
+@finding
+def pair_of_four(names: Sequence[str]) -> str:
+    return (
+        f"{joined(names)} belong to a passive receiver, and a pair's rate does not cover it: Eve can bias the basis "
+        "too. Rate all four detectors, without --pair."
+    )
