@@ -31,6 +31,7 @@ from detcal.results import (
     key_texts,
     limits,
     link_table,
+    merged,
     next_step,
     rate_table,
     verdict,
@@ -106,7 +107,7 @@ def say_remarks(warnings: Sequence[str], assumptions: Sequence[str], details: bo
         say_list("Assumptions", assumptions)
         return
     # What Bob must block is in the headline already, so those warnings give way first.
-    ordered = sorted(warnings, key=is_about_blocking)
+    ordered = sorted(merged(warnings), key=is_about_blocking)
     lines = itertools.accumulate(math.ceil((len(text) + 12) / _COLUMNS) for text in ordered)
     shown = ordered[: max(sum(used <= _WARNING_LINES for used in lines), 1)]
     for text in shown:

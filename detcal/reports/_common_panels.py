@@ -53,7 +53,7 @@ def mode_panel(result: Rated, window: np.ndarray | None = None) -> tuple[str, Ca
     layers = [(name, each, False) for name, each in zip(result.detectors, values, strict=True)]
     for name, (top, bottom) in BIASES.items() if len(detectors) == 4 else [("ratio", BIASES["bit_z"])]:
         first, second = values[top].sum(axis=0), values[bottom].sum(axis=0)
-        title = " / ".join("+".join(result.detectors[k] for k in side) for side in (top, bottom))
+        title = "Z / X" if len(top) > 1 else f"{result.detectors[top[0]]} / {result.detectors[bottom[0]]}"
         ratio = np.divide(first, second, out=np.full(len(first), np.nan), where=second > 0)
         layers.append((name if len(detectors) == 2 else title, ratio, True))
     caption = "Each detector's efficiency, and their ratios." + f" A frame marks the {label}." * (
@@ -63,37 +63,42 @@ def mode_panel(result: Rated, window: np.ndarray | None = None) -> tuple[str, Ca
 
 
 def add_studies(page: Page, studies: Sequence[Study]) -> None:
+    listed: set[str] = set()
+
+    def own(study: BlockStudy | LengthResult) -> list[str]:
+        """The assumptions beyond the calibration's, which the page lists once, and beyond the panel's before."""
+        shared = study.certified.bound.assumptions if study.certified.bound else ()
+        found = [text for text in study.assumptions if text not in shared or getattr(text, "code", "") == "window"]
+        new = [text for text in found if text not in listed]
+        listed.update(found)
+        return new + ["The other assumptions are as above."] * (len(new) < len(found))
+
     for study in studies:
         if isinstance(study, LengthResult):
-            page.add("Key in one block", partial(_length, study))
+            page.add("Key in one block", partial(_length, study, own(study)))
         elif isinstance(study, BlockStudy):
             page.add(
-                "Key length against distance" if study.pulses else "Rate against distance", partial(_blocks, study)
+                "Key length against distance" if study.pulses else "Rate against distance",
+                partial(_blocks, study, own(study)),
             )
         else:
             page.add("Rate against distance", partial(_link, study))
 
 
-def _length(result: LengthResult) -> Content:
+def _length(result: LengthResult, assumptions: list[str]) -> Content:
     columns = {name: values for name, values in block_record(result.block).items() if np.ndim(values)}
     rows = [[f"{cell:,.10g}" for cell in row] for row in zip(*columns.values(), strict=True)]
     header = [name.replace("_", " ").replace("z ", "Z ").replace("x ", "X ") for name in columns]
-    return Content(f"{result} {limits(result) or ''}", tables=[[header, *rows]], items=_own(result))
+    return Content(f"{result} {limits(result) or ''}", tables=[[header, *rows]], items=assumptions)
 
 
-def _blocks(study: BlockStudy) -> Content:
-    text, items = " ".join([str(study), *block_sentences(study)]), [*study.notes, *_own(study)]
+def _blocks(study: BlockStudy, assumptions: list[str]) -> Content:
+    text, items = " ".join([str(study), *block_sentences(study)]), [*study.notes, *assumptions]
     if study.max_distance_km is None:
         return Content(text, items=items)
     caption = "The intensities, their probabilities and the basis bias are the best found at each distance."
     tables = [budget_table(study)] if study.budget else []
     return Content(text, draw=partial(against_distance, study), caption=caption, tables=tables, items=items)
-
-
-def _own(study: BlockStudy | LengthResult) -> list[str]:
-    """The assumptions beyond the calibration's, which the page lists once."""
-    shared = study.certified.bound.assumptions if study.certified.bound else ()
-    return [text for text in study.assumptions if text not in shared or getattr(text, "code", "") == "window"]
 
 
 def _link(study: LinkStudy) -> Content:

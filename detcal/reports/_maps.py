@@ -16,8 +16,8 @@ def maps(modes: Modes, layers: Sequence[tuple[str, np.ndarray, bool]], window: n
     """One map for each (title, value per mode, whether it is a ratio). ``window`` lists the modes to frame."""
     columns = len(layers) if len(layers) < 4 else (len(layers) + 1) // 2
     rows = -(-len(layers) // columns)
-    right = 0.75 if columns > 1 else WIDTH / 2.2
-    figure, axes = grid((2.0 if columns > 2 else 2.7) * rows + 0.25, columns, rows, gap=1.0, right=right, row_gap=0.7)
+    right, height = 0.75 if columns > 1 else WIDTH / 2.2, {3: 2.0, 4: 1.6}.get(columns, 2.7)
+    figure, axes = grid(height * rows + 0.25, columns, rows, gap=0.85 if columns > 3 else 1.0, right=right, row_gap=0.7)
     for index, (each, (title, values, is_ratio)) in enumerate(zip(axes, layers, strict=False)):
         _map(figure, each, modes, values, is_ratio, window)
         labels = [f"{short(name, 20)} ({modes.units})" for name in modes.axes]
@@ -43,7 +43,11 @@ def _map(
     mesh, box = axes.pcolormesh(x, y, image, rasterized=True, **style), axes.get_position()
     scale = colour_bar(figure, (box.x1 + 0.008, box.y0, 0.012, box.height), mesh).yaxis
     scale.set_major_locator(ticker.FixedLocator([-reach, 0, reach]) if is_ratio else ticker.MaxNLocator(3))
-    scale.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{np.exp(value) if is_ratio else value:.3g}"))
+    scale.set_major_formatter(
+        ticker.FuncFormatter(
+            lambda value, _: f"{np.exp(value) if is_ratio else value:.{2 if is_ratio and value < -2.3 else 3}g}"
+        )
+    )
     axes.spines[:].set_visible(True)
     if window is not None and len(window) < len(modes):
         corner = x[column[window].min()], y[row[window].min()]

@@ -3,7 +3,7 @@
 from ._advice import WORTHWHILE, advise
 from ._block_link import BUDGET_LABELS, BlockStudy, block_sentences, budget_table, link_of, study_blocks
 from ._blocks import Saved, block_record, read_block, saved_weights
-from ._brief import Rated, advice_for, limits, next_step
+from ._brief import Rated, advice_for, limits, merged, next_step
 from ._choosing import choose_detectors, loaded, positions, read_matrices, require_no_assumptions, require_pair_options
 from ._gate import exact_gate
 from ._length import LengthResult, length_of
@@ -57,6 +57,7 @@ __all__ = [
     "loaded",
     "matrix_bound",
     "mended_rates",
+    "merged",
     "mismatches",
     "next_step",
     "positions",

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -48,12 +47,13 @@ def read_block(
         places = [place.removeprefix(table.where).strip() for place in table.places]
         message = re.sub(r"\brow (\d+)", lambda found: places[int(found[1]) - 1], str(error))
         raise InputError(f"{table.where}: {message}") from None
-    usual = ("columns:", "decimal commas", "delimiter", "encoding")
-    return block, [of_lengths.block_read(table.where, note) for note in table.notes if not note.startswith(usual)]
+    notable = [note for note in table.notes if re.search("not used|not read|skipped|hidden|merged", note)]
+    return block, [of_lengths.block_read(table.where, note) for note in notable]
 
 
 def block_record(block: Block) -> dict[str, Any]:
-    return {each.name: getattr(block, each.name) for each in fields(block) if getattr(block, each.name) is not None}
+    names = ("intensity", "probability", *COUNTS, "z_probability")
+    return {name: getattr(block, name) for name in names if getattr(block, name) is not None}
 
 
 def same_counts(one: Block, two: Block) -> bool:

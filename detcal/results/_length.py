@@ -89,10 +89,11 @@ class LengthResult:
         exact = None if self.certified.bound else "if the receiver is exactly as stated"
         unseen = any(getattr(text, "code", "") == "tuned_on_same_counts" for text in self.remarks)
         conditions = self.certified.condition, exact, "if the weights were fixed before the block was counted" * unseen
+        provided = " and ".join(filter(None, conditions))
         chance = f"except with probability {self.epsilon['total']:.6g}"
         return (
             f"Keep {self.key_length:,} secret bits from these {detections} (any attack, any number of photons), "
-            f"{', '.join(filter(None, [*conditions, chance]))}."
+            f"{', '.join(filter(None, [provided, chance]))}."
         )
 
     def __repr__(self) -> str:

@@ -41,7 +41,7 @@ def verdict(detector: DetectorCalibration, result: Rated | None) -> tuple[str, s
         if isinstance(result, Result) and result.whole_gate and result.whole_gate.ratio_interval:
             return "Bounded for the whole gate", "Its dimmest modes are lost in the noise, which that rate allows for."
         if not result.bound.obstacle:
-            return "Bounded against its partner", "Its ratios to the other are certified, though its own matrix is not."
+            return "Ratios bounded", "Its ratios to the others are certified, though its own matrix is not."
     if bound.obstacle is not None:
         return _VERDICTS[bound.obstacle.code], bound.obstacle.message
     used = 0 if bound.center is None else len(bound.center)

@@ -3,17 +3,20 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from characterize import Detector, Fits, Modes, Scan
-from characterize.goodness import Goodness, assess, explained_by_probes
+from characterize.goodness import MAX_WANDER, Goodness, assess, explained_by_probes
 from characterize.model import Counts, LinearFit, fit_counts, measure_dark
 
 from ._interferometer import IMBALANCE, PHASE_NOISE, VISIBILITY, fringes_of, with_fixed_arms
 from ._least_squares import MatrixModel, MatrixSolution, Normal, Tomography
 from ._probes import Probes, collect_probes
 
-# The chi-square by which a fixed power per arm must fit better.
-_DECISIVE = 30.0
+# How often scatter may pass for a fixed power per arm. That would change the coherences entirely.
+_FALSE_ARMS = 1e-12
+# The relative scatter in whose units the two models are compared.
+_SCATTER = 0.003
 # No bench is more linear than this, so a smaller residual is scatter and no misfit.
 _LINEARITY = 5e-4
 
@@ -110,14 +113,16 @@ def _fixed_arms(modes: Modes, detector: Detector, fits: Fits, probes: Probes) ->
     def chi_square(candidate: Detector) -> float:
         counts = _counts(candidate, fits, probes)
         values = counts.efficiency()
-        weights = 1 / (counts.errors() ** 2 + (0.003 * values) ** 2)
+        weights = 1 / (counts.errors() ** 2 + (_SCATTER * values) ** 2)
         return float(weights @ (values - model.solve(values, weights).predicted) ** 2)
 
-    if (stated := chi_square(detector)) < _DECISIVE:
+    if (stated := chi_square(detector)) < (decisive := special.ndtri(_FALSE_ARMS) ** 2):
         return None
     best, arms = min((chi_square(with_fixed_arms(detector, modes, arms)), arms) for arms in (2, 1))
     dof = max(probes.design.shape[0] - np.count_nonzero(model.tomography.known), 1)
-    return arms if stated - best > _DECISIVE * max(best / dof, 1) else None
+    # Few residuals can be small by luck, so the scatter is taken with Student's tail, or else at its limit.
+    needed = min(special.stdtrit(dof, _FALSE_ARMS) ** 2 * best / dof, decisive * (MAX_WANDER / _SCATTER) ** 2)
+    return arms if stated - best > max(needed, decisive) else None
 
 
 def _is_ordinary(estimate: Estimate, scan: Scan) -> bool:
