@@ -119,13 +119,20 @@ def leak(ec_efficiency: float | None) -> str:
 def weights_fixed(choices: int) -> str:
     if choices > 1:
         return f"The weights are one of a fixed menu of {choices:,}, and the choice is paid for."
-    return "The weights were fixed without any knowledge of this block's counts."
+    return (
+        "The weights were fixed without any knowledge of this block's counts, by no block that shares rounds with it."
+    )
 
 
 @finding
 def efficiency_at_most(most: float, stated: bool) -> str:
     source = "as stated" if stated else "which an interval does not show"
     return f"With Bob's own losses, the detectors' mean efficiency is at most {most:.3f} for every mode, {source}."
+
+
+@finding
+def needs_losses(most: float) -> str:
+    return f"if Bob's own losses keep the mean efficiency within {most:g}"
 
 
 # Warnings
@@ -152,7 +159,8 @@ def z_probability_guessed() -> str:
 @finding
 def tuned_on_same_counts() -> str:
     return (
-        "The weights were tuned on exactly this block's counts. Unless those were known beforehand, this length is a "
+        "The weights were tuned on this block's counts, or nearly. Unless those were known beforehand, this length "
+        "is a "
         "forecast and not safe to use: leave out --tuned-on and --weights."
     )
 

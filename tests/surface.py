@@ -36,7 +36,10 @@ def signature(name, function):
     for position, each in enumerate(inspect.signature(function).parameters.values()):
         if not each.name.startswith("_"):
             where = f" at {position}" * (each.kind == each.POSITIONAL_OR_KEYWORD)
-            yield f"{name}({each.name}{where}{'' if each.default is each.empty else f' = {each.default!r}'})"
+            # An argument that has gained a default can still be given.
+            yield f"{name}({each.name}{where})"
+            if each.default is not each.empty:
+                yield f"{name}({each.name}{where} = {each.default!r})"
 
 
 def exports():

@@ -21,7 +21,7 @@ from ._report import Outcome, Progress, folder_contents
 from ._run import process
 from ._simulate import simulate_bench
 
-# Gates 300 ps wide and 10 ps apart, followed until they fade into the dark counts, under light that wanders 0.5%.
+# Gates 300 ps wide and 10 ps apart, followed until they fade into the dark counts, under light that wanders 0.3%.
 _BENCH = SimulateOptions(
     dimension=14,
     width=300,
@@ -29,7 +29,8 @@ _BENCH = SimulateOptions(
     imbalance=0.95,
     reflection=((0.01, 60, 1.0),),
     dark=1e-6,
-    shared_drift=0.005,
+    shared_drift=0.003,
+    phases=6,
     gates=1e9,
 )
 _LINK = {"distance": 50, "misalignment": 0.02, "ec_efficiency": 1.16, "clock_rate": 1e9, "pulses": 1e10}

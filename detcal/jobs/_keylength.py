@@ -151,9 +151,10 @@ def _expected(
     """A link gives only the channel. The protocol is the block's, which was fixed before its counts."""
     if isinstance(source, Block):
         return source, []
-    if not isinstance(source, Mapping) and Path(source).suffix.lower() != ".toml" and source not in PRESETS:
+    if not isinstance(source, Mapping) and Path(source).suffix.lower() != ".toml" and str(source) not in PRESETS:
         return read_block(Path(source), table, block.z_probability, certified.passive, counted=False)
-    where, settings = "the link" if isinstance(source, Mapping) else source, link_settings(source, {})
+    where = "the link" if isinstance(source, Mapping) else str(source)
+    settings = link_settings(source if isinstance(source, Mapping) else where, {})
     try:
         if "pulses" not in settings:
             raise InputError("to tune on a link, it needs pulses, the number sent in one block")

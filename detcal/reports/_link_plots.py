@@ -40,8 +40,7 @@ def _lengths(study: BlockStudy) -> Figure:
     figure, (left, *right) = grid(3.1, 2 if study.budget else 1, gap=1.45, right=0.25)
     columns, clock = study.curves, study.link.clock_rate or 1
     label = f"blocks of {study.pulses:.3g} pulses" if study.pulses else "asymptotic"
-    rates = np.where(columns["key_rate"] > 0, columns["key_rate"] * clock, np.nan)
-    endless = columns.get("asymptotic", rates / clock) * clock
+    rates, endless = columns["key_rate"] * clock, columns.get("asymptotic", columns["key_rate"]) * clock
     if study.pulses:
         left.plot(columns["distance_km"], endless, "--", color=GREY, **named("endless blocks"))
     left.plot(columns["distance_km"], rates, **METHOD_STYLES["tight"], **named(label + " (no key)" * (not len(rates))))
@@ -50,8 +49,8 @@ def _lengths(study: BlockStudy) -> Figure:
             f"at {study.distance_km:g} km"
         )
         left.plot([study.distance_km], [study.key_rate * clock], "o", **here)
-    high = 2 * float(np.nanmax([*endless, *rates], initial=0) or 1)
-    low = max(float(np.nanmin(rates, initial=high / 10)) / 2, high * 1e-7)
+    high = 2 * max([*endless, *rates], default=1.0)
+    low = max(min([*rates, high / 10]) / 2, high * 1e-7)
     left.set(yscale="log", ylim=(low, high), xlabel="fibre length (km)", xlim=(0, None))
     left.set_ylabel(f"secret bits per {'second' if study.link.clock_rate else 'pulse'}")
     log_axis(left.yaxis, low, high)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from detcal.output import distinct_stems
-from detcal.results import Rated, Result, key_texts, matrix_bound, merged, verdict
+from detcal.results import Rated, Result, key_texts, matrix_bound, verdict
 from detcal.templates import render
 from keyrate.receiver import PLACES
 from reconstruct import Calibration
@@ -79,5 +79,5 @@ def report_files(
             for place, name in zip(places, result.detectors, strict=True)
         ]
         title = f"{', '.join(result.detectors[:-1])} and {result.detectors[-1]}"
-        finish(page, "receiver.html", title=title, result=result, members=members, warnings=merged(result.warnings))
+        finish(page, "receiver.html", title=title, result=result, members=members, warnings=result.warnings)
     return files, list(dict.fromkeys(problems))

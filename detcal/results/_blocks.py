@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from characterize import InputError
 from characterize.files import PathLike, read_unicode
@@ -15,6 +16,8 @@ from detcal_findings import of_lengths
 from keyrate import Block, KeyRateError
 from keyrate.finite import COUNTS, require_same_kind
 
+# How often two independent blocks are taken for the same one.
+_BY_CHANCE = 1e-4
 _HEADINGS = (
     Heading("intensity", ("mu", "μ", "mean photon number"), required=False),
     Heading("probability", ("p",), required=False, fraction=True),
@@ -57,7 +60,13 @@ def block_record(block: Block) -> dict[str, Any]:
 
 
 def same_counts(one: Block, two: Block) -> bool:
-    return sorted(one.outcomes.tolist()) == sorted(two.outcomes.tolist())
+    """Whether they agree far better than two blocks that share no rounds would, as a recount or a trimmed copy does."""
+    if one.outcomes.shape != two.outcomes.shape:
+        return False
+    first, second = (each.outcomes[np.argsort(each.protocol.intensities or [0])] for each in (one, two))
+    seen = first + second > 0
+    chi_square = np.sum((first - second)[seen] ** 2 / (first + second)[seen])
+    return bool(special.chdtr(max(seen.sum(), 1), chi_square) < _BY_CHANCE)
 
 
 class Saved(NamedTuple):
@@ -77,7 +86,7 @@ def saved_weights(source: PathLike | Mapping[str, Any]) -> Saved:
         if (weights := data["weights"]) is None:
             raise InputError(f"{where}: that result had no key, and holds no weights")
         tuned_on = Block(**weights["tuned_on"])
-        return Saved(np.array(weights["bits"], float), float(data["alpha"]), int(weights["choices"]), tuned_on)
+        return Saved(np.array(weights["bits"], float), float(data["alpha"]), int(weights["menu"]), tuned_on)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError):

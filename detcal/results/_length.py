@@ -35,6 +35,7 @@ class LengthResult:
     options: LengthOptions
     tuned_on: Block | None = None
     remarks: tuple[str, ...] = ()
+    menu: int = 1
 
     @property
     def key_length(self) -> int:
@@ -48,6 +49,11 @@ class LengthResult:
     @property
     def weights(self) -> Weights | None:
         return self.length.weights if self.length else None
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the weights seem to have seen this block's counts, unpaid."""
+        return any(getattr(text, "code", "") == "tuned_on_same_counts" for text in self.remarks)
 
     @property
     def epsilon(self) -> dict[str, float]:
@@ -68,6 +74,7 @@ class LengthResult:
             "intensities": self.weights.protocol.intensities,
             "bits": self.weights.bits,
             "choices": self.weights.choices,
+            "menu": max(self.menu, self.weights.choices),
             "tuned_on": block_record(self.tuned_on or self.block),
         }
         found = {
@@ -87,8 +94,11 @@ class LengthResult:
             return f"No key from this block ({self.zero_rate.code}). {self.zero_rate.message}"
         detections = f"{self.block['z_detections'].sum():,.0f} key detections"
         exact = None if self.certified.bound else "if the receiver is exactly as stated"
-        unseen = any(getattr(text, "code", "") == "tuned_on_same_counts" for text in self.remarks)
-        conditions = self.certified.condition, exact, "if the weights were fixed before the block was counted" * unseen
+        conditions = (
+            self.certified.condition,
+            exact,
+            "if the weights were fixed before the block was counted" * self.in_doubt,
+        )
         provided = " and ".join(filter(None, conditions))
         chance = f"except with probability {self.epsilon['total']:.6g}"
         return (
@@ -128,4 +138,5 @@ def length_of(
         remarks.insert(0, of_lengths.tuned_on_same_counts())
     length = key_length(receiver, block, weights, **settings)
     verify(length)
-    return LengthResult(length, block, certified, options, tuned_on, tuple(remarks))
+    menu = fixed.choices if isinstance(fixed, Saved) else 1
+    return LengthResult(length, block, certified, options, tuned_on, tuple(remarks), menu)

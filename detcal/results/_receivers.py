@@ -78,7 +78,7 @@ def certify(
     _require_passive_for_darks(found, options)
     if bound.obstacle:
         return found.without_key(bound.obstacle.code, bound.obstacle.message)
-    if rows and (finite or options.window is not None or rows.values["modes"] is None):
+    if rows and not bound.at_edge and (finite or options.window is not None or rows.values["modes"] is None):
         return found.without_key("uncovered", rows)
     slow = [d.name for d in detectors if d.record.dead_gates or d.record.dead_time or d.record.afterpulse]
     if options.assume_no_memory:
@@ -88,7 +88,7 @@ def certify(
     elif slow:
         warnings = (of_lengths.memory(slow), *warnings)
     warnings = (*warnings, *filter(None, [rows]))
-    found = replace(found, warnings=warnings, condition=blocking_needed(bound.joint, warnings))
+    found = replace(found, warnings=warnings, condition=blocking_needed(bound.joint, warnings, tightly=bound.at_edge))
     if not found.passive:
         low, high = bound.least[0] / (1 - bound.least[0]), 1 / bound.least[1] - 1
         return _within_capacity(replace(found, receiver=Receiver.from_interval(low, high)), options)
@@ -115,7 +115,8 @@ def _within_capacity(found: Certified, options: ReceiverOptions) -> Certified:
     if bound is not None and bound.joint.absolute and bound.sums_below(2 * most):
         return found
     if stated is not None and stated <= most:
-        return found.assuming(of_lengths.efficiency_at_most(stated, True))
+        condition = " and ".join(filter(None, [found.condition, of_lengths.needs_losses(stated)]))
+        return replace(found.assuming(of_lengths.efficiency_at_most(stated, True)), condition=condition)
     if stated is None and bound is None:
         return found.assuming(of_lengths.efficiency_at_most(most, False))
     if stated is None and bound is not None and not bound.joint.absolute:

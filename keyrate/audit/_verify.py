@@ -61,6 +61,8 @@ def _length(result: KeyLength) -> float:
     weights, block = result.weights, result.block
     assert weights is not None
     protocol, total = weights.protocol, 0.0
+    if not (result.leaked_bits >= 0 and 0 < result.epsilon_secret < 1 and 0 < result.epsilon_correct < 1):
+        raise KeyRateError("not verified: the leak must not be negative, and the epsilons must be probabilities")
     own = dict(
         zip(
             block.protocol.intensities or [1],
@@ -75,7 +77,8 @@ def _length(result: KeyLength) -> float:
         total += math.fsum(bits * own[mu][1])
     order = weights.alpha / (weights.alpha - 1)
     hashing = math.ceil(math.log2(1 / result.epsilon_correct))
-    return total - result.leaked_bits - hashing - order * math.log2(weights.choices / result.epsilon_secret) + 2
+    secret = total - order * math.log2(weights.choices / result.epsilon_secret) + 2
+    return min(secret, float(block["z_detections"].sum())) - result.leaked_bits - hashing
 
 
 def _require_covered(receiver: Receiver, given: Sequence[ArrayLike]) -> None:

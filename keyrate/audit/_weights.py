@@ -22,7 +22,7 @@ _LISTED_PHOTONS = 40
 
 def slacks(weights: Weights) -> dict[str, float]:
     beta = weights.alpha - 1
-    if not 0 < beta <= 1 or weights.cutoff < 1 or weights.choices < 1 or not np.isfinite(weights.bits).all():
+    if not 0 < beta <= 1 or weights.cutoff < 1 or weights.choices < 1 or not np.all(np.abs(beta * weights.bits) < 500):
         raise KeyRateError("not verified: alpha must lie between 1 and 2, and the weights must be finite")
     # 2^(βf) - 1, by intensity and outcome.
     gains = np.expm1(beta * math.log(2) * weights.bits)

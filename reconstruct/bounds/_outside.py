@@ -105,13 +105,14 @@ def timing_curve(detector: DetectorCalibration, units: str) -> np.ndarray | None
     return np.vstack([delays * factor(detector.modes.units, units, "modes"), detector.scale * means])
 
 
-def blocking_needed(joint: Joint, warnings: Iterable[str]) -> Finding | None:
+def blocking_needed(joint: Joint, warnings: Iterable[str], *, tightly: bool = False) -> Finding | None:
     """The condition that a headline must carry, if its rate rests on a window or on blocked light."""
     window, modes = joint.assumptions.window, joint.detectors[0].modes
     if window is None:
         return of_gates.needs_blocking(None, modes.units) if any(map(is_about_blocking, warnings)) else None
     # However wide the window, no light beyond its last mode is calibrated.
-    ends, widest = np.reshape(window, (-1, 2)), np.reshape(window_around(modes, joint.modes, 0.5), (-1, 2))
+    around = window_around(modes, joint.modes) if tightly else window_around(modes, joint.modes, 0.5)
+    ends, widest = np.reshape(window, (-1, 2)), np.reshape(around, (-1, 2))
     return of_gates.needs_blocking(np.clip(ends, widest[:, :1], widest[:, 1:]).ravel().tolist(), modes.units)
 
 

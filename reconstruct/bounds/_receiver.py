@@ -90,6 +90,15 @@ class ReceiverBound:
         return of_lengths.rows_contradict(delays[0], delays[-1], modes.units, around) if delays.size else None
 
     @property
+    def at_edge(self) -> bool:
+        """Whether those rows all lie within half a step of a window's outer modes, which is as sharp as it can be."""
+        rows = self.contradiction
+        if rows is None or rows.values["modes"] is None or self.joint.assumptions.window is None:
+            return False
+        low, high = window_around(self.joint.detectors[0].modes, self.joint.modes, 0.5)
+        return bool(low <= rows.values["first"] and rows.values["last"] <= high)
+
+    @property
     def assumptions(self) -> tuple[str, ...]:
         return premises(self.joint)
 

@@ -28,7 +28,7 @@ def test_the_gys_preset(gys):
         first = next(csv.DictReader(file))
     assert float(first["mismatch_ignored_insecure"]) == pytest.approx(2.5546e-3, rel=0.005)
     assert gys("--decoy", "vacuum-weak", "--json")["max_distance_km"] == pytest.approx(140.55, abs=0.2)
-    assert "INSECURE" in gys("--distance", 200, "--require-key", status=3)
+    assert "INSECURE" in gys("--distance", 200, "--details", "--require-key", status=3)
 
 
 def test_a_calibration_supplies_ratios_efficiencies_and_darks(cli):

@@ -1,8 +1,10 @@
 import csv
+import json
 import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -53,11 +55,37 @@ def test_run_writes_the_contract_and_the_calibration_alone_gives_the_same(cli, t
     assert (tmp_path / "again/index.html").read_text() == (tmp_path / "out/index.html").read_text()
 
 
-def test_the_demo_is_the_example_scan_and_says_so(cli, tmp_path):
+def test_the_demo_needs_no_shutter_for_its_rate_and_states_the_window_of_its_length(cli, tmp_path):
     text = cli("demo")
-    assert "secret bits per sifted detection" in text and "simulated" in text
+    rate, length = (next(line for line in text.splitlines() if line.startswith(word)) for word in ("At 2%", "Keep"))
+    assert "whole gate" in rate and "blocks" not in rate and "outside -180 to 180 ps" in length
+    assert "simulated" in text and "wandered" in text
+    saved = json.loads((tmp_path / "detcal-demo/keylength.json").read_text())
+    flags = "--block", "detcal-demo/simulated-block.csv", "--window=-180:180", "--z-probability", 0.9, "--json"
+    assert cli("keylength", "detcal-demo/calibration.h5", *flags)["key_length"] == saved["key_length"] > 1e7
+    assert json.loads((tmp_path / "detcal-demo/result.json").read_text())["key_rate"] > 0.4
+    page = (tmp_path / "detcal-demo/index.html").read_text()
+    assert "could not be made" not in page
+    assert (
+        page.index("secret bits per") < page.index("Key length against distance") < page.index("Comparison of methods")
+    )
+
+
+def test_the_default_simulation_is_the_example_scan(cli, tmp_path):
     assert cli("simulate", "--out", "default.h5", "--json")["true_max_ratio"] == pytest.approx(1.2466, abs=0.002)
-    bench.assert_same_tables(read_scan(tmp_path / "detcal-demo/simulated-scan.h5"), read_scan(tmp_path / "default.h5"))
+    bench.assert_same_tables(read_scan(PAIR), read_scan(tmp_path / "default.h5"))
+
+
+@pytest.mark.parametrize("flags", [[], ["--gain", 0.02], ["--qber-x", 0.2]])
+@pytest.mark.parametrize("scan", [PAIR, TIMING])
+def test_the_summary_fits_one_screen_and_says_nothing_twice(cli, scan, flags):
+    lines = cli("run", scan, "--qber", 0.02, "--out", "out", *flags).splitlines()
+    assert sum(max(-(-len(line) // 80), 1) for line in lines) <= 24
+    sentences = [each for line in lines for each in line.split(". ") if len(each) > 60]
+    assert len(set(sentences)) == len(sentences)
+    result = json.loads(Path("out/result.json").read_text())
+    details = cli("keyrate", "out/calibration.h5", "--qber", 0.02, "--details", *flags)
+    assert all(text in details for text in result["assumptions"] + result["warnings"])
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg
 
+from benchmarks import coverage
 from characterize import Detector, InputError, Modes, Scan, Tolerances, read_scan
 from reconstruct import bound_ratios, calibrate
 from reconstruct.tomography import layout
@@ -173,3 +174,11 @@ def test_the_measured_snspds(shared):
     assert [d.eigenvalues[1] for d in detectors] == pytest.approx([0.9326, 0.9388])
     assert [d.fit_test.deviance / d.fit_test.dof for d in detectors] == pytest.approx([1.24, 1.62], abs=0.01)
     assert all(d.fit_test.flagged and not d.fit_test.misfit for d in detectors)
+
+
+@pytest.mark.parametrize("seed", [234, 524, 541, 1063, 1118])
+def test_lucky_scatter_is_not_taken_for_a_fixed_power_per_arm(seed):
+    """Flat fringes are also what fixed arms would give without coherence. These scans fit that better by chance."""
+    scan, truths = coverage._pulses(coverage.SCENARIOS["drift of 1%, d = 2"], seed)
+    for detector, truth in zip(calibrate(scan).detectors.values(), truths, strict=True):
+        assert detector.estimate.arms is None and np.abs(detector.response - truth).max() < 0.01

@@ -1,0 +1,99 @@
+"""Key lengths beside those of Lim, Curty, Walenta, Xu and Zbinden (2014), and their cost beside a `tight` solve."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import optimize, special
+
+from detcal.options import ReceiverOptions
+from detcal.results import stated_receiver, study_blocks
+from keyrate import Block, Link, Mismatch, Receiver, key_length, key_rates, tune_weights
+from keyrate.finite import Protocol
+from keyrate.links import Planner, forecast
+from tests.keyrate.paper import h
+
+from .measure import header, interleaved, row
+
+SETTINGS = {"efficiencies": (0.1, 0.1), "background": 2e-6, "misalignment": 0.01, "ec_efficiency": 1.16}
+LINK, KM = Link(**SETTINGS), 50
+IDEAL = Receiver.from_interval(1, 1)
+
+
+def lim(block: Block, secret: float = 1e-10, correct: float = 1e-15) -> float:
+    """Their equations 1 to 5, for three descending intensities. It is negative where there is no key."""
+    mu, p = block["intensity"], block["probability"]
+    empty, single = p @ np.exp(-mu), p @ (mu * np.exp(-mu))
+
+    def ends(counts: np.ndarray) -> np.ndarray:
+        return np.exp(mu) / p * (counts + np.array([[-1], [1]]) * np.sqrt(counts.sum() / 2 * np.log(21 / secret)))
+
+    def events(counts: np.ndarray) -> tuple[float, float]:
+        low, high = ends(counts)
+        none = max(empty * (mu[1] * low[2] - mu[2] * high[1]) / (mu[1] - mu[2]), 0)
+        squares = mu[1] ** 2 - mu[2] ** 2
+        one = low[1] - high[2] - squares / mu[0] ** 2 * (high[0] - none / empty)
+        return none, single * mu[0] * one / (mu[0] * (mu[1] - mu[2]) - squares)
+
+    (none, key), (_, test), (low, high) = (
+        events(block["z_detections"]),
+        events(block["x_detections"]),
+        ends(block["x_errors"]),
+    )
+    phase = 0.5
+    if min(key, test) > 0 and 0 < (seen := single * (high[1] - low[2]) / (mu[1] - mu[2]) / test) < 0.5:
+        sizes, spread = 1 / key + 1 / test, seen * (1 - seen)
+        phase = min(seen + np.sqrt(sizes * spread / np.log(2) * np.log2(sizes / spread * (21 / secret) ** 2)), 0.5)
+    leak = 1.16 * block["z_detections"].sum() * h(block.error_rate("z"))
+    return none + max(key, 0) * (1 - h(phase)) - leak - 6 * np.log2(21 / secret) - np.log2(2 / correct)
+
+
+def best_lim(pulses: float) -> int:
+    def loss(x: np.ndarray) -> float:
+        protocol = Protocol(x[0], (x[1], x[1] * x[2], 0.0), tuple(special.softmax([0, *x[3:]])))
+        return -lim(forecast(LINK, IDEAL, protocol, KM).block(protocol, pulses))
+
+    limits = [(0.3, 0.999), (0.1, 1.2), (0.02, 0.9), (-6, 2), (-6, 2)]
+    return max(int(-optimize.differential_evolution(loss, limits, seed=0, tol=1e-4, maxiter=150).fun), 0)
+
+
+def one_length(receiver: Receiver, block: Block, tuned: bool) -> int:
+    return key_length(receiver, block, tune_weights(receiver, replace(block)) if tuned else None).key_length
+
+
+def curve(ratio: float) -> None:
+    certified = stated_receiver(ReceiverOptions(), interval=(1 / ratio, ratio))
+    study_blocks(certified, SETTINGS | {"pulses": 1e10, "distance": KM}, (), lambda _: None).to_dict()
+
+
+def main() -> None:
+    header("detections", "Lim et al., no mismatch", "detcal, no mismatch", "over Lim", "max ratio 1.25", "max ratio 2")
+    planners = [Planner(LINK, Receiver.from_interval(1 / ratio, ratio)) for ratio in (1, 1.25, 2)]
+    for power in range(4, 11):
+        # Bob's detections before sifting, if every pulse had half a photon.
+        pulses = 10.0**power / 0.005
+        theirs, mine = best_lim(pulses), [planner.best(KM, pulses).length.key_length for planner in planners]
+        row(
+            f"1e{power}",
+            f"{theirs:,}",
+            f"{mine[0]:,}",
+            mine[0] / theirs if theirs else "–",
+            *(f"{n:,}" for n in mine[1:]),
+        )
+
+    print()
+    header(
+        "max ratio",
+        "`tight` (ms)",
+        "a tuned length, in solves",
+        "one from the menu",
+        "a whole `link --pulses`, in lengths",
+    )
+    protocol = Protocol(0.8, (0.5, 0.1, 0.0002), (0.7, 0.2, 0.1))
+    block = forecast(LINK, IDEAL, protocol, KM).block(protocol, 1e9)
+    for ratio in (1.05, 1.25, 2):
+        receiver = Receiver.from_interval(1 / ratio, ratio)
+        tight = partial(key_rates, Mismatch.from_interval(1 / ratio, ratio), 0.01, methods=["tight"])
+        solve, tuned, menu = interleaved([tight, *(partial(one_length, receiver, block, each) for each in (1, 0))], 21)
+        again, whole = interleaved([partial(one_length, receiver, block, True), partial(curve, ratio)], 3)
+        row(str(ratio), 1e3 * solve, tuned / solve, menu / solve, whole / again)
