@@ -68,6 +68,12 @@ SCENARIOS = {
         2, scan={"drift": 0.005}, tolerances={"wander": 0.005}, states=4
     ),
     "six polarizations, drift of 0.2%": Scenario(2, scan={"drift": 0.002}, states=6),
+    "four polarizations, a splitter that wanders by its stated 0.5%": Scenario(
+        2, scan={"drift": 0.005, "opposed": True}, tolerances={"wander": 0.005}, states=4
+    ),
+    "four polarizations, drift of 1%, ten rows each back to back": Scenario(
+        2, scan={"drift": 0.01, "rows": 10}, tolerances={"wander": 0.01}, states=4
+    ),
     "ordinary interferometer, drift of 0.3%": Scenario(
         4, flaws=replace(ORDINARY, wander=0.003), tolerances={"visibility": 0.98}
     ),
@@ -87,6 +93,7 @@ SMALL = (
     "drift of 1%, d = 2",
     "four polarizations, drift at its stated 0.5%",
     "six polarizations, drift of 0.2%",
+    "four polarizations, a splitter that wanders by its stated 0.5%",
 )
 _STATES = np.array([[1, 0], [0, 1], [1, 1], [1, 1j], [1, -1], [1, -1j]])
 
@@ -94,10 +101,14 @@ _STATES = np.array([[1, 0], [0, 1], [1, 1], [1, 1j], [1, -1], [1, -1j]])
 def _polarizations(scenario: Scenario, seed: int) -> tuple[Scan, list[np.ndarray]]:
     rng, states = np.random.default_rng(seed), _STATES[: scenario.states]
     truths, detectors = [np.array([[0.22, 0.02j], [-0.02j, 0.18]]), np.diag([0.18, 0.2])], {}
-    for name, truth in zip("AB", truths, strict=True):
+    wander, rows = rng.normal(size=(2, len(states))), scenario.scan.get("rows", 1)
+    if scenario.scan.get("opposed"):
+        wander[1] = -wander[0]
+    for name, truth, errors in zip("AB", truths, wander, strict=True):
         efficiency = (np.sum(states.conj() @ truth * states, 1) / np.sum(np.abs(states) ** 2, 1)).real
-        photons = 0.5 * efficiency * (1 + scenario.scan["drift"] * rng.normal(size=len(states)))
-        probes = Table(rng.binomial(10**8, -np.expm1(-photons)), np.array(1e8), np.array(0.5), amplitudes=states)
+        photons = np.repeat(0.5 * efficiency * (1 + scenario.scan["drift"] * errors), rows)
+        clicks = rng.binomial(10**8, -np.expm1(-photons))
+        probes = Table(clicks, np.array(1e8), np.array(0.5), amplitudes=np.repeat(states, rows, axis=0))
         detectors[name] = Detector(name, {"dark": Table(np.zeros(1), np.array(1e10)), "probes": probes})
     return Scan("polarization", "coherent", Modes(label=("H", "V")), detectors), truths
 

@@ -140,7 +140,8 @@ def confidence(epsilon: float) -> str:
 @finding
 def wander_model(most: float, stated: bool) -> str:
     return (
-        "The light's wander is Gaussian, independent from row to row, alike for all rows and detectors of a scan, and "
+        "The light's wander is Gaussian, independent from row to row, alike for all rows, detectors and pairs of "
+        "detectors of a scan, and "
         f"at most {100 * most:.3g}% rms{', as stated' if stated else ''}."
     )
 

@@ -22,7 +22,8 @@ def gain_is_known() -> str:
 def blind_beyond(low: float, high: float, unit: str | None) -> str:
     return (
         f"The detectors are taken as blind below {low:.5g} and above {high:.5g} {unit}, where the timing scans agree "
-        "with zero or end, and to all light that the scan's pulses cannot describe, such as other colours."
+        "with zero or end. Bob's spectral filter must pass only light that the grid of modes describes: none of "
+        "other colours, and no pulse shorter than the scan's."
     )
 
 

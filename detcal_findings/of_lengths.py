@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from ._finding import finding, joined
 
+_MEAN = "That mean is half the sum over all detectors, two or four."
+
 # Zero lengths
 
 
@@ -33,7 +35,7 @@ def impossible_block(z_probability: float, implied: float, passive: bool) -> str
 def too_efficient(mean: float, most: float) -> str:
     return (
         f"At this mismatch the proof needs a mean detector efficiency of at most {most:.3f}, and it may be {mean:.3f} "
-        "or more. Bob's own losses count: state the efficiency with them, as --max-efficiency."
+        "or more. Bob's own losses count: state the efficiency with them, as --max-efficiency. " + _MEAN
     )
 
 
@@ -41,7 +43,7 @@ def too_efficient(mean: float, most: float) -> str:
 def efficiency_unknown(most: float) -> str:
     return (
         f"The proof needs a mean detector efficiency of at most {most:.3f}, and a relative scan does not show that. "
-        "Give each detector a peak_efficiency, or state --max-efficiency."
+        "Give each detector a peak_efficiency, or state --max-efficiency. " + _MEAN
     )
 
 
@@ -127,12 +129,19 @@ def weights_fixed(choices: int) -> str:
 @finding
 def efficiency_at_most(most: float, stated: bool) -> str:
     source = "as stated" if stated else "which an interval does not show"
-    return f"With Bob's own losses, the detectors' mean efficiency is at most {most:.3f} for every mode, {source}."
+    return (
+        f"With Bob's own losses, the detectors' mean efficiency is at most {most:.3f} for every mode, {source}. {_MEAN}"
+    )
 
 
 @finding
 def needs_losses(most: float) -> str:
     return f"if Bob's own losses keep the mean efficiency within {most:g}"
+
+
+@finding
+def needs_no_memory() -> str:
+    return "if dead time and afterpulses affect no gate that Bob keeps"
 
 
 # Warnings

@@ -9,7 +9,8 @@ from ._finding import finding, joined
 def no_passive_rate(qber: float, qber_x: float, secrecy: float, leak: float) -> str:
     return (
         f"At error rates of {qber:.3%} (Z) and {qber_x:.3%} (X), this receiver leaves {secrecy:.3g} secret bits per "
-        f"detection, and error correction costs {leak:.3g}. Lower the error rates or the mismatch."
+        f"detection, and error correction costs {leak:.3g}. Lower the error rates, the mismatch or the imbalance of "
+        "dark counts."
     )
 
 
@@ -64,3 +65,18 @@ def pair_of_four(names: Sequence[str]) -> str:
         f"{joined(names)} belong to a passive receiver, and a pair's rate does not cover it: Eve can bias the basis "
         "too. Rate all four detectors, without --pair."
     )
+
+
+@finding
+def darks_refuted(names: Sequence[str]) -> str:
+    return f"The dark runs of {joined(names)} contradict --dark-counts, so anything between the two is allowed for."
+
+
+@finding
+def needs_equal_darks() -> str:
+    return "if the four dark counts are equal"
+
+
+@finding
+def needs_active_choice() -> str:
+    return "if Bob chooses the basis actively, with these two detectors alone"

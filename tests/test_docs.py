@@ -74,7 +74,7 @@ def test_links_lead_somewhere():
 
 def test_the_map_of_the_paper_names_real_code_and_tests():
     tests = "".join(path.read_text() for path in ROOT.glob("tests/*/test_*.py"))
-    rows = re.findall(r"\| `([\w.]+)` \| `(test_\w+)` \|", (ROOT / "docs/paper-map.md").read_text())
+    rows = re.findall(r"\| `([\w.]+)` \| `(test_\w+)` \|", (ROOT / "docs/proofs/paper-map.md").read_text())
     assert len(rows) > 20
     for code, test in rows:
         assert pkgutil.resolve_name(code) and f"def {test}(" in tests

@@ -60,7 +60,7 @@ def keylength(
     z_probability, source : the protocol, for a table. ``source`` is "weak_coherent" or "single_photon".
     ec_efficiency, leaked_bits : what error correction revealed, as a multiple of the Shannon limit or in bits.
     epsilon_secret, epsilon_correct, epsilon : the three ways to fail; the last is the calibration's.
-    max_efficiency : the most that the detectors' mean efficiency can be, with Bob's own losses.
+    max_efficiency : the most that half the sum of all detectors' efficiencies can be, with Bob's own losses.
     assume_no_memory : Bob keeps no gate that dead time or an afterpulse can affect.
     dark_counts : a passive receiver's four dark probabilities per gate.
     out : a folder for keylength.json.

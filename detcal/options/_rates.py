@@ -108,7 +108,8 @@ class ReceiverOptions(BoundOptions):
     """What key lengths and passive receivers may need beyond the ratios. `detcal.keylength` documents these."""
 
     max_efficiency: float | None = option(
-        None, "For key lengths and four detectors: the most that their mean efficiency is, with Bob's own losses."
+        None,
+        "For key lengths and four detectors: the most that half the sum of their efficiencies is, with Bob's losses.",
     )
     assume_no_memory: bool | None = option(
         None, "For key lengths: Bob drops the gates that dead time or afterpulses affect."

@@ -37,11 +37,11 @@ def _biases(result: PassiveResult) -> Content:
 
 
 def _detectors(result: PassiveResult) -> Content | None:
-    if not (rates := mended_rates(result)) or result.bound is None:
+    if not (rates := mended_rates(result)) or (receiver := result.certified.receiver) is None:
         return None
     rows = [
         [name, place, down(100 * share, 1) + "%", rate_text(rates[name], 3)]
-        for name, place, share in zip(result.detectors, PLACES, result.bound.least, strict=True)
+        for name, place, share in zip(result.detectors, PLACES, receiver.shares.min(axis=0), strict=True)
     ]
     best = max(rates, key=rates.__getitem__)
     first = f"Fix {best} first." if rates[best] > result.key_rate + WORTHWHILE else "No single detector is to blame."

@@ -149,9 +149,9 @@ class BlockStudy:
         if self.pulses:
             columns["key_length"] = np.array([each.length.key_length for each in points], dtype=np.int64)
             endless = itertools.accumulate(
-                points, lambda near, each: self._best(each.distance_km, None, near), initial=None
+                points, lambda near, each: self._best(each.distance_km, None, near or each), initial=None
             )
-            columns["asymptotic"] = np.array([each.per_pulse for each in endless if each is not None])
+            columns["asymptotic"] = np.maximum([each.per_pulse for each in endless if each is not None], rates)
         protocols = [each.length.block.protocol for each in points]
         columns["z_probability"] = np.array([each.z_probability for each in protocols])
         for row in range(len(protocols[0].intensities) if protocols else 0):
@@ -249,7 +249,10 @@ def link_of(certified: Certified, settings: dict[str, Any]) -> tuple[Link, float
     distance = require_range("distance", settings.pop("distance", 0.0), 0, 1e6)
     link = Link(**{name: value for name, value in settings.items() if name not in OF_BLOCKS})
     if len(link.efficiencies) != len(certified.names):
-        raise InputError(f"the link has {len(link.efficiencies)} efficiencies, for {len(certified.names)} detectors")
+        raise InputError(
+            f"the link has {len(link.efficiencies)} efficiencies, for {len(certified.names)} detectors. A link's file "
+            "can list four"
+        )
     return link, distance, notes, signal.warnings
 
 

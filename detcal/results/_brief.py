@@ -41,7 +41,8 @@ def limits(answer: Rated | LengthResult) -> str | None:
     if isinstance(answer, Result) and answer.whole_gate:
         parts.append(f"{max(ideal - answer.key_rate, 0):.3f} to the mismatch, the gate's tails and their uncertainty")
     else:
-        parts.append(f"{max(ideal - estimate, 0):.3f} to the mismatch (max ratio {up(ratio, 3)})")
+        darks = " and the dark counts" * isinstance(answer, PassiveResult)
+        parts.append(f"{max(ideal - estimate, 0):.3f} to the mismatch (max ratio {up(ratio, 3)}){darks}")
         parts += [f"{max(estimate - answer.key_rate, 0):.3f} to the calibration's uncertainty"] * bool(answer.bound)
     return f"Each detection loses {', '.join(parts[:-1])}{',' * (len(parts) > 2)} and {parts[-1]}."
 

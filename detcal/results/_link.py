@@ -25,7 +25,7 @@ from keyrate import (
 )
 from keyrate.refusals import require_range
 from reconstruct import Assumptions
-from reconstruct.bounds import blocking_needed
+from reconstruct.bounds import condition_of
 from reconstruct.tomography import orthonormal
 
 from ._choosing import Pair
@@ -184,7 +184,7 @@ def study_calibrated(
     gate = calibrated_gate(bound) if settings.get("whole_gate") else None
     study = study_exact(gate.gate if gate else certified, signal, smallest, settings, method, epsilon)
     premises = (of_bounds.confidence(epsilon), *(gate.premises if gate else bound.assumptions)[1:], *study.premises[1:])
-    condition = blocking_needed(bound.joint, () if gate else warnings)
+    condition = condition_of(bound.joint, () if gate else warnings)
     return replace(
         study, premises=premises, warnings=gate.warnings(warnings) if gate else tuple(warnings), condition=condition
     )

@@ -79,7 +79,9 @@ class PassiveResult:
         if (receiver := self.certified.receiver) is None or self.bound is None:
             return self.rate.key_rate if self.rate else None
         darks = None if receiver.darks is None else receiver.darks.mean(axis=0)
-        return max(self.rate_of(Receiver.from_shares(self.bound.fitted, darks)).key_rate, self.key_rate)
+        return max(
+            self.rate_of(Receiver.from_shares(self.bound.fitted, darks, self.bound.sizes)).key_rate, self.key_rate
+        )
 
     @cached_property
     def biases(self) -> dict[str, dict[str, Interval]]:
@@ -87,7 +89,7 @@ class PassiveResult:
         fitted = [own.estimate for own in self.bound.joint.own if own.estimate is not None] if self.bound else []
         shares = self.certified.receiver.shares if self.certified.receiver else None
         if self.bound and self.bound.ends:
-            shares = self.bound.least + (1 - self.bound.least.sum()) * np.eye(4)
+            shares = (self.bound.least + (1 - self.bound.least.sum()) * np.eye(4)) * self.bound.sizes
         found = {}
         for name, sides in BIASES.items():
             ratios = None if shares is None else np.divide(*(shares[:, side].sum(axis=1) for side in sides))
@@ -116,6 +118,7 @@ class PassiveResult:
             and {
                 "epsilon": bound.joint.epsilon,
                 "least_shares": bound.least if bound.ends else None,
+                "sizes": bound.sizes,
                 "max_ratio": self.max_ratio("certified"),
             },
             "biases": self.biases,
@@ -131,7 +134,9 @@ class PassiveResult:
         if self.zero_rate is not None:
             kind = "certified " * bool(self.bound)
             return f"No {kind}key for {names} ({self.zero_rate.code}). {self.zero_rate.message}"
-        basis = f"except with probability {self.certified.epsilon:g}" if self.bound else "if the efficiencies are exact"
+        basis = (
+            f"except with probability {self.certified.epsilon:g}" if self.bound else "for exactly these efficiencies"
+        )
         return (
             f"At {errors_text(self.qber, self.qber_x)}, {names} give at least {rate_text(self.key_rate)} secret bits "
             "per sifted Z detection (asymptotic, passive basis choice, any attack), "

@@ -50,11 +50,15 @@ def advise_passive(result: PassiveResult) -> list[Advice]:
             Advice(f"Fix {name} first: make it respond as the others do.", rates[name], "predicted; calibrate again")
         )
     if bound is not None and receiver is not None and receiver.darks is not None:
-        exact = result.rate_of(Receiver.from_shares(bound.least, receiver.darks.mean(axis=0))).key_rate
+        exact = result.rate_of(Receiver.from_shares(bound.least, receiver.darks.mean(axis=0), bound.sizes)).key_rate
         found.append(Advice("Take longer dark runs.", exact, "at best"))
         action = "Count for longer, all detectors at once, under steadier light."
         found.append(
-            Advice(action, result.rate_of(Receiver.from_shares(bound.fitted, receiver.darks)).key_rate, "at best")
+            Advice(
+                action,
+                result.rate_of(Receiver.from_shares(bound.fitted, receiver.darks, bound.sizes)).key_rate,
+                "at best",
+            )
         )
     return sorted((each for each in found if each.rate > result.key_rate + WORTHWHILE), key=lambda each: -each.rate)
 
@@ -65,13 +69,15 @@ def mended_rates(result: PassiveResult) -> dict[str, float]:
     bound, receiver = result.bound, result.certified.receiver
     if bound is None or bound.matrices is None or receiver is None:
         return {}
-    found, centers = {}, bound.matrices.centers
+    found, centers = {}, bound.matrices.centers / bound.sizes[:, None, None]
     sizes = np.trace(centers, axis1=1, axis2=2).real
     for index, name in enumerate(result.detectors):
         others, mended = np.delete(centers, index, axis=0).sum(axis=0), centers.copy()
         mended[index] = others * max(sizes[index], sizes[index ^ 1]) / others.trace().real
         least = np.array([linalg.eigvalsh(each, mended.sum(axis=0))[0] for each in mended]) * bound.least / bound.fitted
-        found[name] = result.rate_of(Receiver.from_shares(np.maximum(least, 1e-6), receiver.darks)).key_rate
+        found[name] = result.rate_of(
+            Receiver.from_shares(np.maximum(least, 1e-6), receiver.darks, bound.sizes)
+        ).key_rate
     return found
 
 
@@ -89,7 +95,9 @@ def restoring_window(result: PassiveResult) -> Window | None:
     diagonal = result.zero_rate is not None and result.zero_rate.code == "diagonal_only"
     options = replace(result.options, assume_diagonal=result.options.assume_diagonal or diagonal)
     diagonals = np.array([each.response.diagonal().real[joint.modes] for each in joint.detectors])
-    nested = [joint.modes[each] for each in _grown(cells[joint.modes], np.nan_to_num(diagonals))]
+    nested = [
+        joint.modes[each] for each in _grown(cells[joint.modes], np.nan_to_num(diagonals) / result.bound.sizes[:, None])
+    ]
 
     @cache
     def rated(index: int) -> Window:

@@ -9,6 +9,7 @@ import numpy as np
 
 from characterize import InputError
 from characterize.files import PathLike, sha256
+from characterize.model import passive_order
 from detcal.options import ReceiverOptions
 from detcal_findings import of_lengths, of_passive, of_rates
 from keyrate import Mismatch, Receiver, ZeroRate
@@ -51,6 +52,9 @@ class Certified:
     def assuming(self, *texts: str) -> "Certified":
         return replace(self, assumptions=(*self.assumptions, *texts))
 
+    def provided(self, condition: str | None) -> "Certified":
+        return replace(self, condition=" and ".join(filter(None, [self.condition, condition])) or None)
+
     def record(self) -> dict[str, Any]:
         """The keys that every JSON of a whole receiver has."""
         found = self.receiver and {"corners": self.receiver.corners, "darks": self.receiver.darks}
@@ -75,7 +79,9 @@ def certify(
     inputs = tuple(dict.fromkeys(entry for detector in detectors for entry in detector.scan.inputs))
     names, rows, warnings = tuple(each.name for each in detectors), bound.contradiction, bound.warnings
     found = Certified(names, None, None, bound.assumptions, warnings, None, bound, inputs)
-    _require_passive_for_darks(found, options)
+    _check_darks(found, options)
+    if not found.passive and any(passive_order(each.scan.detectors.values()) for each in detectors):
+        return found.without_key("passive_receiver", of_passive.pair_of_four(names))
     if bound.obstacle:
         return found.without_key(bound.obstacle.code, bound.obstacle.message)
     if rows and not bound.at_edge and (finite or options.window is not None or rows.values["modes"] is None):
@@ -86,9 +92,9 @@ def certify(
     elif slow and finite:
         return found.without_key("memory", of_lengths.memory(slow))
     elif slow:
-        warnings = (of_lengths.memory(slow), *warnings)
+        found, warnings = found.provided(of_lengths.needs_no_memory()), (of_lengths.memory(slow), *warnings)
     warnings = (*warnings, *filter(None, [rows]))
-    found = replace(found, warnings=warnings, condition=blocking_needed(bound.joint, warnings, tightly=bound.at_edge))
+    found = replace(found, warnings=warnings).provided(blocking_needed(bound.joint, warnings, tightly=bound.at_edge))
     if not found.passive:
         low, high = bound.least[0] / (1 - bound.least[0]), 1 / bound.least[1] - 1
         return _within_capacity(replace(found, receiver=Receiver.from_interval(low, high)), options)
@@ -97,16 +103,19 @@ def certify(
 
 
 def _with_darks(found: Certified, bound: ReceiverBound, options: ReceiverOptions) -> Certified:
-    darks = bound.darks
+    darks, gated = bound.darks, all(each.scan.source != "continuous" for each in bound.joint.detectors)
     if options.dark_counts is not None:
-        stated = np.array(options.dark_counts, float)
+        stated, measured = np.array(options.dark_counts, float), (darks[0] > 0) & gated
         found = found.assuming(of_passive.dark_probabilities(stated.tolist(), 0))
-        return replace(found, receiver=Receiver.from_shares(bound.least, stated))
-    if missing := [name for name, low in zip(found.names, darks[0], strict=True) if not low]:
+        refuted = measured & ((stated < darks[0]) | (stated > darks[1]))
+        darks = np.where(refuted, [np.minimum(darks[0], stated), np.maximum(darks[1], stated)], stated)
+        if names := [name for name, wrong in zip(found.names, refuted, strict=True) if wrong]:
+            found = replace(found, warnings=(of_passive.darks_refuted(names), *found.warnings))
+    elif missing := [name for name, low in zip(found.names, darks[0], strict=True) if not low]:
         return found.without_key("no_dark_run", of_passive.no_dark_run(missing))
-    if any(each.scan.source == "continuous" for each in bound.joint.detectors):
+    elif not gated:
         darks, found = darks * _MOST_DARK / darks.max(), found.assuming(of_passive.darks_per_second(_MOST_DARK))
-    return replace(found, receiver=Receiver.from_shares(bound.least, darks))
+    return replace(found, receiver=Receiver.from_shares(bound.least, darks, bound.sizes))
 
 
 def _within_capacity(found: Certified, options: ReceiverOptions) -> Certified:
@@ -115,8 +124,7 @@ def _within_capacity(found: Certified, options: ReceiverOptions) -> Certified:
     if bound is not None and bound.joint.absolute and bound.sums_below(2 * most):
         return found
     if stated is not None and stated <= most:
-        condition = " and ".join(filter(None, [found.condition, of_lengths.needs_losses(stated)]))
-        return replace(found.assuming(of_lengths.efficiency_at_most(stated, True)), condition=condition)
+        return found.assuming(of_lengths.efficiency_at_most(stated, True)).provided(of_lengths.needs_losses(stated))
     if stated is None and bound is None:
         return found.assuming(of_lengths.efficiency_at_most(most, False))
     if stated is None and bound is not None and not bound.joint.absolute:
@@ -138,9 +146,10 @@ def stated_receiver(
         darks = options.dark_counts if options.dark_counts is not None else [_USUAL_DARK] * 4
         stated = of_passive.dark_probabilities(options.dark_counts and list(options.dark_counts), _USUAL_DARK)
         receiver = Receiver.from_efficiencies(efficiencies, darks)
-        return Certified(PLACES, receiver, assumptions=(*exact, of_passive.splitter_included(), stated))
+        found = Certified(PLACES, receiver, assumptions=(*exact, of_passive.splitter_included(), stated))
+        return found.provided(of_passive.needs_equal_darks() if options.dark_counts is None else None)
     found = Certified(("E0", "E1"), None, assumptions=exact)
-    _require_passive_for_darks(found, options)
+    _check_darks(found, options)
     if paths is None:
         assert interval is not None
         mismatch = Mismatch.from_interval(*interval)
@@ -167,6 +176,8 @@ def stated_receiver(
     return replace(found, receiver=receiver)
 
 
-def _require_passive_for_darks(found: Certified, options: ReceiverOptions) -> None:
+def _check_darks(found: Certified, options: ReceiverOptions) -> None:
     if not found.passive:
         options.require_unused(["dark_counts"], "is for four detectors. A pair's key length holds for any dark counts")
+    elif options.dark_counts is not None:
+        Receiver.from_efficiencies([0.25] * 4, options.dark_counts)

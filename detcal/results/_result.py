@@ -22,7 +22,7 @@ from keyrate import KeyRates, WholeGateRate, ZeroRate, threshold
 from keyrate.asymptotic import NOISY_METHODS
 from keyrate.gate import WHOLE_GATE_ASSUMPTIONS
 from reconstruct import DetectorCalibration, RatioBound
-from reconstruct.bounds import blocking_needed
+from reconstruct.bounds import condition_of
 from reconstruct.calibration import VERSION
 from reconstruct.tomography import inverse_root
 
@@ -69,10 +69,10 @@ class Result:
 
     @property
     def condition(self) -> str | None:
-        """What Bob must block for the headline to hold."""
+        """What Bob must do for the headline to hold."""
         if self.bound is None or self.bound.joint is None or self.method == "four_phase":
             return None
-        return blocking_needed(self.bound.joint, () if self.whole_gate else self.bound.warnings)
+        return condition_of(self.bound.joint, () if self.whole_gate else self.bound.warnings)
 
     @property
     def method(self) -> str:

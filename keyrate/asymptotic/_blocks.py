@@ -3,7 +3,7 @@
 A block with ratio D holds a state on Alice's and Bob's qubits, seen by detectors of efficiency
 (D, 1). An outcome that never occurred removes directions from the block. The rest is scaled so
 that the sum over groups of (group operator / its share) is the identity: an error rate of 1e-9 is
-then no harder than one of 0.1. See docs/key-rate-theory.md.
+then no harder than one of 0.1. See docs/proofs/rates.md.
 """
 
 from collections.abc import Sequence

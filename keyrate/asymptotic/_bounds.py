@@ -25,7 +25,7 @@ class Certificate:
     """A dual point: W - sum_g y_g (G_g / share_g - T_g) - bound N >= 0. `verify` checks it.
 
     G_g counts the detections in group g of the observed statistics and T_g those in its basis.
-    ``problem`` selects W and N, as listed in docs/key-rate-theory.md.
+    ``problem`` selects W and N, as listed in docs/proofs/rates.md.
 
     Attributes
     ----------

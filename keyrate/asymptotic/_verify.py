@@ -1,6 +1,6 @@
 """An audit of a result against the unreduced 4d x 4d operators.
 
-Nothing here uses the optimiser or the reduction to blocks. docs/key-rate-theory.md says why each
+Nothing here uses the optimiser or the reduction to blocks. docs/proofs/rates.md says why each
 inequality proves its bound.
 """
 

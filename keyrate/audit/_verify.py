@@ -91,6 +91,10 @@ def _require_covered(receiver: Receiver, given: Sequence[ArrayLike]) -> None:
         raise KeyRateError("not verified: the detectors are too efficient for these corners")
     seen = values > 1e-14 * values[-1]
     frame = vectors[:, seen] / np.sqrt(values[seen])
-    for matrix, least in zip(matrices, receiver.shares.min(axis=0), strict=True):
-        if np.linalg.eigvalsh(frame.conj().T @ matrix @ frame)[0] < least - 1e-9:
+    shares = receiver.shares
+    # Each row gives one corner's flag. A single corner leaves each detector its exact share.
+    facets = np.linalg.inv(shares.T) if len(shares) > 1 else np.eye(len(matrices)) - shares.T
+    for facet in facets:
+        flag = np.tensordot(facet / np.abs(facet).max(), matrices, 1)
+        if np.linalg.eigvalsh(frame.conj().T @ flag @ frame)[0] < -1e-9:
             raise KeyRateError("not verified: a mode lies outside the receiver's corners")

@@ -59,7 +59,7 @@ def passive_rate(
     # That held only to first order in β.
     evened = weights.bits + np.eye(4)[1] * max(_RARE - tests @ weights.bits[0], 0) / (1 - error)
     # The multiple clicks pay for what that adds to a stray round, or else the proof would take it back.
-    evened[0, 3] -= 1e-3 * (1 + abs(evened[0, 3]))
+    evened[0, 3] -= 0.01 * abs(evened[0, 3])
     weights = tuner.prove(protocol, evened, weights.alpha)
     key, right, _, several = weights.bits[0]
     sound = min(right, tests @ weights.bits[0]) >= 0

@@ -37,7 +37,7 @@ def best_point(counts: np.ndarray, beta: float, rows: np.ndarray, limits: np.nda
     for _ in range(_MAX_STEPS):
         missed, gap = ends - matrix @ point - slack, slack[:size] @ prices[:size]
         unbalanced = np.abs(point * (prices @ matrix)).sum() + np.abs(prices @ matrix).max()
-        if max(gap, unbalanced, np.abs(missed[:size]).max()) < tolerance:
+        if max(gap, unbalanced, np.abs(missed[:size]).max()) < tolerance or slack.min() < 1e-100:
             break
         ratio = prices / slack
         normal = (matrix.T * ratio) @ matrix

@@ -45,15 +45,20 @@ class Receiver:
         return cls(np.array([np.array([ratio, 1]) / max(ratio, 1) for ratio in sorted({low, high})]))
 
     @classmethod
-    def from_shares(cls, least: ArrayLike, darks: ArrayLike | None = None) -> "Receiver":
-        """A passive basis choice, with E_k >= least_k Σ E for every mode.
+    def from_shares(
+        cls, least: ArrayLike, darks: ArrayLike | None = None, sizes: ArrayLike = (1, 1, 1, 1)
+    ) -> "Receiver":
+        """A passive basis choice, with E_k / size_k >= least_k Σ E_j / size_j for every mode.
 
-        ``darks`` are four probabilities per gate, or a row of lower limits and one of upper limits.
+        ``darks`` are four probabilities per gate, or a row of lower limits and one of upper limits. Any ``sizes``
+        are sound. With those of an uneven splitter, the dim detectors do not pay for the mismatch of the bright ones.
         """
         shares = _four("share", least, _LEAST, 1)
         if (free := 1 - shares.sum()) < -1e-12:
             raise KeyRateError(f"the least shares must not sum to more than 1, found {shares.sum():g}")
-        corners = shares + free * np.eye(4) if free > 1e-12 else shares[None]
+        corners = (shares + free * np.eye(4) if free > 1e-12 else shares[None]) * _four(
+            "size", sizes, _LEAST, 1 / _LEAST
+        )
         return cls(corners / _most_detected(corners)[:, None], None if darks is None else _dark_limits(darks))
 
     @classmethod
@@ -72,13 +77,17 @@ class Receiver:
         if len(efficiencies) not in (2, 4):
             raise KeyRateError(f"a receiver has two or four detectors, found {len(efficiencies)}")
         matrices = [checked_matrix(f"E{index}", each) for index, each in enumerate(efficiencies)]
-        pairs = [matrices] if len(matrices) == 2 else [(each / 4, sum(matrices) / 4) for each in matrices]
+        sizes = np.array([max(each.trace().real, _LEAST) for each in matrices])
+        even = [each * sizes.min() / size / 4 for each, size in zip(matrices, sizes, strict=True)]
+        pairs = [matrices] if len(matrices) == 2 else [(each, sum(even)) for each in even]
         ends = []
         for mismatch in (Mismatch.from_matrices(*pair) for pair in pairs):
             if mismatch.interval is None:
                 raise KeyRateError(mismatch.zero_rate.message if mismatch.zero_rate else "")
             ends.append(mismatch.interval)
-        made = cls.from_interval(*ends[0]) if len(ends) == 1 else cls.from_shares([low for low, _ in ends], darks)
+        made = (
+            cls.from_interval(*ends[0]) if len(ends) == 1 else cls.from_shares([low for low, _ in ends], darks, sizes)
+        )
         if (load := made.load(matrices)) > 1:
             mean = linalg.eigvalsh(sum(matrices))[-1] / 2
             raise KeyRateError(of_lengths.too_efficient(mean, mean / load))

@@ -3,7 +3,7 @@
 from ._assumptions import Assumptions
 from ._gate import GateBound
 from ._joint import MIN_EPSILON, Joint, join, same_scan
-from ._outside import blocking_needed, common_curves, is_about_blocking, timing_curve, window_around
+from ._outside import blocking_needed, common_curves, condition_of, is_about_blocking, timing_curve, window_around
 from ._pair import RatioBound, bound_pair, bound_ratios
 from ._premises import unstated_tolerances
 from ._receiver import ReceiverBound
@@ -24,6 +24,7 @@ __all__ = [
     "bound_pair",
     "bound_ratios",
     "common_curves",
+    "condition_of",
     "dark_difference",
     "detector_warnings",
     "is_about_blocking",

@@ -9,12 +9,13 @@ from characterize import Modes
 from characterize.checks import factor
 from characterize.goodness import MAX_WANDER
 from characterize.model import spacing
-from detcal_findings import Finding, of_bounds, of_gates
+from detcal_findings import Finding, of_bounds, of_gates, of_passive
 from reconstruct.calibration import DetectorCalibration
 from reconstruct.confidence import Tail
 
 from ._joint import Joint
 from ._tails import SPARSE
+from ._warnings import from_passive
 
 _SIGMAS = 5.0
 # Of a detector's peak. Below it the tail of the probe pulse alone can explain the counts.
@@ -103,6 +104,12 @@ def timing_curve(detector: DetectorCalibration, units: str) -> np.ndarray | None
     delays, group, repeats = np.unique(table["delay"], return_inverse=True, return_counts=True)
     means = np.array([np.bincount(group, values), np.sqrt(np.bincount(group, errors**2))]) / repeats
     return np.vstack([delays * factor(detector.modes.units, units, "modes"), detector.scale * means])
+
+
+def condition_of(joint: Joint, warnings: Iterable[str]) -> str | None:
+    """All that a pair's headline must carry."""
+    active = of_passive.needs_active_choice() if from_passive(joint) else None
+    return " and ".join(filter(None, [active, blocking_needed(joint, warnings)])) or None
 
 
 def blocking_needed(joint: Joint, warnings: Iterable[str], *, tightly: bool = False) -> Finding | None:

@@ -1,4 +1,9 @@
-"""A whole receiver, of two or four detectors: each one's least share of their sum, M_k >= l_k Σ M."""
+"""A whole receiver, of two or four detectors: each one's least share of their sum.
+
+    M_k / w_k >= l_k Σ M_j / w_j,
+
+where the sizes w undo an uneven splitter.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +21,9 @@ from ._premises import premises
 from ._single import Obstacle
 from ._warnings import joint_warnings
 
+# Z over X. The counts pick one of these, so all of them share epsilon.
+_SPLITS = 2.0 ** np.arange(-5, 6)
+
 
 @dataclass(frozen=True, eq=False)
 class ReceiverBound:
@@ -26,14 +34,22 @@ class ReceiverBound:
     @cached_property
     def matrices(self) -> Matrices | None:
         # One claim for each share, and one for the sum.
-        return self.joint.matrices(len(self.joint.detectors) + 1) if self.joint.usable else None
+        shares = 4 * len(_SPLITS) if len(self.joint.detectors) == 4 else 2
+        return self.joint.matrices(shares + 1) if self.joint.usable else None
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        if self.matrices is None or len(self.joint.detectors) == 2:
+            return np.ones(len(self.joint.detectors))
+        z, x = np.maximum(np.trace(self.matrices.centers, axis1=1, axis2=2).real.reshape(2, 2).sum(axis=1), 1e-100)
+        return np.repeat([_SPLITS[np.abs(np.log(_SPLITS * x / z)).argmin()], 1], 2)
 
     @cached_property
     def ends(self) -> list[Ratio] | None:
         """The largest ratio of the sum to each detector."""
         found = []
         for own in np.eye(len(self.joint.detectors)):
-            if self.matrices is None or (end := largest_ratio(self.matrices, np.ones(len(own)), own)) is None:
+            if self.matrices is None or (end := largest_ratio(self.matrices, 1 / self.sizes, own / self.sizes)) is None:
                 return None
             found.append(end)
         return found
@@ -80,7 +96,7 @@ class ReceiverBound:
         detectors, modes, window = self.joint.detectors, self.joint.detectors[0].modes, self.joint.assumptions.window
         if not self.ends or modes.center is None:
             return None
-        claims = np.eye(len(detectors)) - self.least[:, None]
+        claims = (np.eye(len(detectors)) - self.least[:, None]) / self.sizes
         delays = common_curves(detectors)[0][rows_against(detectors, claims)]
         delays = delays if window is None else delays[(delays >= window[0]) & (delays <= window[1])]
         used = modes.center[self.joint.modes]

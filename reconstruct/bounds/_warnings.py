@@ -55,10 +55,16 @@ def detector_warnings(detector: DetectorCalibration) -> list[str]:
     return [of_bounds.about(detector.name, warning) for warning in found]
 
 
+def from_passive(joint: Joint) -> bool:
+    """Whether it is a pair that was taken out of a passive receiver."""
+    pair = joint.detectors
+    return len(pair) == 2 and any(d.record.basis or passive_order(d.scan.detectors.values()) for d in pair)
+
+
 def joint_warnings(joint: Joint, matrices: Matrices | None) -> tuple[str, ...]:
     pair, bounds, assumptions = joint.detectors, joint.own, joint.assumptions
     found = [note for detector in pair for note in (*scan_warnings(detector.scan), *detector_warnings(detector))]
-    if len(pair) == 2 and any(d.record.basis or passive_order(d.scan.detectors.values()) for d in pair):
+    if from_passive(joint):
         found.insert(0, of_passive.pair_of_four([d.name for d in pair]))
     if len(pair) == 2 and (difference := dark_difference(*pair)):
         found.append(of_bounds.unequal_darks([d.name for d in pair], difference))

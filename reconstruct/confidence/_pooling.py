@@ -21,7 +21,8 @@ class Pooled:
     value, level : the measured and the fitted efficiency.
     variance, expected : of ``value`` from counting: the larger of those at the two, and that at ``level``.
     click : what one click adds to ``value``.
-    repeats, effective : the number of rows, and of equally long ones that would average a wander as well.
+    repeats : the number of rows, or 1 if any two of them were taken back to back.
+    effective : the number of equally long rows that would average a wander as well as all of them.
     spread : the sum of squares of those rows about ``value``, relative to it.
     by_dark, by_dead_time, by_afterpulse : how much too high ``value`` is, per unit by which the true dark rate,
         relative dead time or afterpulse probability exceeds the one that was used.
@@ -85,7 +86,10 @@ def _pooled(counts: Counts, fitted: np.ndarray, setting: np.ndarray) -> list[np.
     changed = [values - working_values(each, start)[0] for each in (longer, replace(counts, model=echoing))]
     slopes = [total(share * each) for each in (counts.dark_slope(start), changed[0] / step, changed[1] / step)]
     variances = [np.maximum(total(share**2 * variance), expected), expected]
-    return [value, level, *variances, click, np.bincount(setting), 1 / total(share**2), spread, *slopes]
+    # Rows that follow each other may have seen the same light, so they say nothing of the wander between settings.
+    revisited = total(np.append(False, np.diff(setting) == 0)[: len(setting)]) == 0
+    repeats = np.where(revisited, np.bincount(setting), 1)
+    return [value, level, *variances, click, repeats, 1 / total(share**2), spread * revisited, *slopes]
 
 
 def pooled_rows(counts: Counts, setting: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -46,19 +46,20 @@ class Bench:
     centers: np.ndarray
 
     def shifts(self, name: str, size: float) -> list[Shift]:
+        """Each detector has its own error, since they may have been measured in turn."""
         if name == "time_zero":
             later, earlier = (self._with_curve(lambda y, t, by=by: y(t + by) - y(t)) for by in (size, -size))
             return [*separately(name, (later - earlier) / 2), *separately(name, (later + earlier) / 2, 0.0)]
         if name == "jitter":
-            return [Shift(name, self._sharpened(size**2), 0.0)]
+            return separately(name, self._sharpened(size**2), 0.0)
         if name == "pulse_width" and (width := self.group.modes.pulse_fwhm):
             wider, narrower = (self._other_pulses(width * (1 + by)) for by in (size, -size))
-            return [Shift(name, (wider - narrower) / 2), Shift(name, (wider + narrower) / 2, 0.0)]
+            return [*separately(name, (wider - narrower) / 2), *separately(name, (wider + narrower) / 2, 0.0)]
         if name == "visibility":
             # The fitted coherences are themselves too small by that factor, and their probes' light with them.
-            return [Shift(name, self._with_probes(visibility=size) / size**2, 0.0)]
+            return separately(name, self._with_probes(visibility=size) / size**2, 0.0)
         if name == "imbalance":
-            return [Shift(name, self._with_probes(imbalance=-size))]
+            return separately(name, self._with_probes(imbalance=-size))
         if name in ("dead_time", "afterpulse"):
             # The effect is convex in the error, so the slope at 0 falls short by about the error's own size.
             return separately(name, through(self.estimator, size * (1 + size) * self.group[f"by_{name}"]))

@@ -44,18 +44,14 @@ def allow_wander(group: Group, evidence: list[Evidence], tail: Tail, stated: flo
     count = len(group)
     shown = _beyond(stated, group, evidence) if stated is not None else None
     limit = MAX_WANDER if stated is None or shown else stated
-    common, apart = [], []
-    for squares in _candidates(evidence, count):
-        common.append((squares.common, squares.dof))
-        if count > 1:
-            # Without a shared part the mean tells as much as the differences, and with one it only adds.
-            apart += [
-                (squares.apart, (count - 1) * squares.dof),
-                (squares.apart + count * squares.common, count * squares.dof),
-            ]
+    candidates = list(_candidates(evidence, count))
+    common = [(squares.common, squares.dof) for squares in candidates]
+    apart = [(squares.apart, (count - 1) * squares.dof) for squares in candidates if count > 1]
+    # A splitter that wanders moves its outputs in opposite ways, which puts all of the limit into the differences.
+    opposed = limit * math.sqrt(count / max(count - 1, 1))
     # Every residual holds at least this much counting noise, which is allowed for separately.
     counting = float(np.nan_to_num(relative_counting(group).min(initial=np.inf), posinf=0))
-    return Wander(_lowest(common, counting / count, limit, tail), _lowest(apart, counting, limit, tail), shown)
+    return Wander(_lowest(common, counting / count, limit, tail), _lowest(apart, counting, opposed, tail), shown)
 
 
 def _candidates(evidence: list[Evidence], count: int) -> Iterator[Squares]:

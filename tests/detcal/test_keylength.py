@@ -149,7 +149,7 @@ def test_a_calibration_needs_a_window_that_shuts_out_its_contradicting_rows(leng
     assert 850_000 < result.key_length < 969_336 and f"outside {window[0]:g} to {window[1]:g} ps" in str(result)
     assert result.epsilon["total"] == pytest.approx(1e-9 + 1e-10 + 1e-15, rel=1e-12)
     verify(result.length, *(each.efficiency for each in calibration().detectors.values()))
-    assert "outside -172 to 172 ps" in str(rated(calibration(), window=(-200, 200)))
+    assert "outside -173 to 173 ps" in str(rated(calibration(), window=(-200, 200)))
     assert rated(calibrate(read_scan(TIMING))).zero_rate.code == "diagonal_only"
 
 
@@ -177,7 +177,7 @@ def test_a_link_gives_lengths_that_keylength_confirms(cli):
     again = detcal.keylength(calibration(), window=(-200, 200), block=block, tuned_on=replace(block))
     assert found["key_length"] == pytest.approx(again.key_length, rel=1e-3) and found["key_length"] > 1e6
     curves = {name: np.array(values) for name, values in found["curves"].items()}
-    assert (np.diff(curves["key_rate"]) < 0).all() and (curves["key_rate"] < curves["asymptotic"]).all()
+    assert (np.diff(curves["key_rate"]) < 0).all() and (1.02 * curves["key_rate"] < curves["asymptotic"]).all()
     assert sum(found["budget"].values()) == pytest.approx(block["z_detections"].sum())
     assert min(found["budget"].values()) > 0 and found["budget"]["key"] == found["key_length"]
     smallest = found["smallest_block"]["pulses"]

@@ -13,7 +13,7 @@ from characterize import DetectorModel, InputError, Modes, import_scan, read_sca
 from keyrate import Receiver, passive_rate, verify
 from reconstruct import calibrate
 from tests import bench
-from tests.keyrate.test_key_length import reference_block
+from tests.keyrate.test_key_length import photons, reference_block
 
 MODES = Modes.nyquist(4.4e9, 300)
 MODELS = {
@@ -44,7 +44,7 @@ def test_the_shares_hold_for_the_true_matrices_and_shared_wander_cancels():
     results = [detcal.rate(calibration(**kind), qber=0.02) for kind in ({}, {"shared_drift": 0.01}, {"drift": 0.01})]
     steady, together, apart = (np.max(1 - each.bound.least / least) for each in results)
     assert all((each.bound.least <= least).all() for each in results) and steady < together < apart / 3
-    assert 0.6 < results[0].key_rate < passive_rate(Receiver.from_shares(least), 0.02).key_rate
+    assert 0.97 < results[0].key_rate / passive_rate(Receiver.from_shares(least), 0.02).key_rate < 1
     verify(results[0].rate, *(each.efficiency for each in calibration().detectors.values()))
 
 
@@ -74,7 +74,22 @@ def test_a_pair_of_the_four_warns_that_it_does_not_cover_them():
         detcal.rate(calibration(), qber=0.02, pair=("H", "V")),
         detcal.link(calibration(), pair=("D", "A")),
     ):
-        assert "does not cover" in result.warnings[0]
+        assert "does not cover" in result.warnings[0] and "if Bob chooses the basis actively" in str(result)
+    length = detcal.keylength(calibration(), pair=("H", "V"), window=(-120, 120), block=photons())
+    assert length.zero_rate.code == "passive_receiver"
+
+
+def test_an_uneven_splitter_costs_matched_detectors_next_to_nothing():
+    models = {name: DetectorModel(peak, 0, 900) for name, peak in zip("HVDA", (0.18, 0.18, 0.02, 0.02), strict=True)}
+    result = detcal.run(simulate(models, MODES, phases=12), qber=0.02)
+    assert 0.71 < result.key_rate < 0.7172
+    verify(result.rate, *(model.response(MODES) / 2 for model in models.values()))
+
+
+def test_stated_dark_counts_do_not_override_the_dark_runs():
+    stated = detcal.rate(calibration(), qber=0.02, dark_counts=[1e-6, 1e-6, 1e-3, 1e-3])
+    assert "contradict --dark-counts" in stated.warnings[0]
+    assert (stated.certified.receiver.darks[0] < 1e-5).all() and (stated.certified.receiver.darks[1] > 1e-5).all()
 
 
 def test_a_link_rates_the_whole_receiver_with_decoys():

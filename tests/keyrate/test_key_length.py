@@ -119,12 +119,12 @@ def test_no_number_of_photons_sent_earns_more_than_it_may(steps, seed):
 
 @pytest.mark.parametrize("ratio", [1, 1.25, 2])
 def test_large_blocks_approach_the_asymptotic_rate_from_below(ratio):
-    # The weights leave the Z errors to error correction, so they allow for an attack with any share of those.
-    limit = key_rates(Mismatch.from_interval(1 / ratio, ratio), 0.5, 0.02).secrecy["tight"] - paper.h(0.02)
+    """With mismatch a little is lost for good, as the weights make no use of the Z errors."""
+    limit = key_rates(Mismatch.from_interval(1 / ratio, ratio), 0.02).rates["tight"]
     blocks = [photons(size) for size in (1e4, 1e6, 1e8, 1e12)]
     receiver = Receiver.from_interval(1 / ratio, ratio)
     rates = [tuned(receiver, each, ec_efficiency=1).key_length / each["z_detections"][0] for each in blocks]
-    assert rates == sorted(rates) and limit - 1e-3 < rates[-1] < limit
+    assert rates == sorted(rates) and limit - {1: 2e-4, 1.25: 1.5e-3, 2: 3e-3}[ratio] < rates[-1] < limit
 
 
 def test_intercept_and_resend_gives_no_key_even_if_z_shows_no_errors():

@@ -2,6 +2,8 @@ import json
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from keyrate import KeyRateError, Link, Receiver, key_length, passive_rate, tune_weights, verify
 from keyrate.finite import Protocol
@@ -92,3 +94,9 @@ def test_multiple_clicks_cost_key():
 def test_efficiencies_must_include_the_splitter():
     with pytest.raises(KeyRateError, match="splitter"):
         Receiver.from_efficiencies([0.9] * 4)
+
+
+@given(st.floats(0.5, 0.99), st.floats(0.002, 0.09))
+def test_no_splitter_and_no_error_rate_gives_a_false_zero(z, error):
+    receiver = Receiver.from_efficiencies(np.repeat([z, 1 - z], 2) / 2, [1e-6] * 4)
+    assert passive_rate(receiver, error).key_rate == pytest.approx(1 - 2 * paper.h(error), abs=1e-3)

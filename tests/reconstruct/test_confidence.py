@@ -214,3 +214,27 @@ def test_the_reference_scans(shared, name, most):
     truth = json.loads((shared / "scans/truth.json").read_text())[name]["max_ratio"]
     low, high = bound(read_scan(shared / f"scans/{name}.h5"), assume_diagonal=name == "long-count").interval
     assert truth <= max(high, 1 / low) <= most
+
+
+@pytest.mark.parametrize(
+    ("name", "size"), [("visibility", 0.95), ("jitter", 20), ("pulse_width", 0.05), ("imbalance", 0.04)]
+)
+@pytest.mark.parametrize("flawed", ["A", "B"])
+def test_a_tolerance_holds_if_only_one_detector_was_measured_with_the_error(name, size, flawed):
+    models = {"A": DetectorModel(0.2, -20, 520, "flat_top"), "B": DetectorModel(0.15, 20, 520, "flat_top")}
+    sound = Flaws(fixed_arms=name == "visibility", together=False)
+    good, bad = (measure(models, DESIGN, each, 0, 10**10) for each in (sound, replace(sound, **{name: size})))
+    scan = replace(
+        good, detectors={**good.detectors, flawed: bad.detectors[flawed]}, tolerances=Tolerances(**{name: size})
+    )
+    low, high = bound(scan).interval
+    ratios = linalg.eigvalsh(*(model.response(MODES) for model in models.values()))
+    assert low <= ratios[0] and ratios[-1] <= high
+
+
+def test_a_wandering_splitter_gets_twice_the_variance_of_separate_wander():
+    scan, _ = coverage._polarizations(
+        coverage.SCENARIOS["four polarizations, a splitter that wanders by its stated 0.5%"], 0
+    )
+    wander = bound(replace(scan, tolerances=Tolerances(wander=0.005))).margin.matrices.noises[0].wander
+    assert wander.apart.variance >= 2 * 0.005**2
