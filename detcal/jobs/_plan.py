@@ -105,7 +105,11 @@ def _phases(modes: Modes, width: float, options: PlanOptions) -> int:
     for phases in enough:
         scan = simulate(pair, modes, gates=10**10, phases=phases, shared_drift=options.wander)
         margin = bound_ratios(*calibrate(scan).detectors.values(), epsilon=options.epsilon).margin
-        if margin and max(end.certified / end.fitted for end in margin.ends) <= 1 + 2 * options.precision:
+        # More phases do nothing against the interferometer's imbalance.
+        if (
+            margin
+            and max(end.predicted({"imbalance": 0}) / end.fitted for end in margin.ends) <= 1 + 2 * options.precision
+        ):
             break
     return phases
 

@@ -1,6 +1,5 @@
 """A whole receiver on a link: key lengths against distance, or a passive receiver's asymptotic rates."""
 
-import itertools
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -148,10 +147,10 @@ class BlockStudy:
             columns["bits_per_second"] = rates * self.link.clock_rate
         if self.pulses:
             columns["key_length"] = np.array([each.length.key_length for each in points], dtype=np.int64)
-            endless = itertools.accumulate(
-                points, lambda near, each: self._best(each.distance_km, None, near or each), initial=None
-            )
-            columns["asymptotic"] = np.maximum([each.per_pulse for each in endless if each is not None], rates)
+            endless: list[BestBlock] = []
+            for each in points:
+                endless.append(self._best(each.distance_km, None, endless[-1] if endless else each))
+            columns["asymptotic"] = np.array([each.per_pulse for each in endless])
         protocols = [each.length.block.protocol for each in points]
         columns["z_probability"] = np.array([each.z_probability for each in protocols])
         for row in range(len(protocols[0].intensities) if protocols else 0):

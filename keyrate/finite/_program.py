@@ -37,8 +37,10 @@ def best_point(counts: np.ndarray, beta: float, rows: np.ndarray, limits: np.nda
     for _ in range(_MAX_STEPS):
         missed, gap = ends - matrix @ point - slack, slack[:size] @ prices[:size]
         unbalanced = np.abs(point * (prices @ matrix)).sum() + np.abs(prices @ matrix).max()
-        if max(gap, unbalanced, np.abs(missed[:size]).max()) < tolerance or slack.min() < 1e-100:
+        if max(gap, unbalanced, np.abs(missed[:size]).max()) < tolerance:
             break
+        if not prices.max() < 1e100 * slack.min():
+            break  # The conditions so far leave no optimum.
         ratio = prices / slack
         normal = (matrix.T * ratio) @ matrix
         factor, failed = lapack.dpotrf(normal + np.diag(1e-15 * normal.diagonal()))

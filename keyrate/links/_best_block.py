@@ -73,7 +73,9 @@ class Planner:
         for _ in range(2 if near else 3):
             protocol = self._protocol(x)
             counts = sent * forecast(self.link, self.receiver, protocol, distance_km).outcomes + 0.5
-            x[5] = math.log(self._tuner.tune(protocol, counts, cost, math.exp(x[5]) if near else None).alpha - 1)
+            x[5] = math.log(
+                self._tuner.tune(protocol, counts, cost, math.exp(x[5]) if near and cost else None).alpha - 1
+            )
             limits = _LIMITS if pulses else np.vstack([_LIMITS[:5], [x[5], x[5]]])
             settings = {"maxiter": 15, "ftol": 1e-5, "maxls": 6}
             given = distance_km, sent, cost, counts[:, 0].sum()

@@ -51,7 +51,9 @@ class Bench:
             later, earlier = (self._with_curve(lambda y, t, by=by: y(t + by) - y(t)) for by in (size, -size))
             return [*separately(name, (later - earlier) / 2), *separately(name, (later + earlier) / 2, 0.0)]
         if name == "jitter":
-            return separately(name, self._sharpened(size**2), 0.0)
+            # The second is the next order, σ⁴y⁗/6, with half as much again for those after it.
+            once, twice = self._sharpened(size**2), self._sharpened(4 * size**2)
+            return [*separately(name, once, 0.0), *separately(name, 2 * (once - twice / 4))]
         if name == "pulse_width" and (width := self.group.modes.pulse_fwhm):
             wider, narrower = (self._other_pulses(width * (1 + by)) for by in (size, -size))
             return [*separately(name, (wider - narrower) / 2), *separately(name, (wider + narrower) / 2, 0.0)]

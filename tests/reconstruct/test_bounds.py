@@ -36,7 +36,8 @@ def test_the_interval_covers_random_pairs_and_widens_as_epsilon_falls(seed, dime
     matrices = [bench.random_response(seed + shift, modes) for shift in (0, 1)]
     pair = calibrate(bench.scan(matrices, modes, seed, source=source)).detectors.values()
     loose, strict = (bound_ratios(*pair, epsilon=epsilon) for epsilon in (1e-4, 1e-15))
-    assert_covers(loose, matrices, within=1.2)
+    # One mode alone leaves no residual, so the default limit on the wander sets its width.
+    assert_covers(loose, matrices, within=1.3 if dimension == 1 else 1.2)
     assert strict.interval[0] < loose.interval[0] and loose.interval[1] < strict.interval[1]
 
 
@@ -77,14 +78,29 @@ def one_mode(rng, values, exposure):
     return calibrate(bench.edited(scan, "A", tables={**scan.detectors["A"].tables, "probes": table})).detectors["A"]
 
 
-@pytest.mark.parametrize("rows", [6, 11, 41])
+@pytest.mark.parametrize("rows", [4, 6, 21])
 @pytest.mark.parametrize("epsilon", [1e-3, 1e-10, 1e-15])
-def test_where_wander_dominates_the_bound_is_no_narrower_than_students(rows, epsilon):
-    rng = np.random.default_rng(rows)
-    values = 0.2 * (1 + 2e-5 * rng.normal(size=rows))
-    detector = one_mode(rng, values, 1e15)
-    students = stats.t.isf(epsilon / 4, rows - 1) * stats.sem(values) / values.mean()
-    assert students <= bound_ratios(detector, detector, epsilon=epsilon).matrices[0].upper - 1 < 2 * students
+def test_repeats_bound_the_wander_as_student_does_unless_they_are_back_to_back(rows, epsilon):
+    rng, modes = np.random.default_rng(rows), bench.pulses(2, None)
+    values, scan = (
+        0.2 * (1 + 2e-5 * rng.normal(size=2 * rows)),
+        bench.scan([np.eye(2) / 5], modes, exposure=1e15, dark=0),
+    )
+
+    def half_width(order):
+        clicks = rng.binomial(10**15, -np.expm1(-0.5 * values[order]))
+        tables = {
+            "dark": scan.detectors["A"].tables["dark"],
+            "probes": Table(clicks, 1e15, 0.5, amplitudes=np.eye(2)[order % 2]),
+        }
+        detector = calibrate(bench.edited(scan, "A", tables=tables)).detectors["A"]
+        window = Assumptions(window=(0, 100))
+        return bound_ratios(detector, detector, epsilon=epsilon, assumptions=window).matrices[0].upper - 1
+
+    error = np.sqrt(np.mean(stats.sem(values.reshape(rows, 2)) ** 2)) / 0.2
+    students, in_turn = stats.t.isf(epsilon / 4, 2 * rows - 2) * error, np.arange(2 * rows)
+    assert students <= half_width(in_turn) < 2 * students
+    assert half_width(np.argsort(in_turn % 2, kind="stable")) > 0.03 * stats.norm.isf(epsilon)
 
 
 @pytest.mark.parametrize("seed", [245, 370])

@@ -115,7 +115,7 @@ def test_a_limit_that_the_scan_refutes_is_not_used():
     scan = simulate(MODELS, MODES, drift=0.01)
     found = bound(scan, max_wander=0.001)
     assert found.interval == bound(scan).interval and "beyond the stated limit" in " ".join(found.warnings)
-    assert margin_of(bound(scan, max_wander=0.01)) < margin_of(found)
+    assert "beyond the stated limit" not in " ".join(bound(scan, max_wander=0.01).warnings)
 
 
 def test_the_remedy_for_separate_wander_is_to_count_at_once():
