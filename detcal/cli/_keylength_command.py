@@ -38,7 +38,8 @@ def keylength(
     """The secret bits in one block of counts."""
     from detcal.jobs import keylength as length_job
 
-    from ._terminal import say_answer, say_json, say_written, working
+    from ._summaries import say_answer
+    from ._terminal import say_json, say_written, working
 
     receiver: dict[str, Any] = {
         "matrices": matrices,

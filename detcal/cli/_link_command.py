@@ -29,7 +29,8 @@ def link(
     from detcal.jobs import LINK_FILES
     from detcal.jobs import link as study_link
 
-    from ._terminal import say_json, say_link, say_written, working
+    from ._summaries import say_link
+    from ._terminal import say_json, say_written, working
 
     with working() as progress:
         flags = described | given | table

@@ -111,7 +111,8 @@ def keyrate(
     """Key rates from a calibration, or from exact matrices."""
     from detcal.jobs import rate_and_write
 
-    from ._terminal import say, say_answer, say_json, say_written, working
+    from ._summaries import say_answer
+    from ._terminal import say, say_json, say_written, working
 
     a.require_errors(rates)
     with working():
@@ -139,7 +140,8 @@ def _finish(outcome: "Outcome", details: bool, as_json: bool, require_key: bool 
     from detcal.results import detector_dict
     from reconstruct.bounds import scan_warnings
 
-    from ._terminal import say_json, say_outcome, warn
+    from ._summaries import say_outcome
+    from ._terminal import say_json, warn
 
     warn(outcome.problems)
     if not as_json:

@@ -1,7 +1,5 @@
 """What commands print. Users' text is never read as markup."""
 
-import itertools
-import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,31 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 from rich.table import Table
 from rich.text import Text
 
-from detcal.jobs import Outcome
 from detcal.output import json_text, printable
-from detcal.results import (
-    BUDGET_LABELS,
-    BlockStudy,
-    LengthResult,
-    LinkStudy,
-    PassiveResult,
-    Rated,
-    Result,
-    bias_table,
-    block_sentences,
-    budget_table,
-    coherence_sentence,
-    key_texts,
-    limits,
-    link_table,
-    merged,
-    next_step,
-    rate_table,
-    verdict,
-)
-from reconstruct.bounds import detector_warnings, is_about_blocking, scan_warnings
-
-_COLUMNS, _WARNING_LINES = 80, 8
 
 
 def say(text: object, style: str = "") -> None:
@@ -98,74 +72,3 @@ def counting() -> Iterator[Callable[[int, int], None]]:
     ) as bar:
         task = bar.add_task("")
         yield lambda done, total: bar.update(task, completed=done, total=total)
-
-
-def say_remarks(warnings: Sequence[str], assumptions: Sequence[str], details: bool) -> None:
-    """Unless ``details`` are wanted, only as many warnings as leave the answer on the screen."""
-    if details:
-        say_list("Warnings", warnings, "yellow")
-        say_list("Assumptions", assumptions)
-        return
-    # What Bob must block is in the headline already, so those warnings give way first.
-    ordered = sorted(merged(warnings), key=is_about_blocking)
-    lines = itertools.accumulate(math.ceil((len(text) + 12) / _COLUMNS) for text in ordered)
-    shown = ordered[: max(sum(used <= _WARNING_LINES for used in lines), 1)]
-    for text in shown:
-        say(f"Warning: {text}", "yellow")
-    left = len(ordered) - len(shown)
-    counts = [f"{left} more warning{'s' * (left > 1)}"] * bool(left)
-    counts += [f"all {len(assumptions)} assumptions"] * bool(assumptions)
-    if counts:
-        say(f"--details or --json lists {' and '.join(counts)}.")
-
-
-def say_answer(answer: Rated | LengthResult, details: bool, *, remarks: bool = True) -> None:
-    say(answer, "bold red" if answer.zero_rate else "bold")
-    for label, text in (("Limits", limits(answer)), ("Next", next_step(answer))):
-        if text:
-            say(f"{label}: {text}")
-    if details and isinstance(answer, Result):
-        say_table(rate_table(answer))
-        say("In bits per sifted detection." + " Only the certified column is safe to use." * bool(answer.certified))
-    elif details and isinstance(answer, PassiveResult):
-        say_table(bias_table(answer))
-    if remarks:
-        say_remarks(answer.warnings, answer.assumptions, details)
-
-
-def say_link(study: LinkStudy | BlockStudy, best_mu: float | None, details: bool) -> None:
-    say(study, "bold red" if study.zero_rate else "bold")
-    if isinstance(study, BlockStudy):
-        total = sum(study.budget.values())
-        losses = sorted(((bits, name) for name, bits in study.budget.items() if name != "key"), reverse=True)
-        if shares := [f"{BUDGET_LABELS[name]} {bits / total:.0%}" for bits, name in losses if bits > 0.005 * total]:
-            say(f"Limits: of the key detections, {', '.join(shares)}.")
-            say(f"Next: {' '.join(block_sentences(study))}")
-    elif best_mu and not study.zero_rate:
-        say(f"The best mu at this distance is {best_mu:.3g}.")
-    if details and (isinstance(study, LinkStudy) or study.budget):
-        say_table(link_table(study) if isinstance(study, LinkStudy) else budget_table(study))
-    for note in study.notes:
-        say(f"Note: {note}")
-    say_remarks(study.warnings, study.assumptions, details)
-
-
-def say_outcome(outcome: Outcome, details: bool) -> None:
-    result, detectors = outcome.result, outcome.calibration.detectors
-    if result is None or details:
-        for name, detector in detectors.items():
-            word, sentence = verdict(detector, result)
-            repeated = result is not None and sentence in str(result)
-            say(f"{name}: {word}." + (" The reason is below." if repeated else f" {sentence}"), "bold")
-            say("  " + "; ".join(f"{label} {value}" for label, value in key_texts(detector)))
-            say(f"  {coherence_sentence(detector)}" if detector.coherence else "")
-        say("Where a matrix is complete, the peak is its largest eigenvalue.\n")
-    if result is None:
-        found = [text for detector in detectors.values() for text in detector_warnings(detector)]
-        say_remarks([*scan_warnings(outcome.calibration.scan), *found], (), details)
-    else:
-        say_answer(result, details)
-    if outcome.length is not None:
-        say("")
-        say_answer(outcome.length, details, remarks=details)
-    say_written(outcome.files)

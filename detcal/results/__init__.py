@@ -1,7 +1,9 @@
 """What the jobs compute and the reports show: rates, lengths, link studies, summaries and advice."""
 
 from ._advice import WORTHWHILE, advise
-from ._block_link import BUDGET_LABELS, BlockStudy, block_sentences, budget_table, link_of, study_blocks
+from ._block_link import BlockStudy
+from ._block_settings import link_of, study_blocks
+from ._block_texts import BUDGET_LABELS, block_sentences, budget_table
 from ._blocks import Saved, block_record, read_block, saved_weights
 from ._brief import Rated, advice_for, limits, merged, next_step
 from ._choosing import choose_detectors, loaded, positions, read_matrices, require_no_assumptions, require_pair_options

@@ -1,41 +1,25 @@
 """A whole receiver on a link: key lengths against distance, or a passive receiver's asymptotic rates."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from characterize import InputError
 from detcal.output import figures, jsonable, remarks_record
 from detcal_findings import of_lengths, of_rates
 from keyrate import Link, ZeroRate, verify
-from keyrate.finite import checked_epsilon
 from keyrate.links import BestBlock, Planner
-from keyrate.refusals import require_range
 
 from ._blocks import block_record
-from ._length import epsilons
-from ._link_settings import OF_BLOCKS
-from ._link_signal import calibrated_signal, exact_signal, fill_in
 from ._receivers import Certified
 
 # In dB: the steps along a curve, how finely its end is found, and where it stops regardless.
 _STEP, _FINE, _ENDLESS = 4.0, 0.13, 100.0
 _LEAST_POINTS = 10
-_MOST_PULSES = 1e17
-_OPTIMISED = ("mu", "decoys", "z_probability")
-_OF_PAIRS = ("whole_gate", "measured", "tagged_fraction", "detector_decoy", "attenuator_tolerance")
-BUDGET_LABELS = {
-    "multi_photon": "multi-photon pulses",
-    "phase_errors": "errors in X",
-    "mismatch": "mismatch",
-    "finite_size": "finite size",
-    "error_correction": "error correction",
-    "key": "key",
-}
+MOST_PULSES = 1e17
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,7 +95,7 @@ class BlockStudy:
             return None
         good, failed = self.best, 1.0
         while not good.per_pulse:
-            if (failed := good.pulses) * 100 > _MOST_PULSES:
+            if (failed := good.pulses) * 100 > MOST_PULSES:
                 return None
             good = self._best(self.distance_km, 100 * failed, None)
         while good.pulses > 1.05 * failed:
@@ -208,71 +192,3 @@ class BlockStudy:
             "curves": self.curves,
         }
         return jsonable(found | remarks_record(self) | self.certified.record())
-
-
-def study_blocks(
-    certified: Certified, settings: dict[str, Any], held: Collection[str], progress: Callable[[str], None]
-) -> BlockStudy:
-    """For blocks, the protocol is optimised except for what is ``held``."""
-    settings, pulses = dict(settings), settings.get("pulses")
-    if settings.get("decoy") == "none":
-        raise InputError("key lengths and passive receivers need decoys, or a single-photon source")
-    if settings.pop("decoy", None) == "vacuum-weak" and 0 not in settings.get("decoys", [0]):
-        settings["decoys"] = (*settings["decoys"], 0.0)
-    if settings.pop("optimize", False):
-        settings.pop("mu", None)
-    freed = [name for name in _OPTIMISED if pulses is not None and name not in held and settings.pop(name, None)]
-    secret, correct = settings.pop("epsilon_secret", 1e-10), settings.pop("epsilon_correct", 1e-15)
-    epsilon = epsilons(certified, checked_epsilon("secret", secret), checked_epsilon("correct", correct))
-    link, distance, notes, warnings = link_of(certified, settings)
-    notes += [of_lengths.optimised(freed)] * bool(freed)
-    planner, z = None, link.z_probability if "z_probability" in settings else None
-    if certified.receiver is not None:
-        planner = Planner(link, certified.receiver, z_probability=z, epsilon_secret=secret, epsilon_correct=correct)
-    pulses = None if pulses is None else require_range("pulses", pulses, 1, _MOST_PULSES)
-    warned = (*certified.warnings, *warnings)
-    return BlockStudy(link, certified, planner, pulses, distance, epsilon, tuple(notes), warned, progress)
-
-
-def link_of(certified: Certified, settings: dict[str, Any]) -> tuple[Link, float, list[str], tuple[str, ...]]:
-    """The link, its distance, and notes and warnings on what the receiver added to it."""
-    settings = dict(settings)
-    for name in _OF_PAIRS:
-        if settings.pop(name, None) not in (None, False):
-            raise InputError(
-                f"the link's {name} is for a pair's asymptotic rate. Key lengths and passive receivers take any number "
-                "of photons, inside a window; `detcal keylength` takes measured counts"
-            )
-    signal = calibrated_signal(certified.bound.joint, settings) if certified.bound else exact_signal(certified.matrices)
-    notes = fill_in(settings, signal)
-    distance = require_range("distance", settings.pop("distance", 0.0), 0, 1e6)
-    link = Link(**{name: value for name, value in settings.items() if name not in OF_BLOCKS})
-    if len(link.efficiencies) != len(certified.names):
-        raise InputError(
-            f"the link has {len(link.efficiencies)} efficiencies, for {len(certified.names)} detectors. A link's file "
-            "can list four"
-        )
-    return link, distance, notes, signal.warnings
-
-
-def budget_table(study: BlockStudy) -> list[list[str]]:
-    total, shown = (
-        sum(study.budget.values()),
-        study.budget.keys() - ({"finite_size"} if study.pulses is None else set()),
-    )
-    rows = [["where the bits go", "bits per block" if study.pulses else "bits per pulse", "share"]]
-    for name, bits in study.budget.items():
-        if name in shown:
-            rows.append([BUDGET_LABELS[name], f"{bits:,.0f}" if study.pulses else f"{bits:.3g}", f"{bits / total:.1%}"])
-    return rows
-
-
-def block_sentences(study: BlockStudy) -> list[str]:
-    """The protocol to use, and the smallest block."""
-    if study.best is None or not study.key_rate:
-        return []
-    protocol = study.best.length.block.protocol
-    found: list[str] = [of_lengths.best_protocol(protocol.z_probability, protocol.intensities, protocol.probabilities)]
-    if small := study.smallest_block:
-        found.append(of_lengths.smallest_block(small.pulses, small.length.block["z_detections"].sum()))
-    return found

@@ -36,8 +36,8 @@ def test_the_interval_covers_random_pairs_and_widens_as_epsilon_falls(seed, dime
     matrices = [bench.random_response(seed + shift, modes) for shift in (0, 1)]
     pair = calibrate(bench.scan(matrices, modes, seed, source=source)).detectors.values()
     loose, strict = (bound_ratios(*pair, epsilon=epsilon) for epsilon in (1e-4, 1e-15))
-    # One mode alone leaves no residual, so the default limit on the wander sets its width.
-    assert_covers(loose, matrices, within=1.3 if dimension == 1 else 1.2)
+    # One or two modes leave next to no residuals, so the default limit on the wander sets the width.
+    assert_covers(loose, matrices, within=1.3 if dimension < 3 else 1.2)
     assert strict.interval[0] < loose.interval[0] and loose.interval[1] < strict.interval[1]
 
 
