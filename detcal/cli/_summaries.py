@@ -51,7 +51,7 @@ def say_remarks(warnings: Sequence[str], assumptions: Sequence[str], details: bo
         say(f"--details or --json lists {' and '.join(counts)}.")
 
 
-def say_answer(answer: Rated | LengthResult, details: bool, *, remarks: bool = True) -> None:
+def say_answer(answer: Rated | LengthResult, details: bool) -> None:
     say(answer, "bold red" if answer.zero_rate else "bold")
     for label, text in (("Limits", limits(answer)), ("Next", next_step(answer))):
         if text:
@@ -61,8 +61,7 @@ def say_answer(answer: Rated | LengthResult, details: bool, *, remarks: bool = T
         say("In bits per sifted detection." + " Only the certified column is safe to use." * bool(answer.certified))
     elif details and isinstance(answer, PassiveResult):
         say_table(bias_table(answer))
-    if remarks:
-        say_remarks(answer.warnings, answer.assumptions, details)
+    say_remarks(answer.warnings, answer.assumptions, details)
 
 
 def say_link(study: LinkStudy | BlockStudy, best_mu: float | None, details: bool) -> None:
@@ -99,5 +98,8 @@ def say_outcome(outcome: Outcome, details: bool) -> None:
         say_answer(result, details)
     if outcome.length is not None:
         say("")
-        say_answer(outcome.length, details, remarks=details)
+        if details:
+            say_answer(outcome.length, details)
+        else:
+            say(outcome.length, "bold")
     say_written(outcome.files)

@@ -1,6 +1,6 @@
 """What leaves the program: rounded numbers, JSON, CSV, and folders of files that replace no input."""
 
-from ._data import columns_csv, csv_bytes, finding_records, json_text, jsonable, remarks_record
+from ._data import columns_csv, csv_bytes, json_text, jsonable, remarks_record
 from ._existing import SIMULATED_SHEET, protect_from_recipe, protect_measurements
 from ._folders import distinct_stems, safe_stem, write_files
 from ._job import job, job_span, warn_of
@@ -32,7 +32,6 @@ __all__ = [
     "duration",
     "errors_text",
     "figures",
-    "finding_records",
     "job",
     "job_span",
     "json_text",

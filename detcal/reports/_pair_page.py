@@ -27,12 +27,15 @@ def add_panels(page: Page, result: Result, studies: Sequence[Study]) -> None:
     add_studies(page, studies)
     page.add("Assumptions", lambda: Content(items=result.assumptions))
     page.add(*mode_panel(result), ratios)
-    page.add("Ratio spectrum", partial(_spectrum, result), ratios)
-    page.add("Eve's best mode", partial(_best_mode, result), ratios)
+    # Over a whole gate the extreme ratios lie in tails that Eve cannot use.
+    if result.whole_gate is None:
+        page.add("Ratio spectrum", partial(_spectrum, result), ratios)
+        page.add("Eve's best mode", partial(_best_mode, result), ratios)
     page.add("What uncertainty costs", partial(_budget, result))
     page.add("Errors that were not stated", partial(_tolerances, result))
     page.add("Comparison of methods", partial(_rates, result))
-    page.add("Rate against error rate", partial(_against_qber, result), partial(rate_table, result))
+    if result.whole_gate is None:
+        page.add("Rate against error rate", partial(_against_qber, result), partial(rate_table, result))
 
 
 def _ratios(result: Result) -> Table:

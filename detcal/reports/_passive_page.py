@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from detcal.output import down, rate_text
-from detcal.results import WORTHWHILE, PassiveResult, bias_table, ideal_rate, mended_rates, restoring_window
+from detcal.results import WORTHWHILE, PassiveResult, bias_table, mended_rates, restoring_window
+from keyrate.asymptotic import binary_entropy
 from keyrate.receiver import PLACES
 
 from ._common_panels import Study, add_studies, advice_panel, mode_panel
@@ -55,7 +56,9 @@ def _detectors(result: PassiveResult) -> Content | None:
 def _against_qber(result: PassiveResult) -> Content | None:
     if result.certified.receiver is None:
         return None
-    points = [replace(result, qber=qber, qber_x=qber) for qber in _QBERS]
-    certified = [each.rate_of(result.certified.receiver).key_rate for each in points]
-    draw = partial(passive_against_qber, _QBERS, certified, list(map(ideal_rate, points)), result.qber)
+    # Not floored at zero, so that the lines cross it where the key ends.
+    entropy, receiver = np.array([binary_entropy(each) for each in _QBERS]), result.certified.receiver
+    leak = result.options.ec_efficiency * entropy
+    secrecy = np.array([replace(result, qber=qber, qber_x=qber).rate_of(receiver).secrecy for qber in _QBERS])
+    draw = partial(passive_against_qber, _QBERS, secrecy - leak, 1 - entropy - leak, result.qber)
     return Content(draw=draw, caption="The vertical line marks this report's Z error rate.")

@@ -135,7 +135,7 @@ def against_qber(result: Result, sweep: Sweep) -> Figure:
     return figure
 
 
-def passive_against_qber(qbers: np.ndarray, certified: list[float], ideal: list[float], here: float) -> Figure:
+def passive_against_qber(qbers: np.ndarray, certified: np.ndarray, ideal: np.ndarray, here: float) -> Figure:
     figure, (axes,) = grid(2.6)
     axes.plot(100 * qbers, ideal, "--", color=GREY, **named("four equal detectors"))
     axes.plot(100 * qbers, certified, **METHOD_STYLES["tight"], **named("certified"))
