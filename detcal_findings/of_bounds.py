@@ -15,7 +15,7 @@ _REMEDIES = {
     "counting": "count for longer",
     "wander_common": "record a monitor, or steady the light",
     "wander_apart": "steady the light, or count all detectors at once, so that they see the same wander",
-    "wander_limit": "measure more distinct settings, or state the light's stability with --max-wander",
+    "wander_limit": "measure more distinct settings, or state a lower --max-wander if a monitor shows it",
     "dark": "add a dark run, or state a limit with --max-dark",
     "coherence": "measure the superpositions, in place of allowing for any coherence",
     "interpolation": "scan the timing in finer steps",
@@ -114,7 +114,8 @@ def lost_to_uncertainty(estimate: float, certified: float, source: str, gains: f
     lost = "all the key" if not certified else f"{1 - certified / estimate:.0%} of the key"
     return (
         f"The calibration's uncertainty, not the detectors' mismatch, costs {lost}: the fitted matrices would give "
-        f"{estimate:.3f} bits per detection. What gains most, up to about {gains:.2f}: {_REMEDIES[source]}."
+        f"{estimate:.3f} bits per detection. What gains most, for a rate of up to about {gains:.2f}: "
+        f"{_REMEDIES[source]}."
     )
 
 
@@ -359,3 +360,13 @@ def ratio_beyond_interval(worst: str, between_modes: bool) -> str:
 @finding
 def wander_beyond_limit(shown: float) -> str:
     return f"The scan shows a wander of {100 * shown:.2g}%, beyond the stated limit, which is therefore not used."
+
+
+@finding
+def window_far_wider(low: float, high: float, unit: str | None) -> str:
+    return f"The window leaves no mode out. It is in {unit}, and the modes run from {low:g} to {high:g}."
+
+
+@finding
+def needs_assumed_coherences() -> str:
+    return "if the unmeasured coherences are as assumed"

@@ -27,7 +27,8 @@ def impossible_block(z_probability: float, implied: float, passive: bool) -> str
     rest = "the efficiencies and the dark counts" if passive else "and that neither basis has a loss of its own"
     return (
         f"No attack on this receiver gives these counts. They suggest a Z probability of {implied:.3g}, and "
-        f"{z_probability:g} is stated. Check that, the intensities and their probabilities, {rest}."
+        f"{z_probability:g} is stated. Check that against Alice's real setting, and check the intensities and their "
+        f"probabilities, {rest}."
     )
 
 
@@ -142,6 +143,11 @@ def needs_losses(most: float) -> str:
 @finding
 def needs_no_memory() -> str:
     return "if dead time and afterpulses affect no gate that Bob keeps"
+
+
+@finding
+def needs_so_little_leak(leak: float) -> str:
+    return f"if error correction really revealed only {leak:,.6g} bits"
 
 
 # Warnings

@@ -38,8 +38,10 @@ def say_remarks(warnings: Sequence[str], assumptions: Sequence[str], details: bo
         say_list("Warnings", warnings, "yellow")
         say_list("Assumptions", assumptions)
         return
-    # What Bob must block is in the headline already, so those warnings give way first.
-    ordered = sorted(merged(warnings), key=is_about_blocking)
+    # What Bob must block, and what uncertainty costs, are said above already, so those warnings give way first.
+    ordered = sorted(
+        merged(warnings), key=lambda text: is_about_blocking(text) or getattr(text, "code", "") == "lost_to_uncertainty"
+    )
     lines = itertools.accumulate(math.ceil((len(text) + 12) / _COLUMNS) for text in ordered)
     shown = ordered[: max(sum(used <= _WARNING_LINES for used in lines), 1)]
     for text in shown:

@@ -75,6 +75,12 @@ def keylength(
         )
     if tuned_on is not None and weights is not None:
         raise InputError("give either --tuned-on or --weights, and not both")
+    if not isinstance(weights, LengthResult | str | os.PathLike | None):
+        raise InputError("weights must be an earlier result itself, or its keylength.json")
+    if not isinstance(block, Block | str | os.PathLike):
+        raise InputError(f"block must be a table's path or a keyrate.Block, found a {type(block).__name__}")
+    if _is_path(tuned_on) and Path(tuned_on).suffix.lower() == ".json":
+        raise InputError(f"{tuned_on}: --tuned-on takes a block or a link. For an earlier result, give --weights")
     _check(checked)
     if calibrations:
         certified = certify(

@@ -8,7 +8,7 @@ import numpy as np
 
 from detcal.options import RateOptions
 from detcal_findings import of_bounds
-from keyrate import WholeGate
+from keyrate import Mismatch, WholeGate
 from keyrate.gate import OFFSETS, Offset
 from reconstruct import DetectorCalibration, RatioBound
 from reconstruct.bounds import common_curves, timing_curve
@@ -19,6 +19,7 @@ from ._result import Result
 from ._what_if import LONGER, extreme_ratios, rate_over, remedies
 
 WORTHWHILE = 5e-4
+_ENOUGH = 0.8
 
 
 @dataclass(frozen=True)
@@ -152,7 +153,8 @@ def _narrow(pair: Pair, bound: RatioBound, options: RateOptions) -> Iterator[Adv
     order = np.argsort(modes.center[bound.modes])
     center = modes.center[bound.modes][order]
     brightness = np.minimum(first.diagonal().real, second.diagonal().real)[order]
-    for size in dict.fromkeys(max(len(order) // share, 1) for share in (2, 4, 8)):
+    best: Advice | None = None
+    for size in dict.fromkeys(max(len(order) // share, 1) for share in (2, 4, 8, len(order))):
         # The window must keep the brightest mode, where the honest signal belongs.
         starts = [s for s in range(len(order) - size + 1) if s <= brightness.argmax() < s + size]
         blocks = {s: np.ix_(order[s : s + size], order[s : s + size]) for s in starts[:: len(starts) // 16 + 1]}
@@ -163,30 +165,40 @@ def _narrow(pair: Pair, bound: RatioBound, options: RateOptions) -> Iterator[Adv
         # The window is chosen from the same data, so epsilon is shared among all that could have been.
         epsilon = options.epsilon / len(order) ** 2
         certified = mismatches(pair, epsilon, replace(options.assumptions, window=window))[2]
-        if (narrowed := options.headline(certified)) > 0:
-            action = (
-                f"Block all light outside {size} of the {len(order)} modes, and give "
-                f"--window={window[0]:.12g}:{window[1]:.12g}."
-            )
-            yield Advice(action, narrowed, "certified from this calibration, once the rest is physically blocked")
-            return
+        narrowed = options.headline(certified)
+        # A narrower window must be worth the light that it costs.
+        if _ENOUGH * narrowed > (best.rate if best else 0):
+            best = window_advice(size, len(order), f"{window[0]:.12g}:{window[1]:.12g}", narrowed)
+        if best and best.rate > _ENOUGH * options.headline(Mismatch.from_interval(1, 1)):
+            break
+    yield from filter(None, [best])
+
+
+def window_advice(kept: int, of: int, flags: str, rate: float, proviso: str = "") -> Advice:
+    action = f"Block all light except in {kept} of the {of} modes, and give --window={flags}."
+    return Advice(action, rate, f"certified from this calibration, once the rest is physically blocked{proviso}")
+
+
+def remedy_advice(source: str, rate: float) -> Advice:
+    if source == "counting":
+        return Advice(_count(LONGER), rate, "predicted from the budget")
+    remedy = of_bounds.remedy(source)
+    return Advice(f"{remedy[0].upper()}{remedy[1:]}.", rate, "at best: predicted from the budget")
+
+
+def _count(longer: int) -> str:
+    return f"Count {longer:,} times as long at every setting, and in the dark run."
 
 
 def _reduce_uncertainty(bound: RatioBound, options: RateOptions) -> Iterator[Advice]:
-    def count(longer: int) -> str:
-        return f"Count {longer:,} times as long at every setting, and in the dark run."
-
-    for source, rate in remedies(bound, options):
-        remedy = of_bounds.remedy(source)
-        action = count(LONGER) if source == "counting" else f"{remedy[0].upper()}{remedy[1:]}."
-        yield Advice(action, rate, f"{'at best: ' * (source != 'counting')}predicted from the budget")
+    yield from (remedy_advice(*each) for each in remedies(bound, options))
     if bound.obstacle is not None and bound.obstacle.exposure_needed is not None:
         # Far enough past the point of resolving the matrix to bring each budget down to about 5%.
         longer = int(float(f"{(max(sum(m.budget.values()) for m in bound.matrices) / 0.05) ** 2:.0e}"))
         ratios = extreme_ratios(*(matrix.estimate for matrix in bound.matrices))
         rate = rate_over(ratios and (ratios[0] / 1.1, ratios[1] * 1.1), options)
         basis = "a rough guess: noise inflates the present ratios, so the rate will probably be higher"
-        yield Advice(count(longer), rate, basis)
+        yield Advice(_count(longer), rate, basis)
 
 
 def _measure_coherences(pair: Pair, options: RateOptions) -> Iterator[Advice]:

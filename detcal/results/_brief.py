@@ -33,10 +33,14 @@ def limits(answer: Rated | LengthResult) -> str | None:
             f"{percent(answer.block.error_rate('x'))} errors in X, the mismatch and the finite size."
         )
     if isinstance(answer, PassiveResult):
-        ideal, estimate, ratio = ideal_rate(answer), answer.estimate or 0.0, answer.max_ratio("certified")
+        ideal, estimate, ratio = (
+            ideal_rate(answer),
+            answer.estimate or 0.0,
+            answer.max_ratio("estimate" if answer.bound else "certified"),
+        )
     else:
         ideal, estimate = answer.estimate.rates["four_phase"], answer.estimate.rates[answer.method]
-        ratio = answer.headline.mismatch.max_ratio
+        ratio = answer.estimate.mismatch.max_ratio
     parts = [f"{1 - ideal:.3f} bits to errors"]
     if isinstance(answer, Result) and answer.whole_gate:
         parts.append(f"{max(ideal - answer.key_rate, 0):.3f} to the mismatch, the gate's tails and their uncertainty")
@@ -52,12 +56,12 @@ def next_step(answer: Rated | LengthResult) -> str | None:
         if answer.length is None or answer.weights is None or answer.zero_rate or answer.in_doubt:
             return None
         if answer.weights.choices == 1:
-            return "Hash the corrected key down to this length. --weights keylength.json reuses these weights."
+            return "Hash the corrected key down to this length. --out saves the weights, and --weights reuses them."
         receiver, length = answer.weights.receiver, answer.length
         weights = tune_weights(receiver, answer.block, epsilon_secret=length.epsilon_secret)
         settings = {"epsilon_secret": length.epsilon_secret, "epsilon_correct": length.epsilon_correct}
         tuned = key_length(receiver, answer.block, weights, leaked_bits=length.leaked_bits, **settings).key_length
-        return f"For later blocks, give this one as --tuned-on: about {tuned / answer.key_length - 1:.1%} more key."
+        return f"For later blocks, give this one as --tuned-on: up to {tuned / answer.key_length - 1:.1%} more key."
     # Four phase settings need other hardware, so they come last and are no next step.
     if advice := [each for each in advice_for(answer) if "four phase" not in each.action]:
         return f"{advice[0].action} That gives {rate_text(advice[0].rate, 3)} ({advice[0].basis})."

@@ -1,6 +1,7 @@
 """Which detectors, or which exact matrices, a job rates."""
 
 import itertools
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -18,6 +19,8 @@ Pair = tuple[DetectorCalibration, DetectorCalibration]
 
 
 def loaded(calibration: Calibration | PathLike) -> Calibration:
+    if not isinstance(calibration, Calibration | str | os.PathLike):
+        raise InputError(f"a calibration is a calibration.h5 or a Calibration, found a {type(calibration).__name__}")
     return calibration if isinstance(calibration, Calibration) else read_calibration(calibration)
 
 

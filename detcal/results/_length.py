@@ -9,7 +9,7 @@ import numpy as np
 
 from detcal.options import LengthOptions
 from detcal.output import jsonable, remarks_record
-from detcal_findings import of_lengths
+from detcal_findings import Finding, of_lengths
 from keyrate import Block, KeyLength, Weights, ZeroRate, key_length, tune_weights, verify
 from keyrate.finite import OUTCOMES, prove_weights
 
@@ -99,7 +99,9 @@ class LengthResult:
             exact,
             "if the weights were fixed before the block was counted" * self.in_doubt,
         )
-        provided = " and ".join(filter(None, conditions))
+        small = [text for text in self.warnings if isinstance(text, Finding) and text.code == "leak_below_limit"]
+        leaks = [of_lengths.needs_so_little_leak(text.values["leak"]) for text in small]
+        provided = " and ".join(filter(None, [*conditions, *leaks]))
         chance = f"except with probability {self.epsilon['total']:.6g}"
         return (
             f"Keep {self.key_length:,} secret bits from these {detections} (any attack, any number of photons), "

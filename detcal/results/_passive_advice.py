@@ -13,10 +13,12 @@ from scipy import linalg
 from keyrate import Receiver
 from keyrate.asymptotic import binary_entropy
 from reconstruct.bounds import window_around
+from reconstruct.confidence import lasting_sources
 
-from ._advice import WORTHWHILE, Advice
+from ._advice import WORTHWHILE, Advice, remedy_advice, window_advice
 from ._passive import PassiveResult
 from ._receivers import certify
+from ._what_if import changes
 
 # A window is as wide as it can be while it keeps this much of the rate of the best mode alone.
 _KEPT = 0.9
@@ -38,12 +40,8 @@ def advise_passive(result: PassiveResult) -> list[Advice]:
     if window := restoring_window(result):
         assert bound is not None
         spans = ",".join(f"{low:.12g}:{high:.12g}" for low, high in np.reshape(window.ends, (-1, 2)))
-        action = (
-            f"Block all light outside {len(window.modes)} of the {len(bound.joint.modes)} modes, and give "
-            f"--window={spans}{' --assume-diagonal' * window.diagonal}."
-        )
-        basis = "certified from this calibration, once the rest is physically blocked"
-        found.append(Advice(action, window.rate, basis + ", if the modes have no coherences" * window.diagonal))
+        flags, proviso = spans + " --assume-diagonal" * window.diagonal, ", if no coherences exist" * window.diagonal
+        found.append(window_advice(len(window.modes), len(bound.joint.modes), flags, window.rate, proviso))
     if rates := mended_rates(result):
         name = max(rates, key=rates.__getitem__)
         found.append(
@@ -52,14 +50,11 @@ def advise_passive(result: PassiveResult) -> list[Advice]:
     if bound is not None and receiver is not None and receiver.darks is not None:
         exact = result.rate_of(Receiver.from_shares(bound.least, receiver.darks.mean(axis=0), bound.sizes)).key_rate
         found.append(Advice("Take longer dark runs.", exact, "at best"))
-        action = "Count for longer, all detectors at once, under steadier light."
-        found.append(
-            Advice(
-                action,
-                result.rate_of(Receiver.from_shares(bound.fitted, receiver.darks, bound.sizes)).key_rate,
-                "at best",
-            )
-        )
+        ends, estimates = bound.ends or [], [each.estimate for each in bound.joint.detectors]
+        lasting = {source for end in ends for source in lasting_sources(estimates, end.risk)}
+        for source, factors in changes(sorted(lasting), {source for end in ends for source in end.risk.parts}).items():
+            better = Receiver.from_shares([1 / end.predicted(factors) for end in ends], receiver.darks, bound.sizes)
+            found.append(remedy_advice(source, result.rate_of(better).key_rate))
     return sorted((each for each in found if each.rate > result.key_rate + WORTHWHILE), key=lambda each: -each.rate)
 
 

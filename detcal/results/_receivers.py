@@ -15,7 +15,7 @@ from detcal_findings import of_lengths, of_passive, of_rates
 from keyrate import Mismatch, Receiver, ZeroRate
 from keyrate.receiver import PLACES
 from reconstruct import DetectorCalibration
-from reconstruct.bounds import ReceiverBound, blocking_needed, join
+from reconstruct.bounds import ReceiverBound, condition_of, join
 from reconstruct.calibration import VERSION
 
 from ._choosing import read_matrices, require_distinct, require_no_assumptions
@@ -94,7 +94,7 @@ def certify(
     elif slow:
         found, warnings = found.provided(of_lengths.needs_no_memory()), (of_lengths.memory(slow), *warnings)
     warnings = (*warnings, *filter(None, [rows]))
-    found = replace(found, warnings=warnings).provided(blocking_needed(bound.joint, warnings, tightly=bound.at_edge))
+    found = replace(found, warnings=warnings).provided(condition_of(bound.joint, warnings, tightly=bound.at_edge))
     if not found.passive:
         low, high = bound.least[0] / (1 - bound.least[0]), 1 / bound.least[1] - 1
         return _within_capacity(replace(found, receiver=Receiver.from_interval(low, high)), options)

@@ -189,7 +189,10 @@ class Result:
         basis = f"except with probability {self.bound.epsilon:g}" if self.bound else "if the ratios are exact"
         scope = f"{self.method} method"
         if self.whole_gate:
-            scope = f"{'whole gate, ' * (not self.condition)}at a gain of {self.whole_gate.gain:g}, one photon at Bob"
+            scope = (
+                f"{'whole gate, ' * (self.options.window is None)}at a gain of {self.whole_gate.gain:g}, one photon "
+                "at Bob"
+            )
         return f"{sentence} (asymptotic, {scope}), {', '.join(filter(None, [self.condition, basis]))}."
 
     def __repr__(self) -> str:

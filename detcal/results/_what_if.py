@@ -1,6 +1,6 @@
 """Rates that a different calibration would give. They guide the next measurement, and certify nothing."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from scipy import linalg
@@ -48,15 +48,21 @@ def budget_costs(bound: RatioBound, options: RateOptions) -> dict[str, float]:
     return costs
 
 
+def changes(lasting: Sequence[str], sources: Iterable[str]) -> dict[str, dict[str, float]]:
+    """For each remedy, what it multiplies the sources of uncertainty by. Counting shrinks all but the ``lasting``."""
+    counting = {source: LONGER**-0.5 for source in sources if source not in lasting}
+    return {source: {source: 0.0} for source in lasting} | {"counting": counting}
+
+
 def remedies(bound: RatioBound, options: RateOptions) -> list[tuple[str, float]]:
     """Each remedy for uncertainty, by its source, with the rate that it would bring at best. The best come first."""
     if bound.margin is None:
         return []
-    lasting = bound.margin.lasting
-    changes = {source: {source: 0.0} for source in lasting}
-    changes["counting"] = {source: LONGER**-0.5 for source in bound.margin.parts if source not in lasting}
     # Narrower is better even where the rate is still zero.
-    intervals = {source: bound.margin.interval_if(factors) for source, factors in changes.items()}
+    intervals = {
+        source: bound.margin.interval_if(factors)
+        for source, factors in changes(bound.margin.lasting, bound.margin.parts).items()
+    }
     order = sorted(intervals, key=lambda source: max(intervals[source][1], 1 / intervals[source][0]))
     return [(source, rate_over(intervals[source], options)) for source in order[:3]]
 

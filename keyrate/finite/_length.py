@@ -22,6 +22,7 @@ from ._tuning import MAX_BETA, MIN_BETA, Tuner
 from ._weights import Weights
 
 USUAL_EC_EFFICIENCY = 1.16
+_ENDLESS = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,7 @@ def key_length(
         *receiver_assumptions(receiver),
         of_lengths.leak(None if leaked_bits is not None else ec_efficiency or USUAL_EC_EFFICIENCY),
     )
-    if not judge(tuner.cuts, protocol, block.outcomes).possible:
+    if not (seen := judge(tuner.cuts, protocol, block.outcomes)).possible:
         zero = ZeroRate("inconsistent", _contradiction(receiver, block))
         return KeyLength(0, zero, None, block, leak, secret, correct, assumptions, warnings)
     if weights is None:
@@ -104,22 +105,17 @@ def key_length(
         model = judge(tuner.cuts, protocol, model).nearest + 0.5
         weights = replace(tuner.tune(protocol, model, math.log2(choices / secret)), choices=choices)
     assumptions += (of_lengths.weights_fixed(weights.choices),)
-    length, zero_rate = _length(weights, block, leak, secret, correct)
-    return KeyLength(length, zero_rate, weights, block, leak, secret, correct, assumptions, warnings)
-
-
-def _length(weights: Weights, block: Block, leak: float, secret: float, correct: float) -> tuple[int, ZeroRate | None]:
-    detections, total = float(block["z_detections"].sum()), weights.total(block)
+    detections = float(block["z_detections"].sum())
     amplification = weights.alpha / (weights.alpha - 1) * (math.log2(weights.choices) - math.log2(secret)) - 2
-    secrecy = min(total - amplification, detections)
-    length = secrecy - math.ceil(leak) - math.ceil(-math.log2(correct))
-    if length >= 1:
-        return math.floor(length), None
-    # At the best β, the weights' own allowance for the finite size is about as large as the amplification's.
-    ideal = detections * (1 - binary_entropy(min(block.error_rate("x"), 0.5)))
-    short = total + amplification > leak and ideal >= leak
-    found = of_lengths.no_length(detections, max(secrecy, 0.0), leak, block.error_rate("x"), short)
-    return 0, ZeroRate("block_too_small" if short else "error_rate_too_high", found)
+    secrecy = min(weights.total(block) - amplification, detections)
+    length, zero_rate = math.floor(secrecy - math.ceil(leak) - math.ceil(-math.log2(correct))), None
+    if length < 1:
+        # Would an endless block with these shares give key?
+        endless = np.sum(tuner.tune(protocol, _ENDLESS * seen.nearest + 0.5, 0).bits * seen.nearest)
+        short = bool(min(endless, detections) > leak + 1e-4 * detections) or not detections
+        found = of_lengths.no_length(detections, max(secrecy, 0.0), leak, block.error_rate("x"), short)
+        zero_rate = ZeroRate("block_too_small" if short else "error_rate_too_high", found)
+    return KeyLength(max(length, 0), zero_rate, weights, block, leak, secret, correct, assumptions, warnings)
 
 
 def receiver_assumptions(receiver: Receiver) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 from ._assumptions import Assumptions
 from ._gate import GateBound
 from ._joint import MIN_EPSILON, Joint, join, same_scan
-from ._outside import blocking_needed, common_curves, condition_of, is_about_blocking, timing_curve, window_around
+from ._outside import common_curves, condition_of, is_about_blocking, timing_curve, window_around
 from ._pair import RatioBound, bound_pair, bound_ratios
 from ._premises import unstated_tolerances
 from ._receiver import ReceiverBound
@@ -19,7 +19,6 @@ __all__ = [
     "MatrixBound",
     "RatioBound",
     "ReceiverBound",
-    "blocking_needed",
     "bound_matrix",
     "bound_pair",
     "bound_ratios",

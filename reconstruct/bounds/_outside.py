@@ -106,14 +106,15 @@ def timing_curve(detector: DetectorCalibration, units: str) -> np.ndarray | None
     return np.vstack([delays * factor(detector.modes.units, units, "modes"), detector.scale * means])
 
 
-def condition_of(joint: Joint, warnings: Iterable[str]) -> str | None:
-    """All that a pair's headline must carry."""
+def condition_of(joint: Joint, warnings: Iterable[str], *, tightly: bool = False) -> str | None:
+    """All that a headline must carry. ``tightly`` narrows a window to the modes in use."""
+    assumed = of_bounds.needs_assumed_coherences() if any(own.assumed for own in joint.own) else None
     active = of_passive.needs_active_choice() if from_passive(joint) else None
-    return " and ".join(filter(None, [active, blocking_needed(joint, warnings)])) or None
+    return " and ".join(filter(None, [active, _blocking(joint, warnings, tightly), assumed])) or None
 
 
-def blocking_needed(joint: Joint, warnings: Iterable[str], *, tightly: bool = False) -> Finding | None:
-    """The condition that a headline must carry, if its rate rests on a window or on blocked light."""
+def _blocking(joint: Joint, warnings: Iterable[str], tightly: bool) -> Finding | None:
+    """If the rate rests on a window, or on blocked light."""
     window, modes = joint.assumptions.window, joint.detectors[0].modes
     if window is None:
         return of_gates.needs_blocking(None, modes.units) if any(map(is_about_blocking, warnings)) else None

@@ -68,11 +68,19 @@ def joint_warnings(joint: Joint, matrices: Matrices | None) -> tuple[str, ...]:
         found.insert(0, of_passive.pair_of_four([d.name for d in pair]))
     if len(pair) == 2 and (difference := dark_difference(*pair)):
         found.append(of_bounds.unequal_darks([d.name for d in pair], difference))
+    positions, window = pair[0].modes.positions, assumptions.window
+    if window is not None and len(joint.modes) == len(positions) and 0 < 10 * np.ptp(positions) < np.ptp(window):
+        found.append(of_bounds.window_far_wider(positions.min(), positions.max(), pair[0].modes.units))
     noises = matrices.noises if matrices else ()
     found += [of_bounds.wander_beyond_limit(each.wander.refuted) for each in noises if each.wander.refuted]
     departure = allowed_departure(assumptions)
     assumed = [detector for detector, bound in zip(pair, bounds, strict=True) if bound.assumed]
-    if departure is not None and not assumed and not any(bound.estimate is None for bound in bounds):
+    if (
+        departure is not None
+        and len(joint.modes) > 1
+        and not assumed
+        and not any(bound.estimate is None for bound in bounds)
+    ):
         found.append(of_bounds.nothing_assumed())
     for detector in assumed:
         test = detector.coherence

@@ -125,6 +125,7 @@ def test_a_workbook_of_single_photons_and_the_leak_as_counted(cli):
     flags = "keylength", "--interval", 1, 1, "--block", "block.xlsx", "--z-probability", 0.7, "--json"
     unstated = cli(*flags, "--leaked-bits", 3000)
     stated = cli(*flags, "--leaked-bits", 4000, "--source", "single-photon")
+    assert "really revealed only 1.16 bits" in cli(*flags[:-1], "--leaked-bits", 1.16)
     assert unstated["key_length"] - stated["key_length"] == 1000
     assert "With a laser" in unstated["warnings"][0] and not stated["warnings"]
     assert cli(*flags, "--leaked-bits", 19000, "--require-key", status=3)["zero_rate"]["code"] == "error_rate_too_high"

@@ -217,3 +217,11 @@ def test_detectors_too_efficient_for_their_corners_are_refused_and_the_papers_ar
 def test_the_benchmarks_peer_gives_the_reference_values_of_lim_et_al(shared):
     for case in json.loads((shared / "reference/keylengths.json").read_text())[:4]:
         assert max(lim(reference_block(case)), 0) == pytest.approx(case["lim"], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("sent", "error", "code"), [(1e6, 0.01, "block_too_small"), (1e10, 0.08, "error_rate_too_high")]
+)
+def test_a_block_is_called_too_small_exactly_if_a_larger_one_gives_key(sent, error, code):
+    assert key_length(PAIR, pulses(sent, error=error)).zero_rate.code == code
+    assert (key_length(PAIR, pulses(1e4 * sent, error=error)).key_length > 0) == (code == "block_too_small")
