@@ -79,7 +79,7 @@ def main() -> None:
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
     # The libraries make a million objects that live to the end. Looking for cycles among them took a tenth of a run.
-    gc.set_threshold(100_000, 5, 10)
+    gc.set_threshold(1_000_000, 2, 2)
     atexit.register(gc.freeze)
     with refusing_exhaustion():
         run_words(sys.argv[1:], windows=sys.platform == "win32")

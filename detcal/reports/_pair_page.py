@@ -17,7 +17,7 @@ from ._common_panels import Study, add_studies, advice_panel, mode_panel
 from ._panels import Content, Page, Table
 
 # Closer together near zero, where the rates fall fastest.
-_QBERS = 0.115 * np.linspace(0, 1, 15) ** 1.6
+_QBERS = 0.115 * np.linspace(0, 1, 11) ** 1.6
 
 
 def add_panels(page: Page, result: Result, studies: Sequence[Study]) -> None:
