@@ -9,7 +9,6 @@ from characterize import InputError
 from characterize.files import PathLike
 from detcal.options import RateOptions, ReportOptions, split_off
 from detcal.output import job, json_text, warn_of, write_files
-from detcal.reports import Study
 from detcal.results import (
     OF_BLOCKS,
     LengthResult,
@@ -17,6 +16,7 @@ from detcal.results import (
     PassiveResult,
     Rated,
     Result,
+    Study,
     certify,
     link_settings,
     loaded,

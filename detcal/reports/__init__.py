@@ -1,7 +1,6 @@
 """HTML reports and their figures. Importing them loads Matplotlib."""
 
 from ._canvas import png
-from ._common_panels import Study
 from ._link_plots import against_distance
 from ._pages import report_files
 from ._pdf import QUIET, find_browser
@@ -9,7 +8,6 @@ from ._rate_plots import against_ratio, papers_figure
 
 __all__ = [
     "QUIET",
-    "Study",
     "against_distance",
     "against_ratio",
     "find_browser",

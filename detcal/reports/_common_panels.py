@@ -12,6 +12,7 @@ from detcal.results import (
     LengthResult,
     LinkStudy,
     Rated,
+    Study,
     advice_for,
     block_record,
     block_sentences,
@@ -24,8 +25,6 @@ from ._link_plots import against_distance
 from ._maps import maps
 from ._panels import Content, Page
 from ._rate_plots import curves
-
-Study = LinkStudy | BlockStudy | LengthResult
 
 
 def advice_panel(result: Rated) -> Content:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from detcal.output import distinct_stems
-from detcal.results import Rated, Result, key_texts, matrix_bound, verdict
+from detcal.results import Rated, Result, Study, key_texts, matrix_bound, verdict
 from detcal.templates import render
 from keyrate.receiver import PLACES
 from reconstruct import Calibration
@@ -13,7 +13,6 @@ from reconstruct.calibration import VERSION
 
 from . import _detector_page, _pair_page, _passive_page
 from ._canvas import check_format
-from ._common_panels import Study
 from ._panels import Page
 from ._pdf import find_browser, print_to_pdf
 from ._provenance import provenance

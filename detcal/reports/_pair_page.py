@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from detcal.output import BUDGET_NAMES, down, rate_text, up
-from detcal.results import Result, rate_table, typical_rates
+from detcal.results import Result, Study, rate_table, typical_rates
 from detcal_findings import of_bounds, of_gates
 from keyrate import sweep_qber
 from reconstruct.confidence import Risk, budget_of
 
 from . import _rate_plots
-from ._common_panels import Study, add_studies, advice_panel, mode_panel
+from ._common_panels import add_studies, advice_panel, mode_panel
 from ._panels import Content, Page, Table
 
 # Closer together near zero, where the rates fall fastest.

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from detcal.output import down, rate_text
-from detcal.results import WORTHWHILE, PassiveResult, bias_table, mended_rates, restoring_window
+from detcal.results import WORTHWHILE, PassiveResult, Study, bias_table, mended_rates, restoring_window
 from keyrate.asymptotic import binary_entropy
 from keyrate.receiver import PLACES
 
-from ._common_panels import Study, add_studies, advice_panel, mode_panel
+from ._common_panels import add_studies, advice_panel, mode_panel
 from ._panels import Content, Page
 from ._rate_plots import passive_against_qber
 

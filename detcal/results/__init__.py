@@ -5,7 +5,7 @@ from ._block_link import BlockStudy
 from ._block_settings import link_of, study_blocks
 from ._block_texts import BUDGET_LABELS, block_sentences, budget_table
 from ._blocks import Saved, block_record, read_block, saved_weights
-from ._brief import Rated, advice_for, limits, merged, next_step
+from ._brief import Rated, Study, advice_for, limits, merged, next_step
 from ._choosing import choose_detectors, loaded, positions, read_matrices, require_no_assumptions, require_pair_options
 from ._gate import exact_gate
 from ._length import LengthResult, length_of
@@ -35,6 +35,7 @@ __all__ = [
     "Rated",
     "Result",
     "Saved",
+    "Study",
     "advice_for",
     "advise",
     "bias_table",

@@ -7,12 +7,15 @@ from detcal_findings import Finding, of_bounds
 from keyrate import key_length, tune_weights
 
 from ._advice import Advice, advise
+from ._block_link import BlockStudy
 from ._length import LengthResult
+from ._link import LinkStudy
 from ._passive import PassiveResult
 from ._passive_advice import advise_passive, ideal_rate
 from ._result import Result
 
 Rated = Result | PassiveResult
+Study = LinkStudy | BlockStudy | LengthResult
 
 
 def advice_for(result: Rated) -> list[Advice]:

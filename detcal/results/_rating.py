@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -45,9 +46,13 @@ def rate_calibrated(
     bound, estimate, certified = mismatches(pair, options.epsilon, options.assumptions)
     inputs = tuple(dict.fromkeys(entry for detector in pair for entry in detector.scan.inputs))
     names = pair[0].name, pair[1].name
-    gate = calibrated_gate(bound) if (bound.joint and bound.joint.absolute) or options.gain is not None else None
+    gate = (
+        partial(calibrated_gate, bound) if (bound.joint and bound.joint.absolute) or options.gain is not None else None
+    )
     rates = options.rates(estimate), options.rates(certified)
-    return Result(names, len(bound.modes), *rates, bound, options, pair, inputs, gate)
+    result = Result(names, len(bound.modes), *rates, bound, options, pair, inputs, gate)
+    _ = result.whole_gate  # Refused now, if the scan cannot give it.
+    return result
 
 
 def mismatches(pair: Pair, epsilon: float, assumptions: Assumptions) -> tuple[RatioBound, Mismatch, Mismatch]:
@@ -98,6 +103,6 @@ def rate_exact(paths: Sequence[PathLike] | None, interval: tuple[float, float] |
     first, second = read_matrices(paths)
     mismatch = Mismatch.from_matrices(first, second, names=(str(paths[0]), str(paths[1])))
     inputs = tuple((str(path), sha256(path)) for path in paths)
-    gate = None if options.gain is None else exact_gate([first, second])
+    gate = None if options.gain is None else partial(exact_gate, [first, second])
     names = Path(paths[0]).stem, Path(paths[1]).stem
     return Result(names, len(np.atleast_2d(first)), options.rates(mismatch), None, None, options, None, inputs, gate)

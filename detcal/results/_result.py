@@ -1,5 +1,6 @@
 """A key rate with everything that it rests on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -53,12 +54,17 @@ class Result:
     options: RateOptions
     pair: tuple[DetectorCalibration, DetectorCalibration] | None = None
     inputs: tuple[tuple[str, str], ...] = field(default=())
-    gate: GateStudy | None = None
+    study_gate: Callable[[], GateStudy] | None = None
+
+    @cached_property
+    def gate(self) -> GateStudy | None:
+        """Made on demand, since a rate on the modes does not need the fits of the gate's tails."""
+        return self.study_gate() if self.study_gate else None
 
     @cached_property
     def whole_gate(self) -> WholeGateRate | None:
         """With a ``gain``, the headline. ``estimate`` and ``certified`` stay those of the modes in use."""
-        if self.gate is None or self.options.gain is None:
+        if self.options.gain is None or self.gate is None:
             return None
         return self.gate.rate(self.options.gain, self.estimate)
 
@@ -105,7 +111,7 @@ class Result:
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        if self.gate and self.whole_gate:
+        if self.whole_gate and self.gate:
             return (of_rates.asymptotic(), of_rates.method("tight"), *WHOLE_GATE_ASSUMPTIONS, *self.gate.premises)
         beside = [of_rates.method_beside(name) for name in ("separate", "four_phase") if name != self.method]
         own = self.bound.assumptions if self.bound else (of_rates.exact_ratios(),)
@@ -113,7 +119,7 @@ class Result:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        if self.gate and self.whole_gate:
+        if self.whole_gate and self.gate:
             return self.gate.warnings(self.bound.warnings if self.bound else ())
         found = [*(self.bound.warnings if self.bound else ()), *self.estimate.warnings, *self.headline.warnings]
         return tuple(dict.fromkeys([self._uncertainty, *found] if self._uncertainty and self.key_rate else found))
@@ -147,7 +153,7 @@ class Result:
             certified["budget_cost"] = self.costs
             certified["exposure_needed"] = self.bound.obstacle and self.bound.obstacle.exposure_needed
         gate = None
-        if self.gate and self.whole_gate and self.options.gain:
+        if self.whole_gate and self.gate and self.options.gain:
             gate = jsonable(self.whole_gate) | {
                 "max_loss_db": self.max_loss,
                 "faked_state_qber": self.gate.faked_state_qber,

@@ -1,6 +1,8 @@
 """Each job's function gives what its command prints."""
 
 import pickle
+import subprocess
+import sys
 
 import pytest
 
@@ -46,3 +48,8 @@ def test_every_sentence_of_a_result_has_its_code_and_numbers():
     assert "note" not in [each["code"] for each in found["assumptions"] + found["warnings"]]
     sent = pickle.loads(pickle.dumps(result.zero_rate.message))
     assert (sent, sent.code, sent.values["detector"]) == (result.zero_rate.message, "diagonal_only", "D0")
+
+
+def test_jobs_that_draw_nothing_load_neither_matplotlib_nor_lmfit():
+    code = "import sys, detcal; detcal.run(sys.argv[1], qber=0.02); print({'matplotlib', 'lmfit'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code, PAIR], text=True).strip() == "set()"
