@@ -9,7 +9,7 @@ import pytest
 import detcal
 from characterize import InputError, read_scan
 from reconstruct import read_calibration
-from tests.detcal.conftest import CALIBRATION, TIMING
+from tests.detcal.conftest import CALIBRATION, PAIR, TIMING
 
 
 def test_check_takes_a_scan_or_its_file(cli):
