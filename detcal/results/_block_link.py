@@ -90,7 +90,7 @@ class BlockStudy:
 
     @cached_property
     def smallest_block(self) -> BestBlock | None:
-        """The smallest that gives key at ``distance_km``. It errs high, by 5% at most."""
+        """The smallest in which the search finds key at ``distance_km``, to within 5%."""
         if self.best is None or self.pulses is None:
             return None
         good, failed = self.best, 1.0

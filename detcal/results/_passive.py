@@ -137,8 +137,10 @@ class PassiveResult:
         basis = (
             f"except with probability {self.certified.epsilon:g}" if self.bound else "for exactly these efficiencies"
         )
+        multiple = f"at most {share:g}" if (share := self.options.multiple_clicks) else "no"
         return (
-            f"At {errors_text(self.qber, self.qber_x)}, {names} give at least {rate_text(self.key_rate)} secret bits "
+            f"At {errors_text(self.qber, self.qber_x)} and {multiple} multiple clicks{' per click' * bool(share)}, "
+            f"{names} give at least {rate_text(self.key_rate)} secret bits "
             "per sifted Z detection (asymptotic, passive basis choice, any attack), "
             f"{', '.join(filter(None, [self.certified.condition, basis]))}."
         )

@@ -1,5 +1,6 @@
 """A receiver as key lengths and passive rates need it: from a calibration or as stated, if it meets the proof."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -105,7 +106,11 @@ def certify(
 def _with_darks(found: Certified, bound: ReceiverBound, options: ReceiverOptions) -> Certified:
     darks, gated = bound.darks, all(each.scan.source != "continuous" for each in bound.joint.detectors)
     if options.dark_counts is not None:
-        stated, measured = np.array(options.dark_counts, float), (darks[0] > 0) & gated
+        stated = np.array(options.dark_counts, float)
+        # A rate per second tests only the ratios, and only if every dark run counted something.
+        measured = darks[1] > 0 if gated else np.full(len(stated), darks[0].all())
+        if not gated and measured.all():
+            darks = darks * stated.sum() / darks.mean(axis=0).sum()
         found = found.assuming(of_passive.dark_probabilities(stated.tolist(), 0))
         refuted = measured & ((stated < darks[0]) | (stated > darks[1]))
         darks = np.where(refuted, [np.minimum(darks[0], stated), np.maximum(darks[1], stated)], stated)
@@ -126,7 +131,8 @@ def _within_capacity(found: Certified, options: ReceiverOptions) -> Certified:
     if stated is not None and stated <= most:
         return found.assuming(of_lengths.efficiency_at_most(stated, True)).provided(of_lengths.needs_losses(stated))
     if stated is None and bound is None:
-        return found.assuming(of_lengths.efficiency_at_most(most, False))
+        limit = math.floor(1000 * most + 1e-9) / 1000
+        return found.assuming(of_lengths.efficiency_at_most(limit, False)).provided(of_lengths.needs_losses(limit))
     if stated is None and bound is not None and not bound.joint.absolute:
         return found.without_key("too_efficient", of_lengths.efficiency_unknown(most))
     seen = stated or (bound.peak / 2 if bound else 1.0)

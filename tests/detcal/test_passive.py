@@ -9,7 +9,7 @@ import pytest
 from scipy import linalg
 
 import detcal
-from characterize import DetectorModel, InputError, Modes, import_scan, read_scan, simulate, write_scan
+from characterize import DetectorModel, InputError, Modes, Scan, import_scan, read_scan, simulate, write_scan
 from keyrate import Receiver, passive_rate, verify
 from reconstruct import calibrate
 from tests import bench
@@ -169,3 +169,30 @@ def test_the_advice_names_the_limit_on_the_wander_where_that_costs_the_key(cli):
     assert "coherences are as assumed" in cli(
         "keyrate", "out/calibration.h5", *flags[:3], "--window=-0.7:0.7", "--qber", 0
     )
+
+
+def test_a_dark_run_without_counts_refutes_stated_dark_counts_too():
+    """Dark counts that are wrongly taken to exist in Z would hide an attack with the vacuum."""
+    scan = calibration().scan
+    for name in "HV":
+        scan = bench.edited(scan, name, "dark", clicks=0)
+    result = detcal.run(scan, qber=0.02, dark_counts=[1e-5] * 4)
+    assert "H and V contradict --dark-counts" in result.warnings[0] and not result.certified.receiver.darks[0, :2].any()
+
+
+def test_dark_rates_per_second_refute_stated_ratios():
+    modes, flat = bench.pulses(2), np.eye(2) / 10
+    counting = {"source": "continuous", "light": 1e6, "exposure": 1e3}
+    detectors = {
+        name: bench.detector(name, flat @ modes.overlap, modes, seed, dark=dark, **counting)
+        for seed, (name, dark) in enumerate(zip("HVDA", (100, 100, 10, 10), strict=True))
+    }
+    scan = Scan("time", "continuous", modes, detectors)
+    right, wrong = (detcal.run(scan, qber=0.02, dark_counts=each) for each in ([1e-5, 1e-5, 1e-6, 1e-6], [1e-5] * 4))
+    assert "contradict --dark-counts" in wrong.warnings[0] and "contradict --dark" not in " ".join(right.warnings)
+    assert wrong.key_rate <= right.key_rate
+
+
+def test_the_headline_says_how_many_multiple_clicks_it_allows_for():
+    assert "no multiple clicks" in str(detcal.rate(calibration(), qber=0.02))
+    assert "at most 0.01 multiple clicks" in str(detcal.rate(calibration(), qber=0.02, multiple_clicks=0.01))
