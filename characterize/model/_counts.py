@@ -91,7 +91,8 @@ class Counts:
             return Prediction(clicks, self.live * self.light / (1 - model.afterpulse), variance)
         if model.source == "coherent":
             photons = np.clip(photons, -0.05, 40)
-            missed, hit, falling = np.exp(-photons), -np.expm1(-photons), np.exp(-photons)
+            missed = falling = np.exp(-photons)
+            hit = -np.expm1(-photons)
         else:
             photons = np.clip(photons, -0.05, 1.05)
             missed, hit, falling = 1 - photons, photons, np.ones_like(photons)

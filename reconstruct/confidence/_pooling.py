@@ -64,36 +64,50 @@ def pool(estimate: Estimate) -> Pooled:
     return Pooled(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _pooled(counts: Counts, fitted: np.ndarray, setting: np.ndarray) -> list[np.ndarray]:
-    def total(values: np.ndarray) -> np.ndarray:
-        return np.bincount(setting, values)
+class _Means:
+    """Rows averaged by ``setting``. Each click counts alike, which makes a mean as precise as its total of clicks."""
 
-    # Each click counts alike, which makes the mean as precise as the total of the clicks.
-    slope = counts.predict(np.clip(fitted, 0, None)).slope
-    click = 1 / total(slope)
-    share = slope * click[setting]
-    values, variance = working_values(counts, fitted)
-    expected, start = total(share**2 * variance), total(share * values)[setting]
-    # A second step, at the setting's own value, so that a poor fit leaves no trace in it.
-    values, variance = working_values(counts, start)
-    value, level = total(share * values), total(share * fitted)
-    spread = total((values - value[setting]) ** 2) / np.maximum(np.abs(level), click) ** 2
+    def __init__(self, counts: Counts, fitted: np.ndarray, setting: np.ndarray) -> None:
+        self._setting = setting
+        slope = counts.predict(np.clip(fitted, 0, None)).slope
+        self.click = 1 / self.total(slope)
+        self.share = slope * self.click[setting]
+        values, variance = working_values(counts, fitted)
+        self.expected, self.start = self.total(self.share**2 * variance), self.mean(values)[setting]
+        del slope, values, variance  # A long scan's peak memory lies in the next step.
+        # A second step, at the setting's own value, so that a poor fit leaves no trace in it.
+        self.values, variance = working_values(counts, self.start)
+        self.value, self.by_dark = self.mean(self.values), self.mean(counts.dark_slope(self.start))
+        self.variance = np.maximum(self.total(self.share**2 * variance), self.expected)
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self._setting, values)
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        return self.total(self.share * values)
+
+
+def _pooled(counts: Counts, fitted: np.ndarray, setting: np.ndarray) -> list[np.ndarray]:
+    means = _Means(counts, fitted, setting)
+    level = means.mean(fitted)
+    spread = means.total((means.values - means.value[setting]) ** 2) / np.maximum(np.abs(level), means.click) ** 2
 
     model, step = counts.model, 1e-4
     longer = replace(counts, live=counts.live - step * model.dead * counts.clicks)
     # The dark run would then hold more afterpulses too.
     echoing = replace(model, afterpulse=model.afterpulse + step, dark=model.dark * (1 - step / (1 - model.afterpulse)))
-    changed = [values - working_values(each, start)[0] for each in (longer, replace(counts, model=echoing))]
-    slopes = [total(share * each) for each in (counts.dark_slope(start), changed[0] / step, changed[1] / step)]
-    variances = [np.maximum(total(share**2 * variance), expected), expected]
+    slopes = [
+        means.mean((means.values - working_values(each, means.start)[0]) / step)
+        for each in (longer, replace(counts, model=echoing))
+    ]
     # Rows that follow each other may have seen the same light, so they say nothing of the wander between settings.
-    revisited = total(np.append(False, np.diff(setting) == 0)[: len(setting)]) == 0
-    repeats = np.where(revisited, np.bincount(setting), 1)
-    return [value, level, *variances, click, repeats, 1 / total(share**2), spread * revisited, *slopes]
+    revisited = means.total(np.append(False, np.diff(setting) == 0)[: len(setting)]) == 0
+    repeats = np.where(revisited, np.bincount(setting), 1), 1 / means.total(means.share**2), spread * revisited
+    return [means.value, level, means.variance, means.expected, means.click, *repeats, means.by_dark, *slopes]
 
 
 def pooled_rows(counts: Counts, setting: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Without any fit: `Pooled`'s ``value``, ``variance``, ``click`` and ``by_dark``."""
     start = np.bincount(setting, counts.efficiency() * counts.live) / np.bincount(setting, counts.live)
-    value, _, variance, _, click, _, _, _, by_dark, _, _ = _pooled(counts, start[setting], setting)
-    return value, variance, click, by_dark
+    means = _Means(counts, start[setting], setting)
+    return means.value, means.variance, means.click, means.by_dark
