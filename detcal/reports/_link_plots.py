@@ -17,13 +17,15 @@ def against_distance(study: LinkStudy | BlockStudy) -> Figure:
 def _rates(study: LinkStudy) -> Figure:
     figure, (axes,) = grid(3.3)
     columns, clock = study.curves, study.link.clock_rate
-    styles = METHOD_STYLES | {"mismatch_ignored_insecure": {"color": VERMILION, "linewidth": 5, "alpha": 0.35}}
+    insecure: dict[str, Any] = {"color": VERMILION, "linewidth": 5, "alpha": 0.35}
     shown = []
     for curve, label in CURVES.items():
         rates = np.where(columns[curve] > 0, columns[curve] * (clock or 1), np.nan)
-        marker = {"marker": "o", "markersize": 3 + styles[curve].get("linewidth", 2)} if len(rates) == 1 else {}
+        style = dict(insecure if curve == "mismatch_ignored_insecure" else METHOD_STYLES[curve])
+        if len(rates) == 1:
+            style.update(marker="o", markersize=3 + style.get("linewidth", 2))
         label += "" if (rates > 0).any() else " (no key)"
-        axes.plot(columns["distance_km"], rates, **styles[curve], **marker, **named(label))
+        axes.plot(columns["distance_km"], rates, **style, **named(label))
         shown += list(rates[rates > 0])
     high = max(shown, default=1.0) * 2
     low = max(min(shown, default=0.1) / 2, high * 1e-7)

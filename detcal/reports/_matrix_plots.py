@@ -1,6 +1,7 @@
 """Figures of a reconstructed matrix."""
 
 import math
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -38,22 +39,16 @@ def matrix(values: np.ndarray, errors: np.ndarray, modes: Modes) -> Figure:
     return figure
 
 
-def mode_shape(
-    axes: Axes, domain: str, modes: Modes, used: np.ndarray, amplitudes: np.ndarray, **style: object
-) -> None:
+def mode_shape(axes: Axes, domain: str, modes: Modes, used: np.ndarray, amplitudes: np.ndarray, **style: Any) -> None:
     """A mode's intensity: as a pulse shape where the modes are pulses, and else mode by mode."""
-    options: dict = dict(style)
     if modes.center is not None and modes.pulse_fwhm is not None:
         axis, field = pulse_field(modes, used, amplitudes)
-        axes.plot(axis, np.abs(field) ** 2 / np.abs(field).max() ** 2, **options)
+        axes.plot(axis, np.abs(field) ** 2 / np.abs(field).max() ** 2, **style)
         axes.set(xlabel=axis_label(domain, modes), ylabel="intensity (peak = 1)", ylim=(0, 1.05))
         return
     axis = np.arange(len(used)) if modes.center is None else modes.center[used]
-    axes.plot(
-        axis,
-        np.abs(amplitudes) ** 2,
-        **(options | {"marker": "o", "linestyle": "none", "markersize": 6 if len(used) < 20 else 3}),
-    )
+    style.update(marker="o", linestyle="none", markersize=6 if len(used) < 20 else 3)
+    axes.plot(axis, np.abs(amplitudes) ** 2, **style)
     axes.set(
         xlabel="mode" if modes.center is None else axis_label(domain, modes),
         ylabel="share of the light",

@@ -187,5 +187,5 @@ def _joint_support(matrices: tuple[np.ndarray, np.ndarray], eps: float) -> np.nd
     for matrix in matrices:
         left = np.abs(scale[:, None] * matrix * scale @ vectors[:, ~seen]).max(initial=0)
         if left > 10 * _NULL * eps * np.abs(matrix).max():
-            return np.eye(len(total))
+            return np.eye(len(diagonal))
     return scale[:, None] * vectors[:, seen]

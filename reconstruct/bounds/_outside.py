@@ -62,7 +62,7 @@ def common_curves(detectors: Sequence[DetectorCalibration]) -> tuple[np.ndarray,
     """All the timing scans' delays, and each detector's efficiency and error there. NaN lies outside its scan."""
     curves = [timing_curve(each, detectors[0].modes.units or "") for each in detectors]
     if not (known := [curve for curve in curves if curve is not None]) or len(known) < len(curves):
-        return np.zeros(0), *np.zeros((2, len(curves), 0))
+        return np.zeros(0), np.zeros((len(curves), 0)), np.zeros((len(curves), 0))
     delays = np.unique(np.concatenate([curve[0] for curve in known]))
     values, errors = (
         np.array([np.interp(delays, curve[0], curve[column], left=np.nan, right=np.nan) for curve in known])
