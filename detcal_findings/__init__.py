@@ -16,10 +16,11 @@ from . import (
     of_rates,
     of_stock,
 )
-from ._finding import Finding
+from ._finding import Finding, joined
 
 __all__ = [
     "Finding",
+    "joined",
     "of_bounds",
     "of_fits",
     "of_gates",

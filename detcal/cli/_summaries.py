@@ -15,6 +15,7 @@ from detcal.results import (
     Result,
     bias_table,
     block_sentences,
+    budget_shares,
     budget_table,
     coherence_sentence,
     key_texts,
@@ -69,9 +70,8 @@ def say_answer(answer: Rated | LengthResult, details: bool) -> None:
 def say_link(study: LinkStudy | BlockStudy, best_mu: float | None, details: bool) -> None:
     say(study, "bold red" if study.zero_rate else "bold")
     if isinstance(study, BlockStudy):
-        total = sum(study.budget.values())
-        losses = sorted(((bits, name) for name, bits in study.budget.items() if name != "key"), reverse=True)
-        if shares := [f"{BUDGET_LABELS[name]} {bits / total:.0%}" for bits, name in losses if bits > 0.005 * total]:
+        losses = sorted(((share, name) for name, share in budget_shares(study).items() if name != "key"), reverse=True)
+        if shares := [f"{BUDGET_LABELS[name]} {share:.0%}" for share, name in losses if share > 0.005]:
             say(f"Limits: of the key detections, {', '.join(shares)}.")
             say(f"Next: {' '.join(block_sentences(study))}")
     elif best_mu and not study.zero_rate:

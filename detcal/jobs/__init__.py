@@ -10,7 +10,7 @@ from ._keyrate import rate, rate_and_write
 from ._link import LINK_FILES, link
 from ._match import match
 from ._plan import Plan, plan
-from ._report import Outcome, link_for_report, report_again, write_reports
+from ._report import Outcome, links_for_report, report_again, write_reports
 from ._run import process, run
 from ._simulate import write_simulated
 from ._workers import map_unordered
@@ -26,7 +26,7 @@ __all__ = [
     "import_files",
     "keylength",
     "link",
-    "link_for_report",
+    "links_for_report",
     "map_unordered",
     "match",
     "plan",

@@ -42,14 +42,13 @@ def check(scans: Scan | PathLike | Iterable[PathLike], **options: Any) -> dict[s
     else:
         if len(chosen) == 4:
             zero = certify(chosen, ReceiverOptions(**options), finite=False).zero_rate
-            certain, needed = True, [zero.message] if zero else []
+            certain, needed = zero is None, [zero.message] if zero else []
         else:
             bound = bound_ratios(*chosen, assumptions=assumptions)
             certain = len(scan.detectors) == 2 and bound.interval is not None
             uncovered = tails_of(chosen, DEFAULT_EPSILON, DEFAULT_EPSILON, assumptions.max_dark).uncovered
             if bound.obstacle and not any(matrix.obstacle for matrix in bound.matrices):
                 needed.append(bound.obstacle.message)
-        certain = certain and not needed
     for name, detector in calibration.detectors.items():
         obstacle = None if certain else bound_matrix(detector, DEFAULT_EPSILON / 2, assumptions, False).obstacle
         needed += [obstacle.message] if obstacle else []

@@ -21,14 +21,14 @@ from detcal.results import (
     link_settings,
     loaded,
     read_block,
+    require_one_receiver,
     saved_weights,
     stated_receiver,
 )
 from detcal_findings import of_lengths
 from keyrate import Block, KeyRateError
-from keyrate.asymptotic import checked_ec_efficiency
-from keyrate.finite import checked_epsilon, require_same_kind
-from keyrate.links import SOURCES, forecast
+from keyrate.finite import require_same_kind
+from keyrate.links import forecast
 from keyrate.refusals import require_range
 from reconstruct import Calibration
 
@@ -68,11 +68,7 @@ def keylength(
     The other ``options`` are ``pair``, those of `reconstruct.Assumptions`, and those that say how to read a table.
     """
     table, checked = split_off(TableOptions, options).settings(), LengthOptions(**options)
-    if sum(each is not None for each in (calibrations or None, matrices, interval, efficiencies)) != 1:
-        raise InputError(
-            "give exactly one of: calibration files, --matrices E0.npy E1.npy, --interval LOW HIGH, "
-            "--efficiencies Z0,Z1,X0,X1"
-        )
+    require_one_receiver(calibrations, matrices, interval, efficiencies)
     if tuned_on is not None and weights is not None:
         raise InputError("give either --tuned-on or --weights, and not both")
     if not isinstance(weights, LengthResult | str | os.PathLike | None):
@@ -81,7 +77,6 @@ def keylength(
         raise InputError(f"block must be a table's path or a keyrate.Block, found a {type(block).__name__}")
     if _is_path(tuned_on) and Path(tuned_on).suffix.lower() == ".json":
         raise InputError(f"{tuned_on}: --tuned-on takes a block or a link. For an earlier result, give --weights")
-    _check(checked)
     if calibrations:
         certified = certify(
             choose_detectors([loaded(each) for each in calibrations], checked.pair), checked, finite=True
@@ -113,20 +108,6 @@ def keylength(
 
 def _is_path(source: object) -> TypeGuard[PathLike]:
     return isinstance(source, str | os.PathLike)
-
-
-def _check(options: LengthOptions) -> None:
-    """Here, because a receiver that gives no key would leave them unread."""
-    if options.source not in (None, *SOURCES):
-        raise InputError(f"source must be one of {', '.join(SOURCES)}; found {options.source!r}")
-    if options.ec_efficiency is not None and options.leaked_bits is not None:
-        raise InputError("give either --ec-efficiency or --leaked-bits, and not both")
-    if options.z_probability is not None:
-        require_range("z_probability", options.z_probability, 1e-3, 1 - 1e-4)
-    checked_ec_efficiency(1 if options.ec_efficiency is None else options.ec_efficiency)
-    require_range("leaked_bits", options.leaked_bits or 0, 0, 1e19)
-    checked_epsilon("secret", options.epsilon_secret)
-    checked_epsilon("correct", options.epsilon_correct)
 
 
 def _counts(source: Source, table: dict[str, Any], options: LengthOptions, passive: bool) -> tuple[Block, list[str]]:

@@ -19,6 +19,7 @@ from detcal.results import (
     rate_calibrated,
     rate_exact,
     rate_passive,
+    require_one_receiver,
     stated_receiver,
 )
 from keyrate import optimal_attack, sweep_qber, sweep_ratio
@@ -88,11 +89,7 @@ def rate_and_write(
     sweep: bool,
 ) -> tuple[Rated, dict[str, Any], list[Path]]:
     """The result, its JSON, and the files written."""
-    if bool(calibrations) + bool(matrices) + bool(interval) + bool(efficiencies) != 1:
-        raise InputError(
-            "give exactly one of: calibration files, --matrices E0.npy E1.npy, --interval LOW HIGH, --efficiencies "
-            "Z0,Z1,X0,X1"
-        )
+    require_one_receiver(calibrations, matrices, interval, efficiencies)
     if sweep and out is None:
         raise InputError("--sweep needs --out, the folder for its files")
     result: Rated

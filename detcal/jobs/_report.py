@@ -102,7 +102,7 @@ def folder_contents(
     """A run's files by name, and the problems met in drawing them."""
     if extras.link is not None:
         progress("Computing the link")
-        studies = [*studies, *_links(result, extras.link, extras.pulses, progress)]
+        studies = [*studies, *links_for_report(result, extras.link, extras.pulses, progress)]
     elif extras.pulses is not None:
         raise InputError("--pulses needs --link, the link that carries them")
     from detcal.reports import report_files
@@ -115,14 +115,20 @@ def folder_contents(
     return files, problems
 
 
-def _links(
-    result: Rated | None, link: PathLike | Mapping[str, Any], pulses: float | None, progress: Progress
+def links_for_report(
+    result: Rated | None,
+    link: PathLike | Mapping[str, Any],
+    pulses: float | None = None,
+    progress: Progress = lambda _: None,
 ) -> Iterator[Study]:
     if result is None or result.bound is None or result.bound.joint is None:
         raise InputError("a link belongs in the receiver's report, which needs --qber or --counts")
-    settings, options = _link_settings(result, link, pulses), result.options
+    settings, options = link_settings(link, {"pulses": pulses}), result.options
+    if "misalignment" not in settings:
+        seen = result.estimate if isinstance(result, Result) else result
+        settings = {"misalignment": seen.qber, "misalignment_x": seen.qber_x} | settings
     if isinstance(result, Result):
-        yield link_for_report(result, link)
+        yield _pair_link(result, {name: value for name, value in settings.items() if name not in OF_BLOCKS})
     if "pulses" in settings or isinstance(result, PassiveResult):
         usual = USUAL_EC_EFFICIENCY if "pulses" in settings else 1.0
         settings["ec_efficiency"] = max(settings.get("ec_efficiency", usual), options.ec_efficiency)
@@ -130,16 +136,9 @@ def _links(
         yield study_blocks(certified, settings | {"whole_gate": False}, (), progress)
 
 
-def _link_settings(result: Rated, link: PathLike | Mapping[str, Any], pulses: float | None) -> dict[str, Any]:
-    settings, seen = link_settings(link, {"pulses": pulses}), result.estimate if isinstance(result, Result) else result
-    errors = {} if "misalignment" in settings else {"misalignment": seen.qber, "misalignment_x": seen.qber_x}
-    return errors | settings
-
-
-def link_for_report(result: Result, link: PathLike | Mapping[str, Any]) -> LinkStudy:
+def _pair_link(result: Result, settings: dict[str, Any]) -> LinkStudy:
     assert result.pair is not None
     options, rates = result.options, result.estimate
-    settings = {name: value for name, value in _link_settings(result, link, None).items() if name not in OF_BLOCKS}
     settings.setdefault("whole_gate", options.gain is not None)
     settings.setdefault("ec_efficiency", options.ec_efficiency)
     method = "tight" if options.method == "noiseless" else options.method

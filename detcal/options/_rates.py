@@ -149,6 +149,20 @@ class LengthOptions(ReceiverOptions):
     epsilon_secret: float = option(1e-10, "Probability that the key is not secret.")
     epsilon_correct: float = option(1e-15, "Probability that Alice's and Bob's keys differ.")
 
+    def __post_init__(self) -> None:
+        from characterize import InputError
+        from keyrate.finite import checked_epsilon, checked_leak, checked_z_probability
+        from keyrate.links import SOURCES
+
+        super().__post_init__()
+        if self.source not in (None, *SOURCES):
+            raise InputError(f"source must be one of {', '.join(SOURCES)}; found {self.source!r}")
+        if self.z_probability is not None:
+            checked_z_probability(self.z_probability)
+        checked_leak(self.ec_efficiency, self.leaked_bits)
+        checked_epsilon("secret", self.epsilon_secret)
+        checked_epsilon("correct", self.epsilon_correct)
+
 
 @dataclass(frozen=True, kw_only=True)
 class MethodOptions(ReceiverOptions):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from detcal.results import BUDGET_LABELS, CURVES, BlockStudy, LinkStudy
+from detcal.results import BUDGET_LABELS, CURVES, BlockStudy, LinkStudy, budget_shares
 
 from ._canvas import BLUE, GREY, METHOD_STYLES, ORANGE, VERMILION, fixed_ticks, grid, legend, log_axis, named
 
@@ -57,8 +57,8 @@ def _lengths(study: BlockStudy) -> Figure:
     left.set_ylabel(f"secret bits per {'second' if study.link.clock_rate else 'pulse'}")
     log_axis(left.yaxis, low, high)
     for axes in right:
-        names = [name for name in study.budget if study.pulses or name != "finite_size"]
-        shares = [100 * study.budget[name] / sum(study.budget.values()) for name in names]
+        names = budget_shares(study)
+        shares = [100 * share for share in names.values()]
         axes.barh(range(len(names)), shares, color=[BLUE if name == "key" else ORANGE for name in names])
         fixed_ticks(axes.yaxis, range(len(names)), [BUDGET_LABELS[name] for name in names])
         axes.set(xlabel=f"share of the key detections at {study.distance_km:g} km (%)", ylim=(len(names) - 0.4, -0.6))

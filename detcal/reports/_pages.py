@@ -6,6 +6,7 @@ from functools import partial
 from detcal.output import distinct_stems
 from detcal.results import Rated, Result, Study, key_texts, matrix_bound, verdict
 from detcal.templates import render
+from detcal_findings import joined
 from keyrate.receiver import PLACES
 from reconstruct import Calibration
 from reconstruct.bounds import detector_warnings, scan_warnings
@@ -77,6 +78,6 @@ def report_files(
             (place, name, f"{stems[name]}.html", verdicts[name][0])
             for place, name in zip(places, result.detectors, strict=True)
         ]
-        title = f"{', '.join(result.detectors[:-1])} and {result.detectors[-1]}"
+        title = joined(result.detectors)
         finish(page, "receiver.html", title=title, result=result, members=members, warnings=result.warnings)
     return files, list(dict.fromkeys(problems))

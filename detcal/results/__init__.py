@@ -3,17 +3,25 @@
 from ._advice import WORTHWHILE, advise
 from ._block_link import BlockStudy
 from ._block_settings import link_of, study_blocks
-from ._block_texts import BUDGET_LABELS, block_sentences, budget_table
+from ._block_texts import BUDGET_LABELS, block_sentences, budget_shares, budget_table
 from ._blocks import Saved, block_record, read_block, saved_weights
 from ._brief import Rated, Study, advice_for, limits, merged, next_step
-from ._choosing import choose_detectors, loaded, positions, read_matrices, require_no_assumptions, require_pair_options
+from ._choosing import (
+    choose_detectors,
+    loaded,
+    positions,
+    read_matrices,
+    require_no_assumptions,
+    require_one_receiver,
+    require_pair_options,
+)
 from ._gate import exact_gate
 from ._length import LengthResult, length_of
 from ._link import CURVES, LinkStudy, link_table, study_calibrated, study_exact
 from ._link_settings import OF_BLOCKS, PRESETS, link_settings
 from ._link_signal import exact_signal
 from ._passive import BIASES, PassiveResult, bias_table, rate_passive
-from ._passive_advice import ideal_rate, mended_rates, restoring_window
+from ._passive_advice import mended_rates, restoring_window
 from ._rating import mismatches, rate_calibrated, rate_exact
 from ._receivers import Certified, certify, stated_receiver
 from ._result import Result, rate_table
@@ -41,6 +49,7 @@ __all__ = [
     "bias_table",
     "block_record",
     "block_sentences",
+    "budget_shares",
     "budget_table",
     "certify",
     "choose_detectors",
@@ -49,7 +58,6 @@ __all__ = [
     "exact_gate",
     "exact_signal",
     "extreme_ratios",
-    "ideal_rate",
     "key_numbers",
     "key_texts",
     "length_of",
@@ -71,6 +79,7 @@ __all__ = [
     "read_block",
     "read_matrices",
     "require_no_assumptions",
+    "require_one_receiver",
     "require_pair_options",
     "restoring_window",
     "saved_weights",

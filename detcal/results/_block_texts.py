@@ -14,16 +14,17 @@ BUDGET_LABELS = {
 }
 
 
+def budget_shares(study: BlockStudy) -> dict[str, float]:
+    """Those worth showing: an endless block loses nothing to its size."""
+    total = sum(study.budget.values())
+    return {name: bits / total for name, bits in study.budget.items() if study.pulses or name != "finite_size"}
+
+
 def budget_table(study: BlockStudy) -> list[list[str]]:
-    total, shown = (
-        sum(study.budget.values()),
-        study.budget.keys() - ({"finite_size"} if study.pulses is None else set()),
-    )
-    rows = [["where the bits go", "bits per block" if study.pulses else "bits per pulse", "share"]]
-    for name, bits in study.budget.items():
-        if name in shown:
-            rows.append([BUDGET_LABELS[name], f"{bits:,.0f}" if study.pulses else f"{bits:.3g}", f"{bits / total:.1%}"])
-    return rows
+    unit, style = ("block", ",.0f") if study.pulses else ("pulse", ".3g")
+    shares = budget_shares(study).items()
+    rows = [[BUDGET_LABELS[name], f"{study.budget[name]:{style}}", f"{share:.1%}"] for name, share in shares]
+    return [["where the bits go", f"bits per {unit}", "share"], *rows]
 
 
 def block_sentences(study: BlockStudy) -> list[str]:

@@ -90,3 +90,11 @@ def require_distinct(detectors: Sequence[DetectorCalibration]) -> None:
     for one, other in itertools.combinations(detectors, 2):
         if one.name == other.name and same_scan(one, other):
             raise InputError(f"the pair holds the same measurement of {one.name} twice, which would show no mismatch")
+
+
+def require_one_receiver(calibrations: Sequence[object], *stated: object) -> None:
+    if bool(calibrations) + sum(each is not None for each in stated) != 1:
+        raise InputError(
+            "give exactly one of: calibration files, --matrices E0.npy E1.npy, --interval LOW HIGH, "
+            "--efficiencies Z0,Z1,X0,X1"
+        )

@@ -26,8 +26,7 @@ class Signal(NamedTuple):
 
 def calibrated_signal(joint: Joint, settings: Mapping[str, Any]) -> Signal:
     detectors = joint.detectors
-    scaled = all(d.scan.scale == "absolute" or d.record.peak_efficiency for d in detectors)
-    if not scaled and ("detector_decoy" in settings or not {"efficiencies", "measured"} & set(settings)):
+    if not joint.absolute and ("detector_decoy" in settings or not {"efficiencies", "measured"} & set(settings)):
         raise InputError(
             "the scan is relative and states no peak_efficiency, so the efficiencies are unknown. Give --efficiencies, "
             "and a tagged fraction in place of detector-decoy data"

@@ -9,7 +9,7 @@ import numpy as np
 from characterize import InputError
 from detcal.options import RateOptions
 from detcal.output import down, errors_text, jsonable, rate_text, remarks_record, up
-from detcal_findings import of_rates
+from detcal_findings import joined, of_rates
 from keyrate import PassiveRate, Receiver, ZeroRate, passive_rate, verify
 from keyrate.asymptotic import observed_from
 from keyrate.finite import OUTCOMES
@@ -130,7 +130,7 @@ class PassiveResult:
 
     def __str__(self) -> str:
         """The rate in one sentence."""
-        names = f"{', '.join(self.detectors[:-1])} and {self.detectors[-1]}"
+        names = joined(self.detectors)
         if self.zero_rate is not None:
             kind = "certified " * bool(self.bound)
             return f"No {kind}key for {names} ({self.zero_rate.code}). {self.zero_rate.message}"

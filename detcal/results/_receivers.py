@@ -14,7 +14,7 @@ from characterize.model import passive_order
 from detcal.options import ReceiverOptions
 from detcal_findings import of_lengths, of_passive, of_rates
 from keyrate import Mismatch, Receiver, ZeroRate
-from keyrate.receiver import PLACES
+from keyrate.receiver import PLACES, dark_limits
 from reconstruct import DetectorCalibration
 from reconstruct.bounds import ReceiverBound, condition_of, join
 from reconstruct.calibration import VERSION
@@ -186,4 +186,4 @@ def _check_darks(found: Certified, options: ReceiverOptions) -> None:
     if not found.passive:
         options.require_unused(["dark_counts"], "is for four detectors. A pair's key length holds for any dark counts")
     elif options.dark_counts is not None:
-        Receiver.from_efficiencies([0.25] * 4, options.dark_counts)
+        dark_limits(options.dark_counts)

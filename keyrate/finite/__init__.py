@@ -1,10 +1,11 @@
 """Secret key lengths for a block of counts, against any attack and with any number of photons at Bob."""
 
-from ._block import COUNTS, OUTCOMES, Block, Protocol
+from ._block import COUNTS, OUTCOMES, Block, Protocol, checked_z_probability
 from ._length import (
     USUAL_EC_EFFICIENCY,
     KeyLength,
     checked_epsilon,
+    checked_leak,
     key_length,
     prove_weights,
     require_same_kind,
@@ -29,6 +30,8 @@ __all__ = [
     "Weights",
     "best_point",
     "checked_epsilon",
+    "checked_leak",
+    "checked_z_probability",
     "key_length",
     "passive_rate",
     "prove_weights",

@@ -15,6 +15,10 @@ MAX_INTENSITIES = 8
 _ROUNDING = 1.01e-4
 
 
+def checked_z_probability(value: float) -> float:
+    return require_range("z_probability", value, 1e-3, 1 - 1e-4)
+
+
 @dataclass(frozen=True)
 class Protocol:
     """What Alice and Bob fixed beforehand. Without ``intensities`` she sends single photons."""
@@ -60,7 +64,7 @@ class Block:
     z_probability: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "z_probability", require_range("z_probability", self.z_probability, 1e-3, 1 - 1e-4))
+        object.__setattr__(self, "z_probability", checked_z_probability(self.z_probability))
         limits = dict.fromkeys(COUNTS, (0.0, 1e18)) | {"intensity": (0, 20), "probability": (1e-9, 1)}
         rows = np.size(self.z_detections)
         for name in (each.name for each in fields(self) if each.name in limits):

@@ -128,15 +128,21 @@ def checked_epsilon(name: str, value: float) -> float:
     return require_range(f"epsilon_{name}", value, 1e-100, 0.1)
 
 
-def _leak(block: Block, ec_efficiency: float | None, leaked_bits: float | None) -> tuple[float, tuple[str, ...]]:
-    limit = float(block["z_detections"].sum()) * binary_entropy(min(block.error_rate("z"), 0.5))
+def checked_leak(ec_efficiency: float | None, leaked_bits: float | None) -> float:
+    """The leaked bits if they are given, and else the multiple of the Shannon limit."""
     if leaked_bits is None:
-        factor = checked_ec_efficiency(USUAL_EC_EFFICIENCY if ec_efficiency is None else ec_efficiency)
-        return factor * limit, (of_lengths.leak_guessed(factor),) * (ec_efficiency is None)
+        return checked_ec_efficiency(USUAL_EC_EFFICIENCY if ec_efficiency is None else ec_efficiency)
     if ec_efficiency is not None:
         raise KeyRateError("give either ec_efficiency or leaked_bits, and not both")
-    leak = require_range("leaked_bits", leaked_bits, 0, 1e19)
-    return leak, (of_lengths.leak_below_limit(leak, limit),) * (leak < 0.95 * limit)
+    return require_range("leaked_bits", leaked_bits, 0, 1e19)
+
+
+def _leak(block: Block, ec_efficiency: float | None, leaked_bits: float | None) -> tuple[float, tuple[str, ...]]:
+    limit = float(block["z_detections"].sum()) * binary_entropy(min(block.error_rate("z"), 0.5))
+    given = checked_leak(ec_efficiency, leaked_bits)
+    if leaked_bits is None:
+        return given * limit, (of_lengths.leak_guessed(given),) * (ec_efficiency is None)
+    return given, (of_lengths.leak_below_limit(given, limit),) * (given < 0.95 * limit)
 
 
 def require_same_kind(passive: bool, block: Block) -> None:

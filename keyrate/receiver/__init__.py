@@ -1,7 +1,7 @@
 """What is known of the detectors: their matrices, and the ratios between them."""
 
-from ._corners import PLACES, Receiver
+from ._corners import PLACES, Receiver, dark_limits
 from ._matrices import checked_matrix, precision
 from ._mismatch import Mismatch
 
-__all__ = ["PLACES", "Mismatch", "Receiver", "checked_matrix", "precision"]
+__all__ = ["PLACES", "Mismatch", "Receiver", "checked_matrix", "dark_limits", "precision"]

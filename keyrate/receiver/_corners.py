@@ -59,7 +59,7 @@ class Receiver:
         corners = (shares + free * np.eye(4) if free > 1e-12 else shares[None]) * _four(
             "size", sizes, _LEAST, 1 / _LEAST
         )
-        return cls(corners / _most_detected(corners)[:, None], None if darks is None else _dark_limits(darks))
+        return cls(corners / _most_detected(corners)[:, None], None if darks is None else dark_limits(darks))
 
     @classmethod
     def from_efficiencies(cls, efficiencies: ArrayLike, darks: ArrayLike | None = None) -> "Receiver":
@@ -126,7 +126,7 @@ def _four(name: str, values: ArrayLike, low: float, high: float) -> np.ndarray:
     return np.array([require_range(f"the {name} of {place}", value, low, high) for place, value in given])
 
 
-def _dark_limits(darks: ArrayLike) -> np.ndarray:
+def dark_limits(darks: ArrayLike) -> np.ndarray:
     rows = np.asarray(darks) if np.ndim(darks) == 2 else [darks, darks]
     limits = np.array([_four("dark probability", row, 0, _MAX_DARK) for row in rows])
     if len(limits) != 2 or (limits[0] > limits[1]).any():

@@ -86,11 +86,11 @@ def test_a_bad_link_file_is_refused(gys, tmp_path, text, message):
 
 
 def test_a_reports_link_uses_no_better_figures_than_the_report_without_saying_so():
-    from detcal.jobs import link_for_report
+    from detcal.jobs import links_for_report
 
     result = detcal.rate(CALIBRATION, qber=0.12, ec_efficiency=1.6)
-    assert link_for_report(result, {"mu": 0.5}).rate.per_pulse == 0
-    preset = link_for_report(result, "gys")
+    assert next(links_for_report(result, {"mu": 0.5})).rate.per_pulse == 0
+    preset = next(links_for_report(result, "gys"))
     assert preset.link.ec_efficiency == 1.6 and "is below the 12.00%" in preset.notes[0]
 
 
