@@ -1,5 +1,6 @@
 """The command line beside the cost of importing the libraries under it, and the size of a report."""
 
+import compileall
 import sys
 import tempfile
 from pathlib import Path
@@ -15,6 +16,9 @@ ROOT = Path(__file__).parents[1]
 
 
 def main() -> None:
+    # As pip does for a wheel, and did for the libraries. A clone has no bytecode under PYTHONDONTWRITEBYTECODE.
+    for package in ROOT.glob("*/py.typed"):
+        compileall.compile_dir(package.parent, quiet=1)
     # The reference scan is not part of the project. The example has the same size.
     scan = ROOT.parent / "shared/scans/gated-pair.h5"
     scan = scan if scan.exists() else ROOT / "data/simulated-pair.h5"

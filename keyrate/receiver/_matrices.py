@@ -14,6 +14,8 @@ _NULL = 45
 _SMALLEST_ENTRY = 1e-290
 # A ratio beyond this counts as a blind mode. No rate there exceeds 1e-27.
 MAX_RATIO = 1e30
+# Ratios within this factor of each other lose under three digits as eigenvalues.
+_NARROW = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,13 +169,25 @@ def _pencil(matrices: tuple[np.ndarray, np.ndarray], basis: np.ndarray | None, e
             return None
         factors.append(factor)
         condition += 1 / reciprocal
-    # Singular values of L1^-1 L0 keep the small ratios accurate where a generalised eigensolver does not.
     quotient = linalg.solve_triangular(factors[1], factors[0], lower=True, check_finite=False)
-    roots = linalg.svdvals(quotient, check_finite=False)[::-1]
-    if not MAX_RATIO**-0.5 < roots[0] <= roots[-1] < MAX_RATIO**0.5:
+    if not np.abs(quotient).max() < MAX_RATIO**0.5:
         return None
-    rounding = 2 * eps * (condition + roots[-1] / roots[0] + 4)
-    return Pencil(matrices[1], (factors[0], factors[1]), basis, roots**2, float(rounding), quotient)
+    ratios, power = _ratios(quotient)
+    if not 1 / MAX_RATIO < ratios[0] <= ratios[-1] < MAX_RATIO:
+        return None
+    rounding = 2 * eps * (condition + (ratios[-1] / ratios[0]) ** power + 4)
+    return Pencil(matrices[1], (factors[0], factors[1]), basis, ratios, float(rounding), quotient)
+
+
+def _ratios(quotient: np.ndarray) -> tuple[np.ndarray, float]:
+    """The squared singular values, ascending, and the power of largest over smallest with which their error grows.
+
+    Eigenvalues of the square cost half as much, but only singular values keep widely spread ratios accurate.
+    """
+    ratios = linalg.eigvalsh(quotient @ quotient.conj().T, overwrite_a=True, check_finite=False)
+    if ratios[-1] < _NARROW * ratios[0]:
+        return ratios, 1.0
+    return linalg.svdvals(quotient, check_finite=False)[::-1] ** 2, 0.5
 
 
 def _joint_support(matrices: tuple[np.ndarray, np.ndarray], eps: float) -> np.ndarray:

@@ -107,6 +107,22 @@ def test_rounding_is_not_mistaken_for_a_ratio_or_for_a_shared_null_space(angle):
     assert single.zero_rate or "To within rounding" in single.notes[0]
 
 
+@given(st.integers(2, 12), st.floats(0, 12), st.integers(0, 999))
+def test_the_interval_holds_the_exact_ratios_however_widely_they_spread(size, decades, seed):
+    # Small integers and powers of two, so that the matrices hold no rounding, and their ratios are known.
+    rng = np.random.default_rng(seed)
+    shape = np.eye(size) + np.triu(rng.integers(-1, 2, (size, size)), 1)
+    ratios = 2.0 ** -np.round(rng.permutation(np.linspace(0, decades * np.log2(10), size)))
+    mismatch = Mismatch.from_matrices(shape * ratios @ shape.T / 256, shape @ shape.T / 256)
+    if mismatch.interval is None:
+        assert decades > 6
+        return
+    low, high = mismatch.interval
+    assert low <= ratios.min() and ratios.max() <= high
+    if decades < 6:
+        assert (low, high) == pytest.approx((ratios.min(), ratios.max()), rel=1e-4)
+
+
 def test_only_the_factories_build_a_mismatch():
     for arguments in ({}, {"interval": (2, 0.5)}):
         with pytest.raises(KeyRateError, match="from_matrices"):
