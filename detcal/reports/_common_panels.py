@@ -12,6 +12,7 @@ from detcal.results import (
     LengthResult,
     LinkStudy,
     Rated,
+    Result,
     Study,
     advice_for,
     block_record,
@@ -19,6 +20,7 @@ from detcal.results import (
     budget_table,
     limits,
     link_table,
+    restoring_window,
 )
 
 from ._link_plots import against_distance
@@ -36,18 +38,26 @@ def advice_panel(result: Rated) -> Content:
     return Content(text, tables=[[["change", "new rate", "how sure"], *rows]])
 
 
-def mode_panel(result: Rated, window: np.ndarray | None = None) -> tuple[str, Callable[[], Content]]:
-    """Its title and builder. A ``window`` that is advised is marked in place of the modes in use."""
+def mode_panel(result: Rated) -> tuple[str, Callable[[], Content]]:
+    """Its title and builder."""
     assert result.bound is not None and result.bound.joint is not None
+    grid = result.bound.joint.detectors[0].modes.grid
+    return "Efficiency curves" if grid is None else "Efficiency maps", partial(_efficiencies, result)
+
+
+def _efficiencies(result: Rated) -> Content:
+    """A window that is advised for four detectors is marked in place of the modes in use."""
+    assert result.bound is not None and result.bound.joint is not None
+    window = None if isinstance(result, Result) else restoring_window(result)
     detectors, modes = result.bound.joint.detectors, result.bound.joint.detectors[0].modes
-    marked, label = (result.bound.joint.modes, "modes in use") if window is None else (window, "advised window")
+    marked, label = (result.bound.joint.modes, "modes in use") if window is None else (window.modes, "advised window")
     if modes.grid is None:
         caption = (
             f"The ratio is {' over '.join(result.detectors)}"
             if len(detectors) == 2
             else "Below, each over the mean of all"
         ) + ", shown where all lie three errors above zero. Superpositions of modes can have a ratio beyond these."
-        return "Efficiency curves", lambda: Content(draw=partial(curves, detectors, marked, label), caption=caption)
+        return Content(draw=partial(curves, detectors, marked, label), caption=caption)
     values = np.array([detector.response.diagonal().real for detector in detectors])
     layers = [(name, each, False) for name, each in zip(result.detectors, values, strict=True)]
     for name, (top, bottom) in BIASES.items() if len(detectors) == 4 else [("ratio", BIASES["bit_z"])]:
@@ -58,7 +68,7 @@ def mode_panel(result: Rated, window: np.ndarray | None = None) -> tuple[str, Ca
     caption = "Each detector's efficiency, and their ratios." + f" A frame marks the {label}." * (
         len(marked) < len(modes)
     )
-    return "Efficiency maps", lambda: Content(draw=partial(maps, modes, layers, marked), caption=caption)
+    return Content(draw=partial(maps, modes, layers, marked), caption=caption)
 
 
 def add_studies(page: Page, studies: Sequence[Study]) -> None:

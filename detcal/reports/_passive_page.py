@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from detcal.output import down, rate_text
-from detcal.results import WORTHWHILE, PassiveResult, Study, bias_table, mended_rates, restoring_window
+from detcal.results import WORTHWHILE, PassiveResult, Study, bias_table, mended_rates
 from keyrate.asymptotic import binary_entropy
 from keyrate.receiver import PLACES
 
@@ -19,9 +19,8 @@ _QBERS = 0.115 * np.linspace(0, 1, 13) ** 1.4
 
 
 def add_panels(page: Page, result: PassiveResult, studies: Sequence[Study]) -> None:
-    window = restoring_window(result)
     page.add("Limits and advice", partial(advice_panel, result))
-    page.add(*mode_panel(result, window.modes if window else None))
+    page.add(*mode_panel(result))
     page.add("How far Eve can bias the receiver", partial(_biases, result))
     page.add("Which detector to fix first", partial(_detectors, result))
     add_studies(page, studies)

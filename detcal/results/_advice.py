@@ -11,7 +11,7 @@ from detcal_findings import of_bounds
 from keyrate import Mismatch, WholeGate
 from keyrate.gate import OFFSETS, Offset
 from reconstruct import DetectorCalibration, RatioBound
-from reconstruct.bounds import common_curves, timing_curve
+from reconstruct.bounds import common_curves, timing_curve, window_around
 
 from ._choosing import Pair
 from ._rating import mismatches
@@ -151,7 +151,6 @@ def _narrow(pair: Pair, bound: RatioBound, options: RateOptions) -> Iterator[Adv
     if modes.center is None or len(bound.modes) < 2 or first is None or second is None:
         return
     order = np.argsort(modes.center[bound.modes])
-    center = modes.center[bound.modes][order]
     brightness = np.minimum(first.diagonal().real, second.diagonal().real)[order]
     best: Advice | None = None
     for size in dict.fromkeys(max(len(order) // share, 1) for share in (2, 4, 8, len(order))):
@@ -159,9 +158,7 @@ def _narrow(pair: Pair, bound: RatioBound, options: RateOptions) -> Iterator[Adv
         starts = [s for s in range(len(order) - size + 1) if s <= brightness.argmax() < s + size]
         blocks = {s: np.ix_(order[s : s + size], order[s : s + size]) for s in starts[:: len(starts) // 16 + 1]}
         start = min(blocks, key=lambda s: _spread(extreme_ratios(first[blocks[s]], second[blocks[s]])))
-        slack = np.diff(center).min() / 4
-        digits = 1 - int(np.floor(np.log10(slack)))
-        window = round(center[start] - slack, digits), round(center[start + size - 1] + slack, digits)
+        window = window_around(modes, bound.modes[order[start : start + size]])
         # The window is chosen from the same data, so epsilon is shared among all that could have been.
         epsilon = options.epsilon / len(order) ** 2
         certified = mismatches(pair, epsilon, replace(options.assumptions, window=window))[2]
