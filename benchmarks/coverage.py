@@ -79,6 +79,9 @@ SCENARIOS = {
     ),
     "time zero, 10 ps": at_its_limit("time_zero", 10),
     "time zero, 10 ps, flat top": at_its_limit("time_zero", 10, shape="flat_top"),
+    "time zero, 10 ps, shared wander of 1%": Scenario(
+        4, scan={"gates": 10**9}, flaws=Flaws(time_zero=10, shared_wander=0.01), tolerances={"time_zero": 10}
+    ),
     "jitter, 20 ps": at_its_limit("jitter", 20, shape="flat_top"),
     "pulses 5% wider": at_its_limit("pulse_width", 0.05, shape="flat_top"),
     "pulses 5% narrower": at_its_limit("pulse_width", -0.05),

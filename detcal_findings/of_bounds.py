@@ -8,6 +8,7 @@ from ._finding import finding, joined
 # Obstacles
 
 
+_FINE_SCAN = "scan the timing in quarter steps, to a step past the modes"
 _REMEDIES = {
     "assume": "Or state an assumption with --assume-diagonal or --max-coherence",
     "timing_scan": "The memoryless model needs a timing scan that covers the modes",
@@ -20,9 +21,9 @@ _REMEDIES = {
     "coherence": "measure the superpositions, in place of allowing for any coherence",
     "interpolation": "scan the timing in finer steps",
     "scale": "calibrate the light level better",
-    "time_zero": "measure the time zero between the detectors better",
-    "jitter": "lower the laser's jitter",
-    "pulse_width": "measure the pulse width better",
+    "time_zero": f"measure the time zero between the detectors better, and {_FINE_SCAN}",
+    "jitter": f"lower the laser's jitter, and {_FINE_SCAN}",
+    "pulse_width": f"measure the pulse width better, and {_FINE_SCAN}",
     "visibility": "raise the interferometer's visibility",
     "imbalance": "balance the interferometer's arms, and state that tolerance",
     "phase_noise": "stabilise the interferometer's phase, and state that tolerance",
@@ -100,7 +101,7 @@ def unresolved_by_more_counts(weakest: str, cause: str) -> str:
 def ratio_unresolved() -> str:
     return (
         "Within the stated tolerances, the data cannot exclude that one detector is blind to a mode. Tighten them, or "
-        "narrow the --window."
+        f"narrow the --window. For a tolerance in time, {_FINE_SCAN}."
     )
 
 
@@ -170,6 +171,15 @@ def tolerance_size(name: str, size: float, unit: str | None) -> str:
 def tolerances(limits: Mapping[str, float], unit: str | None) -> str:
     listed = ", ".join(f"{TOLERANCES[name]} {tolerance_size(name, size, unit)}" for name, size in limits.items())
     return f"The bench stays within these tolerances: {listed}."
+
+
+@finding
+def slopes_from_scan(blurred: bool) -> str:
+    between = "nowhere exceeds 1.5 times the scan's peak" if blurred else "is straight between the scan's rows"
+    return (
+        f"What a tolerance in time can do is read off the timing scan. That assumes that the gate {between}, and that "
+        "an echo changes in proportion to the gate."
+    )
 
 
 @finding

@@ -3,7 +3,7 @@
 from ._detector import Fits, fit_detector
 from ._fringes import Fringe
 from ._gate import FWHM_PER_SIGMA, SHAPES, Measured, gate_profile, profile_summary
-from ._pulse_train import Interpolation, curve_weights, nodes_of
+from ._pulse_train import Interpolation, Stencil, curve_weights, nodes_of
 
 __all__ = [
     "FWHM_PER_SIGMA",
@@ -12,6 +12,7 @@ __all__ = [
     "Fringe",
     "Interpolation",
     "Measured",
+    "Stencil",
     "curve_weights",
     "fit_detector",
     "gate_profile",

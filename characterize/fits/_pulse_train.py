@@ -7,6 +7,7 @@ would ripple by 12%.) A weak prior holds what the scan leaves open, and that sho
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -23,6 +24,9 @@ _REACH = 3 * _PER_WIDTH
 _MAX_PULSES = 1600
 _BLOCK, _CHUNK = 48, 1024
 _MAX_NODES = 30_000
+
+# Pairs of an offset along the scan and a weight.
+Stencil = Sequence[tuple[float, float]]
 
 
 class Interpolation(NamedTuple):
@@ -45,10 +49,12 @@ def nodes_of(delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class _Train:
-    def __init__(self, delays: np.ndarray, width: float, peak: float) -> None:
+    def __init__(self, delays: np.ndarray, width: float, peak: float, wanted: np.ndarray | None = None) -> None:
+        """Its pulses reach all ``delays``, and any other positions that are ``wanted``."""
         self.step, self.peak = width / _PER_WIDTH, peak
-        self.first = delays.min() - _REACH * self.step
-        self.count = math.ceil(np.ptp(delays) / self.step) + 2 * _REACH + 2
+        reached = delays if wanted is None else np.append(delays, wanted)
+        self.first = reached.min() - _REACH * self.step
+        self.count = math.ceil(np.ptp(reached) / self.step) + 2 * _REACH + 2
         self.delays = delays
         self.nodes, self.node = nodes_of(delays)
         self.design = self.pulses(self.nodes)
@@ -177,15 +183,17 @@ class PulseTrain:
 
 
 def curve_weights(
-    delays: np.ndarray, weights: np.ndarray, width: float, positions: np.ndarray
+    delays: np.ndarray, weights: np.ndarray, width: float, positions: np.ndarray, stencil: Stencil = ((0.0, 1.0),)
 ) -> tuple[np.ndarray, np.ndarray]:
     """The fit as a linear map H, for a scan whose peak is 1: the curve at ``positions`` is 1/2 + H (rows - 1/2).
 
     With it comes the most that the scan's step can hide at each, if the unblurred curve stays between -1/2 and 3/2.
+    Another ``stencil`` gives both for Σ weight y(position + offset), with Σ weight/2 in place of the first 1/2.
     """
-    train = _Train(delays, width, 1.0)
-    solution, pulses = train.solve(np.zeros(len(delays)), weights), train.pulses(positions)
-    response = linalg.cho_solve((solution.factor, False), pulses.T.toarray())
+    train = _Train(delays, width, 1.0, np.add.outer(positions, [offset for offset, _ in stencil]))
+    solution = train.solve(np.zeros(len(delays)), weights)
+    pulses = np.sum([weight * train.pulses(positions + offset).toarray() for offset, weight in stencil], axis=0)
+    response = linalg.cho_solve((solution.factor, False), pulses.T)
     return (train.design @ response)[train.node].T * weights, train.precision * np.abs(response).sum(axis=0)
 
 

@@ -2,7 +2,7 @@
 
 from ._assessment import ENOUGH_DOF, FLAG_LEVEL, Goodness, assess
 from ._fit_test import FitTest, TestedRows, fit_test
-from ._outliers import MISFIT_LEVEL
+from ._outliers import MISFIT_LEVEL, visits_of
 from ._probe_errors import explained_by_probes
 from ._wander import MAX_WANDER
 
@@ -17,4 +17,5 @@ __all__ = [
     "assess",
     "explained_by_probes",
     "fit_test",
+    "visits_of",
 ]

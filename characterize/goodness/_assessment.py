@@ -114,7 +114,7 @@ def assess(
         row_wander = scatter.per_row(quantile(0.5))
         if scatter.wander(quantile(1 - MISFIT_LEVEL)) > MAX_WANDER:
             misfit = of_fits.too_much_wander(wander, MAX_WANDER)
-    if has_outlier(model, fit, scatter.residuals, _scores(residuals, freedom), dof, smoothed):
+    if has_outlier(model, fit, scatter.residuals, _scores(residuals, freedom), settings, smoothed):
         misfit = of_fits.outliers()
     if counts.model.source == "coherent" and _saturated(counts, 1 - freedom, settings):
         misfit = of_fits.saturated()

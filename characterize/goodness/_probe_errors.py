@@ -35,4 +35,4 @@ def explained_by_probes(
     freedom = 1 - moved.solution.leverage
     scores = residuals / np.sqrt(known * np.where(freedom > 0.01, freedom, np.inf))
     too_wide = scatter.wander(quantile(1 - MISFIT_LEVEL)) > MAX_WANDER
-    return not too_wide and not has_outlier(model, moved, residuals, scores, scatter.dof, smoothed)
+    return not too_wide and not has_outlier(model, moved, residuals, scores, settings, smoothed)

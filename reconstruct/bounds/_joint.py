@@ -83,7 +83,7 @@ class Joint:
             spreads[index] = Tail(minor / 2).sigmas() * (detector.record.scale_uncertainty or 0.0)
             if bound.anchored:
                 # The stated peak is the largest eigenvalue over all modes, which the scan gives only within δ.
-                whole = detector.enclose(np.arange(len(detector.modes)), minor, premises)
+                whole = detector.enclose(np.arange(len(detector.modes)), minor, premises, peak=True)
                 if whole.delta >= 1:
                     return None
                 peak = np.linalg.eigvalsh(orthonormal(whole.center, detector.modes.overlap))[-1]

@@ -27,6 +27,9 @@ def premises(joint: Joint) -> tuple[str, ...]:
         found.append(of_bounds.wander_model(MAX_WANDER if wander is None else wander, wander is not None))
         if stated := {name: size for name, size in limits.items() if name not in ("wander", "attenuator")}:
             found.append(of_bounds.tolerances(stated, unit))
+        if limits.keys() & {"time_zero", "jitter", "pulse_width"} and each.group.modes.center is not None:
+            blurred = each.group.modes.pulse_fwhm or each.group.estimates[0].fits.pulse_train
+            found.append(of_bounds.slopes_from_scan(bool(blurred)))
     if unstated_limits := unstated_tolerances(joint):
         found.append(of_bounds.tolerances_taken_as_zero(list(unstated_limits)))
     found += [of_bounds.fixed_arms(d.estimate.arms) for d in pair if d.estimate.arms]

@@ -69,11 +69,11 @@ def bound_matrix(
         return MatrixBound(obstacle=filled)
     block = np.ix_(modes, modes)
     assumed = not np.isfinite(detector.response[np.ix_(needed, needed)]).all()
-    share = epsilon / 2 if len(needed) > len(modes) else epsilon
+    share = epsilon / 2 if anchored else epsilon
     enclosure = whole = detector.enclose(modes, share, premises_of(assumptions))
     estimate, center, spread = filled[block], enclosure.center, 0.0
     if anchored:
-        whole = detector.enclose(everything, share, premises_of(assumptions))
+        whole = detector.enclose(everything, share, premises_of(assumptions), peak=True)
         stated = detector.record.peak_efficiency
         assert stated is not None
         peaks = [np.linalg.eigvalsh(orthonormal(m, detector.modes.overlap))[-1] for m in (filled, whole.center)]

@@ -19,23 +19,47 @@ from reconstruct.confidence import Tail, dark_width, pooled_rows
 _FALSE_LIGHT = 1e-4
 # Pulses further out than this many steps change nothing: their coupling falls by about half with each.
 _REACH = 80
+# Rows are added up in this many cells per step.
+_CELLS = 8
+# With fewer gates that gave no click, a row only bounds an efficiency from below.
+_FEW_MISSES = 100
 # Out-of-band share beyond which the modes no longer form a Nyquist grid. The usual grid has 1.9%.
 SPARSE = 0.05
 
 
 class Rows(NamedTuple):
-    """One detector's timing rows by distinct ``delay``: efficiencies, their errors, and their upper limits."""
+    """One detector's timing rows, ascending by ``place``: whether each is clearly ``lit``, and its upper ``limit``.
 
-    delay: np.ndarray
-    value: np.ndarray
-    error: np.ndarray
+    ``noise`` is the smallest error of a row.
+    """
+
+    place: np.ndarray
+    lit: np.ndarray
     limit: np.ndarray
+    noise: float
 
-    def lit(self, low: float, high: float) -> bool:
-        """Whether any row in this stretch is clearly above zero. The errors hold the dark run's."""
-        inside = (self.delay >= low) & (self.delay <= high)
-        sigmas = Tail(_FALSE_LIGHT / len(self.delay)).sigmas()
-        return bool(np.any(self.value[inside] > sigmas * self.error[inside]))
+    def from_edge(self, edge: float, outwards: float) -> "Rows":
+        """With places in steps of the grid, counted from the last mode on one side."""
+        order = slice(None, None, 1 if outwards > 0 else -1)
+        return Rows(((self.place - edge) / outwards)[order], self.lit[order], self.limit[order], self.noise)
+
+    @property
+    def last(self) -> float:
+        """How far they go on from the last mode without a gap of over a step. Negative if they stop short of it."""
+        if not self.place.size or self.place[-1] < -1 / _CELLS:
+            return -1.0
+        reached = np.append(0.0, self.place[self.place > 0])
+        gaps = np.flatnonzero(np.diff(reached) > 1.01)
+        return float(reached[gaps[0] if gaps.size else -1])
+
+    def most(self, pulse: int, slack: float, width: float) -> float:
+        """The largest efficiency within ``slack`` of a ``pulse``, and of the rows within half a step more."""
+        first = max(int(np.searchsorted(self.place, pulse - slack + 0.01)) - 1, 0)
+        around = slice(first, np.searchsorted(self.place, pulse + slack - 0.01) + 1)
+        near = self.limit[np.abs(self.place - pulse) <= 1.01 * (slack + 0.5)]
+        # A sum of pulses of this width can rise by at most this factor above two rows, between them.
+        rise = 2 ** (min(np.diff(self.place[around]).max(initial=0), 1.01) / width) ** 2
+        return float(max(near.max(initial=0), rise * self.limit[around].max()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,23 +95,24 @@ def tails_of(
     step = spacing(modes) if len(modes) > 1 else 1.13 * (modes.pulse_fwhm or 1.0)
     scans = [_rows(each, modes, chance / len(detectors), dark_chance, max_dark) for each in detectors]
     ends = float(modes.center.min()), float(modes.center.max())
-    if missing := [gap for side in (0, 1) if (gap := _unscanned(detectors, scans, ends[side], (2 * side - 1) * step))]:
+    slack = max(each.scan.tolerances.time_zero or 0.0 for each in detectors) / step
+    width = (modes.pulse_fwhm or step / 1.13) / step
+    totals, unseen, span, missing = np.zeros(len(scans)), 0.0, [], []
+    for edge, outwards in zip(ends, (-step, step), strict=True):
+        side = [rows.from_edge(edge, outwards) for rows in scans]
+        # Up to the last pulse at which any detector is lit, all are paid for.
+        count = round(max(rows.place[rows.lit].max(initial=0) for rows in side))
+        if gap := _unscanned(detectors, side, count, edge, outwards):
+            missing.append(gap)
+            continue
+        totals += [sum(rows.most(pulse, slack, width) for pulse in range(1, count + 1)) for rows in side]
+        span.append(edge + outwards * (count + 0.5))
+        for rows in side:
+            # The rows that show the response to have ended: those past that pulse, or else the scan's last.
+            zero = (rows.place >= min(count + 0.5, rows.last - 1 / _CELLS)) & (rows.place <= rows.last + 1e-9)
+            unseen = max(unseen, rows.limit[zero].max(initial=0))
+    if missing:
         return Tails(of_gates.delays_to_scan(missing, modes.units), modes.overlap)
-
-    # A pulse on the grid is bounded by the rows within half a step, and within any error of the time zero.
-    reach = step / 2 + max(each.scan.tolerances.time_zero or 0.0 for each in detectors)
-    totals, span = np.zeros(len(scans)), list(ends)
-    for side, outwards in enumerate((-step, step)):
-        count = max(math.ceil(np.max((rows.delay - ends[side]) / outwards)) for rows in scans)
-        pulses = ends[side] + outwards * np.arange(1, count + 1)
-        lit = [pulse for pulse in pulses if any(rows.lit(pulse - step / 2, pulse + step / 2) for rows in scans)]
-        span[side] = float(lit[-1]) if lit else ends[side]
-        for pulse in pulses[np.abs(pulses - ends[side]) <= abs(span[side] - ends[side])]:
-            totals += [np.max(rows.limit[np.abs(rows.delay - pulse) <= 1.01 * reach], initial=0) for rows in scans]
-    unseen = max(
-        np.max(rows.limit[(rows.delay <= span[0] - step / 2) | (rows.delay >= span[1] + step / 2)], initial=0)
-        for rows in scans
-    )
 
     beyond = step * np.arange(1, _REACH + 1)
     overlap = replace(
@@ -99,7 +124,7 @@ def tails_of(
     )
     # |M_jk|² <= M_jj M_kk, so c†Mc <= (Σ M_jj) |c|² there, whatever the coherences.
     light = float(totals.max() / max(np.linalg.eigvalsh(overlap)[0] * 0.98, 1e-300))
-    return Tails(None, norm, light, float(unseen), (span[0] - step / 2, span[1] + step / 2))
+    return Tails(None, norm, light, float(unseen), (span[0], span[1]))
 
 
 def _rows(
@@ -107,36 +132,40 @@ def _rows(
 ) -> Rows:
     table = detector.record.tables.get("timing_scan")
     if table is None:
-        return Rows(*np.zeros((4, 0)))
+        return Rows(np.zeros(0), np.zeros(0, bool), np.zeros(0), 0.0)
     assert modes.units is not None and detector.modes.units is not None
     counts, dark = detector.fits.counts("timing_scan"), detector.fits.dark
     # Rows close together are added, so that a fine scan with few counts a row still shows its light.
-    cells = np.rint(table["delay"] / ((spacing(detector.modes) or 1.0) / 8))
+    cells = np.rint(table["delay"] / ((spacing(detector.modes) or 1.0) / _CELLS))
     cell = np.unique(cells, return_inverse=True)[1]
     value, variance, click, by_dark = pooled_rows(counts, cell)
     tail = Tail(chance / len(value))
     error = np.hypot(Tail(_FALSE_LIGHT).counting_deviation(variance, click), by_dark * dark.error if dark else 0.0)
     limit = np.maximum(value, 0) + tail.sigmas() * tail.counting_deviation(variance, click)
-    limit += by_dark * dark_width(detector.estimate, dark_chance, max_dark) * (dark is not None)
-    limit *= 1 + tail.sigmas() * 2 * (MAX_WANDER + (detector.record.scale_uncertainty or 0.0))
+    darks = by_dark * dark_width(detector.estimate, dark_chance, max_dark)
+    limit += darks * (dark is not None)
+    limit *= detector.scale * (1 + tail.sigmas() * 2 * (MAX_WANDER + (detector.record.scale_uncertainty or 0.0)))
+    if counts.model.gated:
+        limit[np.bincount(cell, counts.live - counts.clicks) < _FEW_MISSES] = 1.0
+    # Without a dark run the rows still hold their dark counts, and only a stated limit tells those from light.
+    lit = value - darks * (dark is None and max_dark is not None) > Tail(_FALSE_LIGHT / len(value)).sigmas() * error
     delay = np.bincount(cell, table["delay"]) / np.bincount(cell) * factor(detector.modes.units, modes.units, "modes")
-    return Rows(delay, *(detector.scale * each for each in (value, error, limit)))
+    return Rows(delay, lit, limit, detector.scale * float(error.min()))
 
 
 def _unscanned(
-    detectors: Sequence[DetectorCalibration], scans: list[Rows], edge: float, outwards: float
+    detectors: Sequence[DetectorCalibration], side: list[Rows], count: int, edge: float, outwards: float
 ) -> tuple[float, float] | None:
-    """On one side, the delays to scan before every detector is seen to go blind, without a gap on the way."""
+    """The delays to scan before every detector is followed past the ``count`` lit pulses, and seen to go blind."""
     start, stop = math.inf, -math.inf
-    for detector, rows in zip(detectors, scans, strict=True):
-        # In steps of the grid, from the last mode.
-        reached = np.sort((rows.delay - edge) / outwards)
-        reached = np.append(-1.0, reached[reached > -1e-3])
-        gaps = np.flatnonzero(np.diff(reached) > 1.01)
-        last = reached[gaps[0] if gaps.size else -1]
-        stretch = sorted([edge + outwards * (last - 0.5), edge + outwards * (1e9 if gaps.size else last + 0.01)])
-        if last < -1e-3 or rows.lit(*stretch):
-            start, stop = min(start, max(last, 0)), max(stop, reached[-1] + 1, _fades(detector, rows, edge, outwards))
+    for detector, rows in zip(detectors, side, strict=True):
+        assert detector.modes.center is not None
+        mode = detector.modes.center.argmax() if outwards > 0 else detector.modes.center.argmin()
+        # The fringes may show light at the last mode that a short timing row there does not.
+        lit = rows.lit[rows.place >= rows.last - 0.5].any() or (rows.last < 0.5 and _lit(detector, np.array([mode])))
+        if lit or rows.last < count - 1 / _CELLS:
+            furthest = max(rows.place[rows.lit].max(initial=0), rows.last, count) + 1
+            start, stop = min(start, max(rows.last, 0)), max(stop, furthest, _fades(detector, rows, edge, outwards))
     if start > stop:
         return None
     low, high = sorted([edge + outwards * start, edge + outwards * stop])
@@ -148,15 +177,16 @@ def _fades(detector: DetectorCalibration, rows: Rows, edge: float, outwards: flo
     gate, steps = detector.fits.gate, np.arange(1, 200)
     if gate is None or gate.center is None:
         return 3.0
-    dark = detector.scale * (gate(edge + outwards * steps) - gate.background) < rows.error.min() / 10
+    dark = detector.scale * (gate(edge + outwards * steps) - gate.background) < rows.noise / 10
     return float(steps[dark.argmax()] + 1) if dark.any() else 3.0
 
 
 def _lit_border(detector: DetectorCalibration) -> bool:
     grid = detector.modes.grid
     assert grid is not None
-    border = ((grid == grid.min(axis=0)) | (grid == grid.max(axis=0))).any(axis=1)
-    values, errors = (
-        each.diagonal().real[border] for each in (detector.unconstrained_response, detector.response_error)
-    )
+    return _lit(detector, np.flatnonzero(((grid == grid.min(axis=0)) | (grid == grid.max(axis=0))).any(axis=1)))
+
+
+def _lit(detector: DetectorCalibration, modes: np.ndarray) -> bool:
+    values, errors = np.real([detector.unconstrained_response, detector.response_error])[:, modes, modes]
     return bool(np.any(~(values <= Tail(_FALSE_LIGHT / len(values)).sigmas() * errors)))

@@ -1,13 +1,14 @@
 """One calibrated detector."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from characterize import Detector, Fits, Modes, Scan
 from characterize.goodness import FitTest, TestedRows, fit_test
+from characterize.model import passive_order
 from reconstruct.confidence import Enclosure, Group, Observations, Premises, enclose, observations_of, pool
 from reconstruct.diagnostics import (
     Coherence,
@@ -49,6 +50,15 @@ class DetectorCalibration:
     scan: Scan = field(repr=False)
     estimate: Estimate = field(repr=False)
     _enclosures: dict[tuple[object, ...], Enclosure] = field(default_factory=dict, repr=False)
+    _among_four: bool = field(default=False, repr=False)
+
+    @property
+    def among_four(self) -> bool:
+        """Whether it is known as one of a passive receiver's detectors, by its scan or by `as_one_of_four`."""
+        return self._among_four or bool(passive_order(self.scan.detectors.values()))
+
+    def as_one_of_four(self) -> "DetectorCalibration":
+        return replace(self, _among_four=True)
 
     @property
     def modes(self) -> Modes:
@@ -149,10 +159,10 @@ class DetectorCalibration:
         """Its settings as every bound starts from them."""
         return observations_of(Group((self.estimate,), (pool(self.estimate),)), self.scan.tolerances)
 
-    def enclose(self, modes: np.ndarray, epsilon: float, premises: Premises) -> Enclosure:
-        key = modes.tobytes(), epsilon, premises
+    def enclose(self, modes: np.ndarray, epsilon: float, premises: Premises, *, peak: bool = False) -> Enclosure:
+        key = modes.tobytes(), epsilon, premises, peak
         if key not in self._enclosures:
-            self._enclosures[key] = enclose(self.observations, modes, (1 - SCALE_SHARE) * epsilon, premises)
+            self._enclosures[key] = enclose(self.observations, modes, (1 - SCALE_SHARE) * epsilon, premises, peak)
         return self._enclosures[key]
 
     def _repr_markdown_(self) -> str:

@@ -72,10 +72,12 @@ def one_matrix(measured: Observations, modes: np.ndarray, epsilon: float, premis
     return matrices_of([measured], modes, tail, DARK_SHARE * epsilon, premises)
 
 
-def enclose(measured: Observations, modes: np.ndarray, epsilon: float, premises: Premises) -> Enclosure:
+def enclose(measured: Observations, modes: np.ndarray, epsilon: float, premises: Premises, peak: bool) -> Enclosure:
+    """With ``peak`` the claim is only |M - C| <= δ λ S, for C's largest eigenvalue λ. Dark modes do not spoil that."""
     matrices = one_matrix(measured, modes, epsilon, premises)
     center, root = matrices.centers[0], inverse_root(measured.group.modes.overlap[np.ix_(modes, modes)])
     efficiencies, vectors = np.linalg.eigh(sandwich(root, center))
+    efficiencies = np.full_like(efficiencies, efficiencies[-1]) if peak else efficiencies
     rounding = max(1e-13 * abs(efficiencies[-1]), 1e-100)
 
     def risk_above(floor: float) -> Risk:

@@ -45,6 +45,11 @@ class Estimator:
             else found
         )
 
+    def reading(self, assumed: sparse.csr_array, curve: np.ndarray) -> "Estimator":
+        """One that fits nothing, and reads all of its matrix off the timing scan."""
+        measured, zeros = np.zeros_like(self.measured), np.zeros(len(curve))
+        return Estimator(self.normal, measured, self.from_probes, 0 * assumed, assumed, curve, zeros, zeros)
+
 
 def estimator_of(group: Group, variance: np.ndarray, assume: bool) -> Estimator:
     """Least squares for settings of this ``variance``, relative to the peak. Any weights would be unbiased.

@@ -107,12 +107,14 @@ class Matrices:
 
     def risk(self, coefficients: np.ndarray, whitener: np.ndarray, *, both_ways: bool = False) -> Risk:
         """With ``both_ways``, it also bounds how far the truth can lie above the fit."""
-        variance = {}
-        if self.noises:
+
+        def variance(noises: Sequence[Noise], coefficients: np.ndarray) -> dict[str, float]:
             wide = np.zeros((len(whitener), len(self.benches[0].group.modes)), complex)
             wide[:, self.modes] = whitener
-            variance = worst_variance(self.noises, coefficients * self.scales, wide, squares_only=both_ways)
-        noise = {source: size * self.tail.sigmas() ** 2 for source, size in variance.items()}
+            found = worst_variance(noises, coefficients * self.scales, wide, squares_only=both_ways)
+            return {source: size * self.tail.sigmas() ** 2 for source, size in found.items()}
+
+        noise = variance(self.noises, coefficients) if self.noises else {}
         if not (shifts := self.shifts):
             return Risk(noise, {})
         moved = np.array([np.tensordot(coefficients, shift.matrices, 1) for shift in shifts])
@@ -124,6 +126,9 @@ class Matrices:
         found: dict[str, float] = {}
         for shift, loss in zip(shifts, losses, strict=True):
             found[shift.source] = found.get(shift.source, 0.0) + max(float(np.vdot(worst, loss @ worst).real), 0.0)
+            # Whatever the correlation, standard deviations add at most.
+            if shift.noise is not None and (own := coefficients * shift.matrices.any(axis=(1, 2))).any():
+                found[shift.source] += math.sqrt(sum(variance([shift.noise], own).values()))
         return Risk(noise, found)
 
 
@@ -131,23 +136,30 @@ def matrices_of(
     measured: Sequence[Observations], modes: np.ndarray, tail: Tail, dark_chance: float, premises: Premises
 ) -> Matrices:
     """All detectors of these groups, in order. Each one's dark run may mislead with ``dark_chance``."""
-    noises, benches, count = list[Noise](), list[Bench](), 0
+    if premises.departure:
+        # The other half is for the diagonals' upper limits.
+        tail = replace(tail, chance=tail.chance / 2)
+    benches, count = list[Bench](), 0
     for each in measured:
-        noise, bench = _fit(each, slice(count, count + len(each.group)), tail, premises)
-        noises, benches, count = [*noises, noise], [*benches, bench], count + len(each.group)
+        benches.append(_fit(each, slice(count, count + len(each.group)), modes, tail, premises))
+        count += len(each.group)
     centers = np.concatenate([bench.centers[:, modes[:, None], modes] for bench in benches])
-    found, shifts = Matrices(modes, centers, np.ones(count), noises, [], benches, tail), []
-    for noise, bench in zip(noises, benches, strict=True):
-        own = dark_shifts(bench.group, bench.estimator, dark_chance, premises.max_dark)
-        own += hidden_shifts(bench.group, bench.estimator, modes)
-        if premises.departure:
-            own += coherence_shifts(bench.group, premises.departure, _ceilings(noise, bench, own, tail), modes)
-        shifts += found.placed(noise.members, own)
+    found, shifts = Matrices(modes, centers, np.ones(count), [each.noise for each in benches], [], benches, tail), []
+    for bench in benches:
+        own = dark_shifts(bench.group, bench.noise.estimator, dark_chance, premises.max_dark)
+        shifts += found.placed(bench.noise.members, own + hidden_shifts(bench.group, bench.noise.estimator, modes))
     limits = [limits_of(each) for each in measured]
     for name in dict.fromkeys(name for each in limits for name in each):
         # One lab's limit on the time zeros also holds against a scan that states none.
         widest = max(each.get(name, 0.0) for each in limits)
         shifts += found.tolerance(name, [widest if name == "time_zero" else each.get(name) for each in limits])
+    if premises.departure:
+        moved = np.zeros((count, len(measured[0].group.modes)))
+        moved[:, modes] = sum(np.abs(shift.matrices.diagonal(0, 1, 2)) for shift in shifts)
+        single = Tail(tail.chance / (count * len(modes)))
+        for each, members in zip(measured, (bench.noise.members for bench in benches), strict=True):
+            ceilings = _ceilings(_fit(each, members, modes, single, premises), single) + moved[members]
+            shifts += found.placed(members, coherence_shifts(each.group, premises.departure, ceilings, modes))
     return replace(found, shifts=shifts)
 
 
@@ -159,7 +171,7 @@ def limits_of(measured: Observations) -> dict[str, float]:
     return ({"phase_noise": PHASE_NOISE, "imbalance": IMBALANCE} if scatters else {}) | measured.tolerances.stated
 
 
-def _fit(measured: Observations, members: slice, tail: Tail, premises: Premises) -> tuple[Noise, Bench]:
+def _fit(measured: Observations, members: slice, modes: np.ndarray, tail: Tail, premises: Premises) -> Bench:
     group, limits = measured.group, limits_of(measured)
     stated = limits.get("wander") if premises.max_wander is None else premises.max_wander
     wander = allow_wander(group, measured.evidence, tail, stated)
@@ -173,17 +185,14 @@ def _fit(measured: Observations, members: slice, tail: Tail, premises: Premises)
     (settings, fringes), by_phase = group.fringes, np.zeros(level.shape)
     by_phase[:, settings] = [limits.get("phase_noise", 0.0) * fringes.phase_slope(center) for center in centers]
     counting = np.sqrt(group["variance"]), tail.counting_deviation(group["variance"], click)
-    return Noise(members, estimator, level, *counting, by_phase, wander), Bench(group, estimator, centers)
+    return Bench(group, Noise(members, estimator, level, *counting, by_phase, wander), centers, modes)
 
 
-def _ceilings(noise: Noise, bench: Bench, shifts: list[Shift], tail: Tail) -> np.ndarray:
-    """The most that each diagonal entry of each detector can be."""
+def _ceilings(bench: Bench, tail: Tail) -> np.ndarray:
+    """The most that noise lets each diagonal entry of each detector be."""
     size = len(bench.group.modes)
-    squares = noise.estimator.influence(np.eye(size**2, size)) ** 2
-    relative = noise.wander.common.variance + noise.wander.apart.variance * (len(bench.group) > 1)
-    errors = np.sqrt((noise.margin**2 + relative * noise.level**2) @ squares)
-    moved = sum(np.abs(shift.matrices.diagonal(0, 1, 2)) for shift in shifts)
-    return np.maximum(bench.centers.diagonal(0, 1, 2).real, 0) + tail.sigmas(share=1 / size) * errors + moved
+    errors = np.sqrt(bench.noise.alone @ bench.noise.estimator.influence(np.eye(size**2, size)) ** 2)
+    return np.maximum(bench.centers.diagonal(0, 1, 2).real, 0) + tail.sigmas() * errors
 
 
 def observations_of(group: Group, tolerances: Tolerances) -> Observations:

@@ -37,6 +37,12 @@ class Noise:
     by_phase: np.ndarray
     wander: Wander
 
+    @property
+    def alone(self) -> np.ndarray:
+        """The variance of each detector's settings by themselves, where no wander cancels."""
+        relative = self.wander.common.variance + self.wander.apart.variance * (len(self.level) > 1)
+        return self.margin**2 + relative * self.level**2
+
     def variances(self, coefficients: np.ndarray) -> dict[str, np.ndarray]:
         """Of each setting's Σ c_k y_k, by source."""
         c = coefficients[self.members, None]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from characterize.fits import nodes_of
+from characterize.goodness import visits_of
 from characterize.model import Counts, working_values
 from reconstruct.tomography import Estimate, fingerprints
 
@@ -22,7 +23,8 @@ class Pooled:
     variance, expected : of ``value`` from counting: the larger of those at the two, and that at ``level``.
     click : what one click adds to ``value``.
     repeats : the number of rows, or 1 if any two of them were taken back to back.
-    effective : the number of equally long rows that would average a wander as well as all of them.
+    effective, visits : the number of equally long rows that would average a wander as well as all of them do, if the
+        light is new for each row, and if rows back to back share theirs.
     spread : the sum of squares of those rows about ``value``, relative to it.
     by_dark, by_dead_time, by_afterpulse : how much too high ``value`` is, per unit by which the true dark rate,
         relative dead time or afterpulse probability exceeds the one that was used.
@@ -38,6 +40,7 @@ class Pooled:
     click: np.ndarray
     repeats: np.ndarray
     effective: np.ndarray
+    visits: np.ndarray
     spread: np.ndarray
     by_dark: np.ndarray
     by_dead_time: np.ndarray
@@ -101,8 +104,10 @@ def _pooled(counts: Counts, fitted: np.ndarray, setting: np.ndarray) -> list[np.
         for each in (longer, replace(counts, model=echoing))
     ]
     # Rows that follow each other may have seen the same light, so they say nothing of the wander between settings.
-    revisited = means.total(np.append(False, np.diff(setting) == 0)[: len(setting)]) == 0
-    repeats = np.where(revisited, np.bincount(setting), 1), 1 / means.total(means.share**2), spread * revisited
+    visit = visits_of(setting)
+    revisited = means.total(np.bincount(visit)[visit] > 1) == 0
+    averaged = [1 / means.total(means.share * each) for each in (means.share, np.bincount(visit, means.share)[visit])]
+    repeats = np.where(revisited, np.bincount(setting), 1), *averaged, spread * revisited
     return [means.value, level, means.variance, means.expected, means.click, *repeats, means.by_dark, *slopes]
 
 

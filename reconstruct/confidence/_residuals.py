@@ -62,7 +62,8 @@ def evidence_of(group: Group) -> list[Evidence]:
     # Repeats may have averaged a wander down. Scaled up, they cannot vouch for a setting that was measured once.
     if not group["level"].size:
         return []
-    scale = np.sqrt(group["effective"].max(axis=0) / group["effective"].min())
+    # That holds whether the light is new for each row, or only for each visit.
+    scale = np.sqrt(np.maximum(*(group[name].max(axis=0) / group[name].min() for name in ("effective", "visits"))))
     counting = relative_counting(group).max(axis=0) * scale**2
     if not np.isfinite(counting).any():
         return []
@@ -115,5 +116,5 @@ def _of_repeats(group: Group, chosen: np.ndarray, counting: np.ndarray) -> Squar
     repeats = group["repeats"][:, chosen]
     if not (dof := int((repeats - 1).sum(axis=1).min())):
         return Squares()
-    total = float(group["spread"][:, chosen].sum(axis=1).max() / group["effective"].min())
+    total = float(group["spread"][:, chosen].sum(axis=1).max() / group["visits"].min())
     return Squares(total, (len(group) - 1) * total, dof, float(np.mean(counting[chosen])))

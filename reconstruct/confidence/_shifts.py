@@ -9,14 +9,19 @@ from reconstruct.tomography import Estimate
 
 from ._estimator import Estimator
 from ._groups import Group
+from ._noise import Noise
 
 
 class Shift(NamedTuple):
-    """The true matrices are the fitted ones plus θ ``matrices`` (detectors x d x d), with ``lowest`` <= θ <= 1."""
+    """The true matrices are the fitted ones plus θ ``matrices`` (detectors x d x d), with ``lowest`` <= θ <= 1.
+
+    Where one detector's ``matrices`` are themselves read off the counts, they have this ``noise``.
+    """
 
     source: str
     matrices: np.ndarray
     lowest: float = -1.0
+    noise: Noise | None = None
 
 
 def separately(source: str, matrices: np.ndarray, lowest: float = -1.0) -> list[Shift]:
@@ -40,7 +45,7 @@ def hidden_shifts(group: Group, estimator: Estimator, modes: np.ndarray) -> list
         return []
     rows = np.zeros((estimator.curve.shape[1], len(estimator.hidden)))
     radii = np.abs(estimator(rows, np.diag(estimator.hidden))).sum(axis=1)
-    room = _diagonal_above(np.abs(group.tomography.layout.matrix(radii)), modes)
+    room = diagonal_above(np.abs(group.tomography.layout.matrix(radii)), modes)
     return separately("interpolation", group.peaks[:, :, None] * room)
 
 
@@ -54,7 +59,7 @@ def coherence_shifts(group: Group, departure: float, ceilings: np.ndarray, modes
     return separately("coherence", room[:, :, None] * np.eye(len(group.modes)))
 
 
-def _diagonal_above(radii: np.ndarray, modes: np.ndarray) -> np.ndarray:
+def diagonal_above(radii: np.ndarray, modes: np.ndarray) -> np.ndarray:
     """A diagonal matrix above every Hermitian one whose entries among ``modes`` lie within ``radii``."""
     return np.diag(radii[:, modes].sum(axis=1))
 

@@ -29,7 +29,7 @@ from detcal.results import typical_rates
 from keyrate import multi_photon_share
 from reconstruct.confidence import Tail, worst_variance
 from reconstruct.tomography import layout
-from tests import bench
+from tests import bench, gates
 from tests.reconstruct.test_bounds import ECHOING, MODELS, MODES, assert_covers, bound, truths
 
 DESIGN = Design(MODES, 4, 0.5, math.inf)
@@ -238,3 +238,50 @@ def test_a_wandering_splitter_gets_twice_the_variance_of_separate_wander():
     )
     wander = bound(replace(scan, tolerances=Tolerances(wander=0.005))).margin.matrices.noises[0].wander
     assert wander.apart.variance >= 2 * 0.005**2
+
+
+@pytest.mark.parametrize(("per_step", "margin"), [(1, 0), (2, 0), (2, 1), (4, 0), (4, 1)])
+@pytest.mark.parametrize("offset", [10, -25])
+@pytest.mark.parametrize("gate", [gates.flat_top(0.2, 0, 550), gates.gaussian(0.2, 0, 600)])
+def test_a_time_zero_holds_however_coarse_or_short_the_timing_scan(per_step, margin, offset, gate):
+    modes, stated = bench.pulses(5), {"time_zero": abs(offset)}
+    rows = gates.delays(modes, per_step, margin, margin)
+    found = bound(gates.scan([gate, gate], modes, rows, exposure=1e10, tolerances=stated))
+    ratios = linalg.eigvalsh(gates.response(gate, modes), gates.response(lambda t: gate(t - offset), modes))
+    if found.interval is None:
+        assert per_step < 4 and "in quarter steps" in found.obstacle.message
+    else:
+        assert found.interval[0] <= ratios[0] and ratios[-1] <= found.interval[1]
+    if (per_step, margin) == (4, 1):
+        assert found.interval[1] < ratios[-1] ** 1.5 * 1.02 and "an echo changes" in " ".join(found.assumptions)
+
+
+def test_a_time_zero_holds_for_a_strong_echo():
+    modes, model = bench.pulses(8), DetectorModel(0.2, 0, 900, "flat_top", reflections=((0.5, 150, 3),))
+    models = {"A": model, "B": replace(model, center=-10)}
+    scan = measure(models, Design(modes, 4, 0.5, 900), Flaws(time_zero=-10), 0, 1e10, Tolerances(time_zero=10))
+    assert linalg.eigvalsh(*(each.response(modes) for each in models.values()))[-1] < bound(scan).interval[1] < 1.1
+
+
+def logged_in_rows(seed, sweeps, rows):
+    """The light wanders by 1% between visits. Each fringe setting has one visit, which is logged as several rows."""
+    rng, modes, gate = np.random.default_rng(seed), bench.pulses(2), gates.gaussian(0.2, 0, 600)
+    delays, phases = np.tile(gates.delays(modes, 4, 1, 1), sweeps), bench.QUARTERS[:2]
+    states = np.column_stack([np.ones(2), np.exp(1j * phases)])
+    scan = gates.scan([gate, gate], modes, delays, tolerances={"phase_noise": 1e-3, "imbalance": 1e-3})
+    for name in "AB":
+        timing = gates.curve(gate, delays) * rng.normal(1, 0.01, len(delays))
+        fringe = bench.efficiency(gates.response(gate, modes), modes, states) * rng.normal(1, 0.01, 2)
+        tables = {
+            "timing_scan": bench.count(rng, timing, delay=delays),
+            "superposition": bench.count(rng, fringe.repeat(rows), first=0, second=1, phase=phases.repeat(rows)),
+        }
+        scan = bench.edited(scan, name, tables={**scan.detectors[name].tables, **tables})
+    return scan
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("sweeps", "rows"), [(30, 20), (5, 100)])
+def test_rows_of_one_visit_neither_average_the_wander_nor_make_the_others_outliers(seed, sweeps, rows):
+    found = bound(logged_in_rows(seed, sweeps, rows))
+    assert found.obstacle is None and found.margin.matrices.noises[0].wander.apart.variance > 0.01**2
