@@ -78,8 +78,8 @@ def gain_above_peak(gain: float, peak: float) -> str:
 @finding
 def tails_unresolved(gain: float) -> str:
     return (
-        f"The calibration's uncertainty in the dim modes is too large beside a gain of {gain:g}. Count for longer "
-        "there, or with brighter light, and all detectors at once."
+        f"The calibration's uncertainty in the dim modes, or in the timing rows beyond them, is too large beside a "
+        f"gain of {gain:g}. Count for longer there, or with brighter light, and all detectors at once."
     )
 
 
@@ -93,8 +93,11 @@ def too_little_gain(gain: float, secrecy: float, leak: float, hopeless: bool) ->
 
 
 @finding
-def needs_blocking(window: Sequence[float] | None, unit: str | None) -> str:
-    if window is None:
+def needs_blocking(count: int, spans: Sequence[Sequence[float]] | None, unit: str | None) -> str:
+    """``spans`` hold the first and the last of the ``count`` modes in use, on each axis."""
+    if spans is None:
         return "if Bob blocks all light outside the calibrated modes"
-    spans = " and ".join(f"{low:g} to {high:g}" for low, high in zip(window[::2], window[1::2], strict=True))
-    return f"if Bob blocks all light outside {spans} {unit}"
+    if count == 1:
+        return f"if Bob blocks all light outside the mode at {', '.join(f'{low:.5g}' for low, _ in spans)} {unit}"
+    listed = " and ".join(f"{low:.5g} to {high:.5g}" for low, high in spans)
+    return f"if Bob blocks all light outside the {count} modes from {listed} {unit}"

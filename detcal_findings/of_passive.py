@@ -1,6 +1,6 @@
 """What is said only of a passive receiver with four detectors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from ._finding import finding, joined
 
@@ -46,6 +46,14 @@ def no_dark_run(names: Sequence[str]) -> str:
     return (
         f"A passive receiver's dark counts can favour a basis, and those of {joined(names)} are not measured. Take a "
         "dark run with some hundred counts, or state them with --dark-counts."
+    )
+
+
+@finding
+def darks_in_two_units(per_second: Iterable[str]) -> str:
+    return (
+        f"The dark counts of {joined(list(per_second))} are per second and the others' per gate, so they cannot be "
+        "compared. Calibrate all four with one kind of source, or state them with --dark-counts."
     )
 
 

@@ -1,6 +1,7 @@
 """A block of counts from a table, and weights from an earlier result."""
 
 import json
+import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -60,13 +61,17 @@ def block_record(block: Block) -> dict[str, Any]:
 
 
 def same_counts(one: Block, two: Block) -> bool:
-    """Whether they agree far better than two blocks that share no rounds would, as a recount or a trimmed copy does."""
+    """Whether their proportions agree far better than those of blocks that share no rounds, as a copy's do.
+
+    That finds a recount, or a copy trimmed by a few percent. Blocks that overlap by less pass for independent.
+    """
     if one.outcomes.shape != two.outcomes.shape:
         return False
     first, second = (each.outcomes[np.argsort(each.protocol.intensities or [0])] for each in (one, two))
     seen = first + second > 0
-    chi_square = np.sum((first - second)[seen] ** 2 / (first + second)[seen])
-    return bool(special.chdtr(max(seen.sum(), 1), chi_square) < _BY_CHANCE)
+    sizes = max(first.sum(), 1), max(second.sum(), 1)
+    chi_square = np.sum((first * sizes[1] - second * sizes[0])[seen] ** 2 / (first + second)[seen]) / math.prod(sizes)
+    return bool(special.chdtr(max(seen.sum() - 1, 1), chi_square) < _BY_CHANCE)
 
 
 class Saved(NamedTuple):
@@ -86,7 +91,7 @@ def saved_weights(source: PathLike | Mapping[str, Any]) -> Saved:
         if (weights := data["weights"]) is None:
             raise InputError(f"{where}: that result had no key, and holds no weights")
         tuned_on = Block(**weights["tuned_on"])
-        return Saved(np.array(weights["bits"], float), float(data["alpha"]), int(weights["menu"]), tuned_on)
+        return Saved(np.array(weights["bits"], float), float(data["alpha"]), int(weights["choices"]), tuned_on)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError):

@@ -63,7 +63,8 @@ def choose_detectors(calibrations: Sequence[Calibration], wanted: tuple[str, str
         # Calibrated apart, each may have sat in the same socket. The order of the files decides.
         records = [replace(record, bit=None) for record in records]
     where = ", ".join(name for each in calibrations for name, _ in each.scan.inputs) or "the calibration"
-    return [detectors[index] for index in positions(records, wanted, where)]
+    chosen = [detectors[index] for index in positions(records, wanted, where)]
+    return [each.as_one_of_four() for each in chosen] if len(calibrations) > 1 and passive_order(records) else chosen
 
 
 def read_matrices(paths: Sequence[PathLike]) -> list[np.ndarray]:

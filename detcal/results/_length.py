@@ -35,7 +35,6 @@ class LengthResult:
     options: LengthOptions
     tuned_on: Block | None = None
     remarks: tuple[str, ...] = ()
-    menu: int = 1
 
     @property
     def key_length(self) -> int:
@@ -74,7 +73,6 @@ class LengthResult:
             "intensities": self.weights.protocol.intensities,
             "bits": self.weights.bits,
             "choices": self.weights.choices,
-            "menu": max(self.menu, self.weights.choices),
             "tuned_on": block_record(self.tuned_on or self.block),
         }
         found = {
@@ -129,9 +127,9 @@ def length_of(
         return LengthResult(None, block, certified, options, tuned_on, tuple(remarks))
     weights, again = None, tuned_on is not None and same_counts(tuned_on, block)
     if isinstance(fixed, Saved):
-        # Weights from the menu depend on the block that chose them, and on no other.
+        # Weights from the menu stay paid for, since no test tells whether this block shares rounds with theirs.
         weights = prove_weights(receiver, fixed.tuned_on, fixed.bits, fixed.alpha)
-        weights = replace(weights, choices=max(fixed.choices, 1) if again else 1)
+        weights = replace(weights, choices=max(fixed.choices, 1))
         if (lowered := float(np.max(fixed.bits - weights.bits))) > _ROUNDING_BITS:
             remarks.append(of_lengths.weights_lowered(lowered))
     elif fixed is not None:
@@ -140,5 +138,4 @@ def length_of(
         remarks.insert(0, of_lengths.tuned_on_same_counts())
     length = key_length(receiver, block, weights, **settings)
     verify(length)
-    menu = fixed.choices if isinstance(fixed, Saved) else 1
-    return LengthResult(length, block, certified, options, tuned_on, tuple(remarks), menu)
+    return LengthResult(length, block, certified, options, tuned_on, tuple(remarks))

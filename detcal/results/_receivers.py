@@ -10,7 +10,6 @@ import numpy as np
 
 from characterize import InputError
 from characterize.files import PathLike, sha256
-from characterize.model import passive_order
 from detcal.options import ReceiverOptions
 from detcal_findings import of_lengths, of_passive, of_rates
 from keyrate import Mismatch, Receiver, ZeroRate
@@ -23,6 +22,7 @@ from ._choosing import read_matrices, require_distinct, require_no_assumptions
 
 # Dark counts that are not known per gate are taken to be at most this likely. Mostly their ratios matter.
 _MOST_DARK, _USUAL_DARK = 1e-4, 1e-5
+_LONGEST_GATE = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ def certify(
     names, rows, warnings = tuple(each.name for each in detectors), bound.contradiction, bound.warnings
     found = Certified(names, None, None, bound.assumptions, warnings, None, bound, inputs)
     _check_darks(found, options)
-    if not found.passive and any(passive_order(each.scan.detectors.values()) for each in detectors):
+    if not found.passive and any(each.among_four for each in detectors):
         return found.without_key("passive_receiver", of_passive.pair_of_four(names))
     if bound.obstacle:
         return found.without_key(bound.obstacle.code, bound.obstacle.message)
@@ -95,7 +95,7 @@ def certify(
     elif slow:
         found, warnings = found.provided(of_lengths.needs_no_memory()), (of_lengths.memory(slow), *warnings)
     warnings = (*warnings, *filter(None, [rows]))
-    found = replace(found, warnings=warnings).provided(condition_of(bound.joint, warnings, tightly=bound.at_edge))
+    found = replace(found, warnings=warnings).provided(condition_of(bound.joint, warnings))
     if not found.passive:
         low, high = bound.least[0] / (1 - bound.least[0]), 1 / bound.least[1] - 1
         return _within_capacity(replace(found, receiver=Receiver.from_interval(low, high)), options)
@@ -104,13 +104,11 @@ def certify(
 
 
 def _with_darks(found: Certified, bound: ReceiverBound, options: ReceiverOptions) -> Certified:
-    darks, gated = bound.darks, all(each.scan.source != "continuous" for each in bound.joint.detectors)
+    darks, per_second = bound.darks, np.array([each.scan.source == "continuous" for each in bound.joint.detectors])
     if options.dark_counts is not None:
-        stated = np.array(options.dark_counts, float)
-        # A rate per second tests only the ratios, and only if every dark run counted something.
-        measured = darks[1] > 0 if gated else np.full(len(stated), darks[0].all())
-        if not gated and measured.all():
-            darks = darks * stated.sum() / darks.mean(axis=0).sum()
+        stated, measured = np.array(options.dark_counts, float), darks[1] > 0
+        if (rates := measured & per_second).any():
+            darks[:, rates] *= _gate_length(stated[rates], *darks[:, rates])
         found = found.assuming(of_passive.dark_probabilities(stated.tolist(), 0))
         refuted = measured & ((stated < darks[0]) | (stated > darks[1]))
         darks = np.where(refuted, [np.minimum(darks[0], stated), np.maximum(darks[1], stated)], stated)
@@ -118,9 +116,19 @@ def _with_darks(found: Certified, bound: ReceiverBound, options: ReceiverOptions
             found = replace(found, warnings=(of_passive.darks_refuted(names), *found.warnings))
     elif missing := [name for name, low in zip(found.names, darks[0], strict=True) if not low]:
         return found.without_key("no_dark_run", of_passive.no_dark_run(missing))
-    elif not gated:
+    elif per_second.all():
         darks, found = darks * _MOST_DARK / darks.max(), found.assuming(of_passive.darks_per_second(_MOST_DARK))
+    elif per_second.any():
+        return found.without_key("no_dark_run", of_passive.darks_in_two_units(np.compress(per_second, found.names)))
     return replace(found, receiver=Receiver.from_shares(bound.least, darks, bound.sizes))
+
+
+def _gate_length(stated: np.ndarray, low: np.ndarray, high: np.ndarray) -> float:
+    """From limits per second to limits per gate. It is unknown, so any that fits what is ``stated`` will do."""
+    shortest, longest = np.max(stated / high), np.min(stated[low > 0] / low[low > 0], initial=_LONGEST_GATE)
+    if 0 < shortest < longest:
+        return float(math.sqrt(shortest * longest))
+    return float(2 * stated.sum() / (low + high).sum() or _MOST_DARK / high.max())
 
 
 def _within_capacity(found: Certified, options: ReceiverOptions) -> Certified:

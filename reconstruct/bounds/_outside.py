@@ -106,22 +106,22 @@ def timing_curve(detector: DetectorCalibration, units: str) -> np.ndarray | None
     return np.vstack([delays * factor(detector.modes.units, units, "modes"), detector.scale * means])
 
 
-def condition_of(joint: Joint, warnings: Iterable[str], *, tightly: bool = False) -> str | None:
-    """All that a headline must carry. ``tightly`` narrows a window to the modes in use."""
+def condition_of(joint: Joint, warnings: Iterable[str]) -> str | None:
+    """All that a headline must carry."""
     assumed = of_bounds.needs_assumed_coherences() if any(own.assumed for own in joint.own) else None
     active = of_passive.needs_active_choice() if from_passive(joint) else None
-    return " and ".join(filter(None, [active, _blocking(joint, warnings, tightly), assumed])) or None
+    return " and ".join(filter(None, [active, _blocking(joint, warnings), assumed])) or None
 
 
-def _blocking(joint: Joint, warnings: Iterable[str], tightly: bool) -> Finding | None:
-    """If the rate rests on a window, or on blocked light."""
-    window, modes = joint.assumptions.window, joint.detectors[0].modes
-    if window is None:
-        return of_gates.needs_blocking(None, modes.units) if any(map(is_about_blocking, warnings)) else None
+def _blocking(joint: Joint, warnings: Iterable[str]) -> Finding | None:
+    """If the rate rests on a window, or on blocked light. Nothing tests the light between the modes of a grid."""
+    modes, count = joint.detectors[0].modes, len(joint.modes)
+    if joint.assumptions.window is None:
+        blocked = modes.grid is not None or any(map(is_about_blocking, warnings))
+        return of_gates.needs_blocking(count, None, modes.units) if blocked else None
     # However wide the window, no light beyond its last mode is calibrated.
-    around = window_around(modes, joint.modes) if tightly else window_around(modes, joint.modes, 0.5)
-    ends, widest = np.reshape(window, (-1, 2)), np.reshape(around, (-1, 2))
-    return of_gates.needs_blocking(np.clip(ends, widest[:, :1], widest[:, 1:]).ravel().tolist(), modes.units)
+    spans = [(axis.min(), axis.max()) for axis in modes.positions[joint.modes].T.round(9) + 0.0]
+    return of_gates.needs_blocking(count, spans, modes.units)
 
 
 def window_around(modes: Modes, used: np.ndarray, steps: float = 0.02) -> tuple[float, ...]:

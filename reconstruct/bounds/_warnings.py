@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from characterize import Scan
-from characterize.model import passive_order
 from detcal_findings import of_bounds, of_passive
 from reconstruct.calibration import DetectorCalibration
 from reconstruct.confidence import Matrices
@@ -58,7 +57,7 @@ def detector_warnings(detector: DetectorCalibration) -> list[str]:
 def from_passive(joint: Joint) -> bool:
     """Whether it is a pair that was taken out of a passive receiver."""
     pair = joint.detectors
-    return len(pair) == 2 and any(d.record.basis or passive_order(d.scan.detectors.values()) for d in pair)
+    return len(pair) == 2 and any(d.record.basis or d.among_four for d in pair)
 
 
 def joint_warnings(joint: Joint, matrices: Matrices | None) -> tuple[str, ...]:

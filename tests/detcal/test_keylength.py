@@ -60,8 +60,13 @@ def test_the_block_cannot_tune_its_own_weights_unnoticed(length):
     assert "not safe" in length("--weights", "a/keylength.json", "--json")["warnings"][0]
     Path("trimmed.csv").write_text(HEADER + ROWS.replace("2235301", "2235290"))
     assert "not safe" in length("--tuned-on", "trimmed.csv", "--json")["warnings"][0]
+    rows = np.loadtxt("block.csv", delimiter=",", skiprows=1)
+    rows[:, 2:] = np.random.default_rng(0).binomial(rows[:, 2:].astype(int), 0.99)
+    np.savetxt("shorter.csv", rows, "%.10g", ",", header=HEADER.strip(), comments="")
+    assert "not safe" in length("--tuned-on", "shorter.csv", "--json")["warnings"][0]
     menu = length("--out", "b", "--json")
-    length("--block", "earlier.csv", "--weights", "b/keylength.json", "--out", "c")
+    later = length("--block", "earlier.csv", "--weights", "b/keylength.json", "--out", "c", "--json")
+    assert later["weights"]["choices"] == menu["weights"]["choices"] > 1
     assert length("--weights", "c/keylength.json", "--json")["weights"]["choices"] == menu["weights"]["choices"]
     again = length("--weights", "b/keylength.json", "--json")
     assert again["weights"]["choices"] == menu["weights"]["choices"]
@@ -148,10 +153,10 @@ def test_a_calibration_needs_a_window_that_shuts_out_its_contradicting_rows(leng
         assert refused.key_length == 0 and refused.zero_rate.code == "uncovered"
     window = tuple(map(float, refused.zero_rate.message.split("--window=")[1].rstrip(".").split(":")))
     result = rated(calibration(), window=window, epsilon=1e-9)
-    assert 850_000 < result.key_length < 969_336 and f"outside {window[0]:g} to {window[1]:g} ps" in str(result)
+    assert 850_000 < result.key_length < 969_336 and "outside the 8 modes from -397.73 to 397.73 ps" in str(result)
     assert result.epsilon["total"] == pytest.approx(1e-9 + 1e-10 + 1e-15, rel=1e-12)
     verify(result.length, *(each.efficiency for each in calibration().detectors.values()))
-    assert "outside -173 to 173 ps" in str(rated(calibration(), window=(-200, 200)))
+    assert "the 4 modes from -170.45 to 170.45 ps" in str(rated(calibration(), window=(-200, 200)))
     assert rated(calibrate(read_scan(TIMING))).zero_rate.code == "diagonal_only"
 
 

@@ -58,7 +58,7 @@ def test_run_writes_the_contract_and_the_calibration_alone_gives_the_same(cli, t
 def test_the_demo_needs_no_shutter_for_its_rate_and_states_the_window_of_its_length(cli, tmp_path):
     text = cli("demo")
     rate, length = (next(line for line in text.splitlines() if line.startswith(word)) for word in ("At 2%", "Keep"))
-    assert "whole gate" in rate and "blocks" not in rate and "outside -180 to 180 ps" in length
+    assert "whole gate" in rate and "blocks" not in rate and "outside the 4 modes from -170.45 to 170.45 ps" in length
     assert "simulated" in text and "wandered" in text
     saved = json.loads((tmp_path / "detcal-demo/keylength.json").read_text())
     flags = "--block", "detcal-demo/simulated-block.csv", "--window=-180:180", "--z-probability", 0.9, "--json"

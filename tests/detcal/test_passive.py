@@ -9,7 +9,7 @@ import pytest
 from scipy import linalg
 
 import detcal
-from characterize import DetectorModel, InputError, Modes, Scan, import_scan, read_scan, simulate, write_scan
+from characterize import DetectorModel, InputError, Modes, Scan, Table, import_scan, read_scan, simulate, write_scan
 from keyrate import Receiver, passive_rate, verify
 from reconstruct import calibrate
 from tests import bench
@@ -90,6 +90,53 @@ def test_stated_dark_counts_do_not_override_the_dark_runs():
     stated = detcal.rate(calibration(), qber=0.02, dark_counts=[1e-6, 1e-6, 1e-3, 1e-3])
     assert "contradict --dark-counts" in stated.warnings[0]
     assert (stated.certified.receiver.darks[0] < 1e-5).all() and (stated.certified.receiver.darks[1] > 1e-5).all()
+
+
+def one_by_one(darks, sources):
+    """Equal detectors, each in a calibration of its own. A continuous source's ``darks`` are clicks in 100 s."""
+    modes, found = bench.pulses(1, None), []
+    for name, dark, source in zip("HVDA", darks, sources, strict=True):
+        counting = {"source": source} | ({"light": 1e6, "exposure": 100, "dark": 0} if source == "continuous" else {})
+        detector = bench.detector(name, np.eye(1) / 10, modes, **({"dark": dark} | counting))
+        if source == "continuous":
+            detector = replace(detector, tables={**detector.tables, "dark": Table(np.array([dark]), 100)})
+        found.append(calibrate(Scan("time", source, modes, {name: detector})))
+    return found
+
+
+@pytest.mark.parametrize(
+    ("darks", "stated", "refuted"),
+    [
+        ((30000, 300, 300, 0), [1e-5] * 4, True),
+        ((30000, 300, 300, 300), [0] * 4, True),
+        ((30000, 300, 300, 0), [1e-5, 1e-7, 1e-7, 1e-9], False),
+        ((300, 280, 310, 300), [1e-5] * 4, False),
+    ],
+)
+def test_dark_runs_per_second_refute_stated_ratios_whatever_is_zero(darks, stated, refuted):
+    result = detcal.rate(*one_by_one(darks, ["continuous"] * 4), qber=0.02, dark_counts=stated, max_wander=1e-3)
+    assert any("contradict --dark-counts" in text for text in result.warnings) == refuted
+    # With a hundred times the others' dark counts in H, an attack with empty pulses leaves under 0.2.
+    assert result.key_rate < 0.2 if darks[0] > 1000 else result.key_rate > 0.7
+
+
+def test_dark_counts_per_gate_are_not_compared_with_those_per_second():
+    mixed = one_by_one((3e-5, 100, 100, 100), ["coherent", *["continuous"] * 3])
+    assert "V, D and A are per second" in detcal.rate(*mixed, qber=0.02).zero_rate.message
+    assert detcal.rate(*mixed, qber=0.02, dark_counts=[3e-5] * 4, max_wander=1e-3).key_rate > 0.7
+
+
+def test_a_pair_is_known_to_be_of_four_that_come_in_separate_files():
+    four = one_by_one([1e-5] * 4, ["coherent"] * 4)
+    assert "does not cover" in detcal.rate(*four, qber=0.02, pair=("H", "V")).warnings[0]
+    assert detcal.keylength(*four, pair=("H", "V"), block=photons()).zero_rate.code == "passive_receiver"
+    assert detcal.keylength(*four[:2], block=photons()).key_length > 0
+
+
+def test_a_headline_names_the_modes_and_not_the_wider_window_around_them(cli):
+    cli("simulate", "--passive", "--angles", 3, "--out", "scan.h5")
+    result = detcal.run("scan.h5", qber=0.02, assume_diagonal=True, window=(-0.6, 0.6))
+    assert "if Bob blocks all light outside the mode at 0, 0 mrad" in str(result)
 
 
 def test_a_link_rates_the_whole_receiver_with_decoys():
