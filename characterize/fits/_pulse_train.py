@@ -190,9 +190,14 @@ def curve_weights(
     With it comes the most that the scan's step can hide at each, if the unblurred curve stays between -1/2 and 3/2.
     Another ``stencil`` gives both for Σ weight y(position + offset), with Σ weight/2 in place of the first 1/2.
     """
-    train = _Train(delays, width, 1.0, np.add.outer(positions, [offset for offset, _ in stencil]))
+    wanted = np.add.outer([offset for offset, _ in stencil], positions)
+    # No pulse reaches across a long gap, so shortening it changes nothing but the size of the train.
+    places, place = np.unique(np.append(delays, wanted), return_inverse=True)
+    near = np.cumsum(np.minimum(np.diff(places, prepend=places[0]), (2 * _REACH + 2) * width / _PER_WIDTH))[place]
+    delays, wanted = near[: len(delays)], near[len(delays) :].reshape(wanted.shape)
+    train = _Train(delays, width, 1.0, wanted)
     solution = train.solve(np.zeros(len(delays)), weights)
-    pulses = np.sum([weight * train.pulses(positions + offset).toarray() for offset, weight in stencil], axis=0)
+    pulses = np.sum([each[1] * train.pulses(at).toarray() for each, at in zip(stencil, wanted, strict=True)], axis=0)
     response = linalg.cho_solve((solution.factor, False), pulses.T)
     return (train.design @ response)[train.node].T * weights, train.precision * np.abs(response).sum(axis=0)
 

@@ -72,4 +72,4 @@ def typical_rates(bound: RatioBound, options: RateOptions) -> dict[str, tuple[fl
     if bound.margin is None:
         return {}
     typical = unstated_tolerances(bound.margin.joint).items()
-    return {name: (size, rate_over(bound.margin.interval_with(name, size), options)) for name, size in typical}
+    return {name: (size, rate_over(bound.margin.interval_with(name), options)) for name, size in typical}

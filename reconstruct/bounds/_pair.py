@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from characterize import InputError
 from characterize.checks import require_between
 from detcal_findings import of_bounds
 from reconstruct.calibration import DEFAULT_EPSILON, DetectorCalibration
-from reconstruct.confidence import Matrices, Ratio, largest_ratio, lasting_sources
+from reconstruct.confidence import Matrices, Ratio, largest_ratio, lasting_sources, typical_errors
 
 from ._assumptions import Assumptions
 from ._joint import MIN_EPSILON, Joint, join
@@ -67,9 +68,13 @@ class Margin:
         """To first order, if each source of error were multiplied by its factor. It certifies nothing."""
         return 1 / self.ends[0].predicted(factors), self.ends[1].predicted(factors)
 
-    def interval_with(self, tolerance: str, size: float) -> tuple[float, float] | None:
-        """Likewise, if this tolerance had been stated. None if it could hide a blind mode."""
-        shifts = self.matrices.tolerance(tolerance, [size] * len(self.matrices.noises))
+    def interval_with(self, tolerance: str) -> tuple[float, float] | None:
+        """Likewise, if a typical tolerance had been stated. None if it could hide a blind mode, or shows no slope."""
+        sizes = [typical_errors(each.group.estimates[0]).get(tolerance) for each in self.matrices.benches]
+        try:
+            shifts = self.matrices.tolerance(tolerance, sizes)
+        except InputError:
+            return None
         alone = both_ends(replace(self.matrices, noises=[], shifts=shifts))
         if alone is None:
             return None

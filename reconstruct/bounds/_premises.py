@@ -14,19 +14,20 @@ def unstated_tolerances(joint: Joint) -> dict[str, float]:
     found: dict[str, float] = {}
     for each in joint.observations:
         typical = {name: size for estimate in each.group.estimates for name, size in typical_errors(estimate).items()}
-        found |= {name: size for name, size in typical.items() if name not in limits_of(each)}
+        # Sizes on the axis are in the first detector's units.
+        found = {name: size for name, size in typical.items() if name not in limits_of(each)} | found
     return found
 
 
 def premises(joint: Joint) -> tuple[str, ...]:
-    pair, bounds, assumptions, unit = joint.detectors, joint.own, joint.assumptions, joint.detectors[0].modes.units
+    pair, bounds, assumptions = joint.detectors, joint.own, joint.assumptions
     found = [of_bounds.confidence(joint.epsilon)]
     for each in joint.observations:
         limits = limits_of(each)
         wander = limits.pop("wander", None) if assumptions.max_wander is None else assumptions.max_wander
         found.append(of_bounds.wander_model(MAX_WANDER if wander is None else wander, wander is not None))
         if stated := {name: size for name, size in limits.items() if name not in ("wander", "attenuator")}:
-            found.append(of_bounds.tolerances(stated, unit))
+            found.append(of_bounds.tolerances(stated, each.group.modes.units))
         if limits.keys() & {"time_zero", "jitter", "pulse_width"} and each.group.modes.center is not None:
             blurred = each.group.modes.pulse_fwhm or each.group.estimates[0].fits.pulse_train
             found.append(of_bounds.slopes_from_scan(bool(blurred)))

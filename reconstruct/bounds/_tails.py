@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from characterize import Modes
 from characterize.checks import factor
@@ -13,7 +14,7 @@ from characterize.goodness import MAX_WANDER
 from characterize.model import spacing
 from detcal_findings import Finding, of_gates
 from reconstruct.calibration import DetectorCalibration
-from reconstruct.confidence import Tail, dark_width, pooled_rows
+from reconstruct.confidence import Tail, dark_width, pooled_rows, time_zero_in
 
 # How often a blind stretch is taken for a lit one. That only lowers a rate.
 _FALSE_LIGHT = 1e-4
@@ -21,7 +22,7 @@ _FALSE_LIGHT = 1e-4
 _REACH = 80
 # Rows are added up in this many cells per step.
 _CELLS = 8
-# With fewer gates that gave no click, a row only bounds an efficiency from below.
+# A row in which most gates clicked, and fewer than this did not, only bounds an efficiency from below.
 _FEW_MISSES = 100
 # Out-of-band share beyond which the modes no longer form a Nyquist grid. The usual grid has 1.9%.
 SPARSE = 0.05
@@ -30,18 +31,31 @@ SPARSE = 0.05
 class Rows(NamedTuple):
     """One detector's timing rows, ascending by ``place``: whether each is clearly ``lit``, and its upper ``limit``.
 
-    ``noise`` is the smallest error of a row.
+    ``clicks`` has a column of those counted, and one of those expected in the dark. ``noise`` is the smallest error.
     """
 
     place: np.ndarray
     lit: np.ndarray
     limit: np.ndarray
+    clicks: np.ndarray
     noise: float
 
     def from_edge(self, edge: float, outwards: float) -> "Rows":
         """With places in steps of the grid, counted from the last mode on one side."""
         order = slice(None, None, 1 if outwards > 0 else -1)
-        return Rows(((self.place - edge) / outwards)[order], self.lit[order], self.limit[order], self.noise)
+        # Rounded, so that a row half a step out falls on the same side in any unit.
+        place = np.round((self.place - edge) / outwards, 6)
+        return Rows(place[order], self.lit[order], self.limit[order], self.clicks[order], self.noise)
+
+    def unseen(self, count: int) -> float:
+        """The highest limit of the rows that are taken as zero: past ``count`` pulses, or else the scan's last.
+
+        Past a gap the detector is taken as blind anyway, so rows there count only if darkness does not explain them.
+        """
+        zero, apart = self.place >= min(count + 0.5, self.last - 1 / _CELLS), self.place > self.last
+        counted, expected = np.vstack([self.clicks[apart], self.clicks[apart].sum(axis=0)]).T
+        dark = (counted == 0) | (special.gammainc(np.maximum(counted, 1), expected) > _FALSE_LIGHT / len(counted))
+        return float(self.limit[zero & ~(apart & dark.all())].max(initial=0))
 
     @property
     def last(self) -> float:
@@ -95,22 +109,19 @@ def tails_of(
     step = spacing(modes) if len(modes) > 1 else 1.13 * (modes.pulse_fwhm or 1.0)
     scans = [_rows(each, modes, chance / len(detectors), dark_chance, max_dark) for each in detectors]
     ends = float(modes.center.min()), float(modes.center.max())
-    slack = max(each.scan.tolerances.time_zero or 0.0 for each in detectors) / step
+    slack = time_zero_in(modes, (each.observations for each in detectors)) / step
     width = (modes.pulse_fwhm or step / 1.13) / step
     totals, unseen, span, missing = np.zeros(len(scans)), 0.0, [], []
     for edge, outwards in zip(ends, (-step, step), strict=True):
         side = [rows.from_edge(edge, outwards) for rows in scans]
         # Up to the last pulse at which any detector is lit, all are paid for.
-        count = round(max(rows.place[rows.lit].max(initial=0) for rows in side))
+        count = math.ceil(max(rows.place[rows.lit].max(initial=0) for rows in side) - 0.5)
         if gap := _unscanned(detectors, side, count, edge, outwards):
             missing.append(gap)
             continue
         totals += [sum(rows.most(pulse, slack, width) for pulse in range(1, count + 1)) for rows in side]
         span.append(edge + outwards * (count + 0.5))
-        for rows in side:
-            # The rows that show the response to have ended: those past that pulse, or else the scan's last.
-            zero = (rows.place >= min(count + 0.5, rows.last - 1 / _CELLS)) & (rows.place <= rows.last + 1e-9)
-            unseen = max(unseen, rows.limit[zero].max(initial=0))
+        unseen = max(unseen, *(rows.unseen(count) for rows in side))
     if missing:
         return Tails(of_gates.delays_to_scan(missing, modes.units), modes.overlap)
 
@@ -132,7 +143,7 @@ def _rows(
 ) -> Rows:
     table = detector.record.tables.get("timing_scan")
     if table is None:
-        return Rows(np.zeros(0), np.zeros(0, bool), np.zeros(0), 0.0)
+        return Rows(np.zeros(0), np.zeros(0, bool), np.zeros(0), np.zeros((0, 2)), 0.0)
     assert modes.units is not None and detector.modes.units is not None
     counts, dark = detector.fits.counts("timing_scan"), detector.fits.dark
     # Rows close together are added, so that a fine scan with few counts a row still shows its light.
@@ -145,12 +156,13 @@ def _rows(
     darks = by_dark * dark_width(detector.estimate, dark_chance, max_dark)
     limit += darks * (dark is not None)
     limit *= detector.scale * (1 + tail.sigmas() * 2 * (MAX_WANDER + (detector.record.scale_uncertainty or 0.0)))
+    clicks = [np.bincount(cell, each) for each in (counts.clicks, counts.predict(np.zeros(len(cell))).clicks)]
     if counts.model.gated:
-        limit[np.bincount(cell, counts.live - counts.clicks) < _FEW_MISSES] = 1.0
+        limit[np.bincount(cell, counts.live) - clicks[0] < np.minimum(clicks[0], _FEW_MISSES)] = 1.0
     # Without a dark run the rows still hold their dark counts, and only a stated limit tells those from light.
     lit = value - darks * (dark is None and max_dark is not None) > Tail(_FALSE_LIGHT / len(value)).sigmas() * error
     delay = np.bincount(cell, table["delay"]) / np.bincount(cell) * factor(detector.modes.units, modes.units, "modes")
-    return Rows(delay, lit, limit, detector.scale * float(error.min()))
+    return Rows(delay, lit, limit, np.column_stack(clicks), detector.scale * float(error.min()))
 
 
 def _unscanned(

@@ -2,7 +2,7 @@
 
 from ._enclosure import Enclosure, budget_name, budget_of, enclose, lasting_sources, one_matrix
 from ._groups import Group, together
-from ._matrices import Matrices, Observations, Premises, Risk, limits_of, matrices_of, observations_of
+from ._matrices import Matrices, Observations, Premises, Risk, limits_of, matrices_of, observations_of, time_zero_in
 from ._noise import worst_variance
 from ._pooling import pool, pooled_rows
 from ._ratio import Ratio, largest_ratio
@@ -32,6 +32,7 @@ __all__ = [
     "pool",
     "pooled_rows",
     "separately",
+    "time_zero_in",
     "together",
     "typical_errors",
     "worst_variance",

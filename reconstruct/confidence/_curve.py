@@ -92,9 +92,10 @@ class Curves:
 
     @cached_property
     def _rows(self) -> tuple[np.ndarray, sparse.csr_array]:
-        """Where y was measured, and with which settings: the timing scan's, or else all that give the diagonal."""
-        delay, size = self.group.pooled[0].delay, len(self._position)
-        if (timing := np.flatnonzero(np.isfinite(delay))).size > 1:
+        """Where y was measured, and with which settings: a timing scan's, unless the diagonal shows more of it."""
+        delay, size, train = self.group.pooled[0].delay, len(self._position), self.group.estimates[0].fits.pulse_train
+        timing = np.flatnonzero(np.isfinite(delay))
+        if len(timing) >= max(size, 2) and (train is None or train.covers(self._position).all()):
             return delay[timing], sparse.eye_array(len(delay), format="csr")[timing]
         if size < 2:
             name = self.group.estimates[0].detector.name

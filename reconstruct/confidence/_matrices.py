@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from characterize import Tolerances
+from characterize import Modes, Tolerances
+from characterize.checks import factor
 from reconstruct.tomography import IMBALANCE, PHASE_NOISE
 
 from ._estimator import estimator_of
@@ -151,8 +152,8 @@ def matrices_of(
     limits = [limits_of(each) for each in measured]
     for name in dict.fromkeys(name for each in limits for name in each):
         # One lab's limit on the time zeros also holds against a scan that states none.
-        widest = max(each.get(name, 0.0) for each in limits)
-        shifts += found.tolerance(name, [widest if name == "time_zero" else each.get(name) for each in limits])
+        widest = (time_zero_in(each.group.modes, measured) for each in measured)
+        shifts += found.tolerance(name, list(widest if name == "time_zero" else (each.get(name) for each in limits)))
     if premises.departure:
         moved = np.zeros((count, len(measured[0].group.modes)))
         moved[:, modes] = sum(np.abs(shift.matrices.diagonal(0, 1, 2)) for shift in shifts)
@@ -161,6 +162,14 @@ def matrices_of(
             ceilings = _ceilings(_fit(each, members, modes, single, premises), single) + moved[members]
             shifts += found.placed(members, coherence_shifts(each.group, premises.departure, ceilings, modes))
     return replace(found, shifts=shifts)
+
+
+def time_zero_in(modes: Modes, measured: Iterable[Observations]) -> float:
+    """The widest that any of the scans states, in the units of these ``modes``."""
+    stated = [(each.tolerances.time_zero, each.group.modes.units) for each in measured]
+    return max(
+        (size * factor(unit or "", modes.units or "", "time_zero") for size, unit in stated if size), default=0.0
+    )
 
 
 def limits_of(measured: Observations) -> dict[str, float]:

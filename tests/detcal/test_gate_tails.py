@@ -7,7 +7,7 @@ import pytest
 from scipy import linalg
 
 import detcal
-from characterize import Table
+from characterize import Modes, Table, Tolerances
 from reconstruct import calibrate
 from tests import bench, gates
 
@@ -46,13 +46,42 @@ def test_a_scan_that_ends_in_the_light_is_not_saved_by_rows_too_short_to_show_it
     assert rate(bare, 0.002).zero_rate.code == "uncovered" and rate(wider, 0.002).key_rate == 0
 
 
-def test_a_short_row_far_beyond_the_scan_costs_nothing(usual):
+@pytest.mark.parametrize(
+    ("delays", "clicks", "exposure", "light", "kept"),
+    [
+        ([3000], 1, 1e5, 0.5, 1),
+        ([ROWS[-1] + 30], 0, 90, 1e7, 1),
+        ([3000], 25, 200, 0.5, 0),
+        (np.arange(2400, 3600, 30), 1, 2e4, 0.5, 0),
+    ],
+)
+def test_short_rows_beyond_the_scan_cost_the_key_only_if_they_show_light(usual, delays, clicks, exposure, light, kept):
     scan = gates.scan(GATES, MODES, ROWS)
-    for name in "AB":
-        old = scan.detectors[name].tables["timing_scan"]
-        longer = Table(np.append(old.clicks, 1), np.append(old["exposure"], 1e5), 0.5, delay=np.append(ROWS, 3000))
-        scan = bench.edited(scan, name, tables={**scan.detectors[name].tables, "timing_scan": longer})
-    assert rate(scan).key_rate == pytest.approx(usual, rel=0.01)
+    old, added = scan.detectors["B"].tables["timing_scan"], {"clicks": clicks, "exposure": exposure, "light": light}
+    columns = {name: np.append(old[name], np.full(len(delays), value)) for name, value in added.items()}
+    longer = Table(**columns, delay=np.append(ROWS, delays))
+    scan = bench.edited(scan, "B", tables={**scan.detectors["B"].tables, "timing_scan": longer})
+    assert rate(scan).key_rate == pytest.approx(kept * usual, rel=0.01)
+
+
+@pytest.mark.parametrize("gain", [None, 0.05])
+@pytest.mark.parametrize("stating", [0, 1])
+def test_the_units_of_two_calibrations_do_not_matter(gain, stating):
+    modes = bench.pulses(3 if gain is None else 9)
+    scan = gates.scan(GATES, modes, gates.delays(modes, 4, 6, 6))
+
+    def alone(index, unit):
+        name, size = "AB"[index], {"ps": 1, "ns": 1e-3}[unit]
+        one = bench.edited(scan, name, "timing_scan", delay=scan.detectors[name].tables["timing_scan"].delay * size)
+        stated = Tolerances(time_zero=3 * size if index == stating else None)
+        moved = Modes(modes.center * size, unit, 100 * size)
+        return calibrate(replace(one, modes=moved, detectors={name: one.detectors[name]}, tolerances=stated))
+
+    same, *mixed = (
+        detcal.rate(alone(0, first), alone(1, second), qber=0.02, gain=gain).key_rate
+        for first, second in (("ps", "ps"), ("ns", "ps"), ("ps", "ns"))
+    )
+    assert same > 0.3 and mixed == pytest.approx([same] * 2, rel=1e-4)
 
 
 def test_rows_that_always_click_give_no_upper_limit():

@@ -256,6 +256,27 @@ def test_a_time_zero_holds_however_coarse_or_short_the_timing_scan(per_step, mar
         assert found.interval[1] < ratios[-1] ** 1.5 * 1.02 and "an echo changes" in " ".join(found.assumptions)
 
 
+def test_timing_rows_on_a_few_modes_do_not_stand_for_the_slope_at_the_others():
+    modes, gate = bench.pulses(7, None), gates.flat_top(0.2, -450, 1400, 100)
+    matrix, probes = np.diag(gate(modes.center)), bench.scan([np.diag(gate(modes.center))] * 2, modes, exposure=1e10)
+    for name in "AB":
+        rng, tables = np.random.default_rng(ord(name)), probes.detectors[name].tables
+        alone = bench.count(rng, matrix.diagonal(), exposure=1e10, amplitudes=np.eye(7))
+        timing = bench.count(rng, matrix.diagonal()[:2], exposure=1e10, delay=modes.center[:2])
+        probes = bench.edited(probes, name, tables={**tables, "probes": alone, "timing_scan": timing})
+    low, high = bound(replace(probes, tolerances=Tolerances(time_zero=10))).interval
+    ratios = gate(modes.center) / gate(modes.center - 10)
+    assert low <= ratios.min() and ratios.max() <= high
+
+
+@pytest.mark.parametrize("centers", [[0.0, 1e6], [0.0]])
+def test_a_report_predicts_tolerances_for_modes_far_apart_or_alone(centers, tmp_path):
+    scan = bench.scan([np.eye(len(centers)) / 5] * 2, Modes(np.array(centers), "ps", 100.0))
+    assert detcal.run(scan, qber=0.02, out=tmp_path / "out").key_rate > 0.6
+    page = (tmp_path / "out/index.html").read_text()
+    assert "not stated" in page and "could not be made" not in page
+
+
 def test_a_time_zero_holds_for_a_strong_echo():
     modes, model = bench.pulses(8), DetectorModel(0.2, 0, 900, "flat_top", reflections=((0.5, 150, 3),))
     models = {"A": model, "B": replace(model, center=-10)}
