@@ -18,6 +18,8 @@ from ._premises import premises
 from ._single import MatrixBound, Obstacle
 from ._warnings import joint_warnings
 
+_FEW_SETTINGS = 500
+
 
 @dataclass(frozen=True, eq=False)
 class RatioBound:
@@ -75,6 +77,9 @@ class Margin:
             shifts = self.matrices.tolerance(tolerance, sizes)
         except InputError:
             return None
+        if self.matrices.noises[0].level.shape[1] > _FEW_SETTINGS:
+            # The slope's own noise would take longer than all the rest of a report, and this only predicts.
+            shifts = [each._replace(noise=None) for each in shifts]
         alone = both_ends(replace(self.matrices, noises=[], shifts=shifts))
         if alone is None:
             return None

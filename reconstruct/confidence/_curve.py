@@ -6,6 +6,7 @@ changes by exactly S_jk Δ((t_j + t_k)/2). Δ is read off the scan, so it has no
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,19 @@ from reconstruct.tomography import midpoints
 from ._groups import Group
 from ._noise import Noise
 from ._shifts import Shift, diagonal_above, separately
+
+
+class _Reading(NamedTuple):
+    """From the settings through Δ at some points to a matrix's parameters."""
+
+    onto_matrix: sparse.csr_array
+    weights: sparse.csr_array
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        return self.onto_matrix @ (self.weights @ values)
+
+    def influence(self, functionals: np.ndarray) -> np.ndarray:
+        return self.weights.T @ (self.onto_matrix.T @ functionals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +58,7 @@ class Curves:
         room = diagonal_above(overlap * self._at_midpoints(hidden[None])[0], self.modes)
 
         matrices = overlap * self._at_midpoints(change) + rest * relative + beside
-        noise = replace(self.noise, estimator=self.noise.estimator.reading(self._onto_matrix, weights))
+        noise = replace(self.noise, estimator=_Reading(self._onto_matrix, weights))
         return [
             *(each._replace(noise=noise) for each in separately(name, matrices, lowest)),
             *separately(name, rest * (later - relative)),
@@ -74,21 +88,21 @@ class Curves:
     def _levels(self) -> np.ndarray:
         return self._evaluate(self._read([(0.0, 1.0)])[0], 1.0)
 
-    def _evaluate(self, weights: np.ndarray, total: float) -> np.ndarray:
+    def _evaluate(self, weights: sparse.csr_array, total: float) -> np.ndarray:
         return (self.group["value"] - self.group.peaks / 2) @ weights.T + total * self.group.peaks / 2
 
     def _at_midpoints(self, values: np.ndarray) -> np.ndarray:
         order, middles = np.argsort(self._points), np.add.outer(self._position, self._position) / 2
         return np.array([np.interp(middles, self._points[order], each[order]) for each in values])
 
-    def _read(self, stencil: Stencil) -> tuple[np.ndarray, np.ndarray]:
+    def _read(self, stencil: Stencil) -> tuple[sparse.csr_array, np.ndarray]:
         """Δ at the points as weights on the settings, and what can hide there for a peak of 1."""
         (delays, rows), train = self._rows, self.group.estimates[0].fits.pulse_train
         if (width := self.group.modes.pulse_fwhm if train is None else train.width) is None:
-            return _straight(delays, self._points, stencil) @ rows, np.zeros(len(self._points))
+            return sparse.csr_array(_straight(delays, self._points, stencil)) @ rows, np.zeros(len(self._points))
         variance = np.mean(self.noise.alone / self.group.peaks**2, axis=0)
         weights, hidden = curve_weights(delays, 1 / (rows**2 @ variance), width, self._points, stencil)
-        return weights @ rows, hidden
+        return sparse.csr_array(weights) @ rows, hidden
 
     @cached_property
     def _rows(self) -> tuple[np.ndarray, sparse.csr_array]:

@@ -1,6 +1,7 @@
 """One linear map L from the settings' efficiencies to a matrix, the same for all detectors of a group."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +11,14 @@ from characterize.model import match_positions
 from reconstruct.tomography import Normal, midpoints
 
 from ._groups import Group
+
+
+class LinearMap(Protocol):
+    """From columns of the settings' efficiencies to those of a matrix's parameters, with its transpose."""
+
+    def __call__(self, values: np.ndarray) -> np.ndarray: ...
+
+    def influence(self, functionals: np.ndarray) -> np.ndarray: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +53,6 @@ class Estimator:
             if self.hidden.size
             else found
         )
-
-    def reading(self, assumed: sparse.csr_array, curve: np.ndarray) -> "Estimator":
-        """One that fits nothing, and reads all of its matrix off the timing scan."""
-        measured, zeros = np.zeros_like(self.measured), np.zeros(len(curve))
-        return Estimator(self.normal, measured, self.from_probes, 0 * assumed, assumed, curve, zeros, zeros)
 
 
 def estimator_of(group: Group, variance: np.ndarray, assume: bool) -> Estimator:

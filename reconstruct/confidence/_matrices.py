@@ -147,8 +147,8 @@ def matrices_of(
     centers = np.concatenate([bench.centers[:, modes[:, None], modes] for bench in benches])
     found, shifts = Matrices(modes, centers, np.ones(count), [each.noise for each in benches], [], benches, tail), []
     for bench in benches:
-        own = dark_shifts(bench.group, bench.noise.estimator, dark_chance, premises.max_dark)
-        shifts += found.placed(bench.noise.members, own + hidden_shifts(bench.group, bench.noise.estimator, modes))
+        own = dark_shifts(bench.group, bench.estimator, dark_chance, premises.max_dark)
+        shifts += found.placed(bench.noise.members, own + hidden_shifts(bench.group, bench.estimator, modes))
     limits = [limits_of(each) for each in measured]
     for name in dict.fromkeys(name for each in limits for name in each):
         # One lab's limit on the time zeros also holds against a scan that states none.
@@ -194,13 +194,13 @@ def _fit(measured: Observations, members: slice, modes: np.ndarray, tail: Tail, 
     (settings, fringes), by_phase = group.fringes, np.zeros(level.shape)
     by_phase[:, settings] = [limits.get("phase_noise", 0.0) * fringes.phase_slope(center) for center in centers]
     counting = np.sqrt(group["variance"]), tail.counting_deviation(group["variance"], click)
-    return Bench(group, Noise(members, estimator, level, *counting, by_phase, wander), centers, modes)
+    return Bench(group, estimator, Noise(members, estimator, level, *counting, by_phase, wander), centers, modes)
 
 
 def _ceilings(bench: Bench, tail: Tail) -> np.ndarray:
     """The most that noise lets each diagonal entry of each detector be."""
     size = len(bench.group.modes)
-    errors = np.sqrt(bench.noise.alone @ bench.noise.estimator.influence(np.eye(size**2, size)) ** 2)
+    errors = np.sqrt(bench.noise.alone @ bench.estimator.influence(np.eye(size**2, size)) ** 2)
     return np.maximum(bench.centers.diagonal(0, 1, 2).real, 0) + tail.sigmas() * errors
 
 

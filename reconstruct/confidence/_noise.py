@@ -13,7 +13,7 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
 from reconstruct.tomography import layout
 
-from ._estimator import Estimator
+from ._estimator import LinearMap
 from ._wander import Wander
 
 # Up to this many modes the B_i are formed. Beyond, Lanczos' method needs only products with them.
@@ -30,7 +30,7 @@ class Noise:
     """
 
     members: slice
-    estimator: Estimator
+    estimator: LinearMap
     level: np.ndarray
     counting: np.ndarray
     margin: np.ndarray

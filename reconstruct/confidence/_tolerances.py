@@ -13,6 +13,7 @@ from characterize.model import ON_THE_AXIS
 from reconstruct.tomography import IMBALANCE, VISIBILITY, Estimate
 
 from ._curve import Curves
+from ._estimator import Estimator
 from ._groups import Group
 from ._noise import Noise
 from ._shifts import Shift, separately, through
@@ -42,6 +43,7 @@ class Bench:
     """A ``group`` with its ``noise`` and its fitted matrices, the ``centers``, for a bound on ``modes``."""
 
     group: Group
+    estimator: Estimator
     noise: Noise
     centers: np.ndarray
     modes: np.ndarray
@@ -65,7 +67,7 @@ class Bench:
             return separately(name, self._with_probes(imbalance=-size))
         if name in ("dead_time", "afterpulse"):
             # The effect is convex in the error, so the slope at 0 falls short by about the error's own size.
-            return separately(name, through(self.noise.estimator, size * (1 + size) * self.group[f"by_{name}"]))
+            return separately(name, through(self.estimator, size * (1 + size) * self.group[f"by_{name}"]))
         return []
 
     @cached_property
@@ -83,7 +85,7 @@ class Bench:
     def _with_probes(self, **errors: Any) -> np.ndarray:
         (settings, fringes), too_high = self.group.fringes, np.zeros(self.group["value"].shape)
         too_high[:, settings] = [fringes.recorded(each, **errors) - fringes.recorded(each) for each in self.centers]
-        return through(self.noise.estimator, too_high)
+        return through(self.estimator, too_high)
 
     def _other_pulses(self, width: float) -> np.ndarray:
         """From pulses of this real ``width`` to the stated ones: their light and their overlap."""
