@@ -5,7 +5,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
+from threading import current_thread, main_thread
 from typing import ParamSpec, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from characterize.files import noting_inputs
 
@@ -33,7 +36,8 @@ def job(function: Callable[P, T]) -> Callable[P, T]:
     def spanned(*args: P.args, **kwargs: P.kwargs) -> T:
         if _WARNINGS.get() is not None:
             return function(*args, **kwargs)
-        with job_span() as found:
+        # As on the command line. The limit is the whole process's, so other threads leave it alone.
+        with threadpool_limits(1 if current_thread() is main_thread() else None), job_span() as found:
             result = function(*args, **kwargs)
         warn_of(found)
         return result

@@ -5,9 +5,11 @@ import subprocess
 import sys
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import detcal
 from characterize import InputError, read_scan
+from detcal.output import job
 from reconstruct import read_calibration
 from tests.detcal.conftest import CALIBRATION, PAIR, TIMING
 
@@ -53,3 +55,12 @@ def test_every_sentence_of_a_result_has_its_code_and_numbers():
 def test_jobs_that_draw_nothing_load_neither_matplotlib_nor_lmfit():
     code = "import sys, detcal; detcal.run(sys.argv[1], qber=0.02); print({'matplotlib', 'lmfit'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code, PAIR], text=True).strip() == "set()"
+
+
+def test_a_job_runs_on_one_blas_thread_and_gives_the_others_back():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        before = threads()
+        assert job(threads)() == {1} and threads() == before
