@@ -120,7 +120,10 @@ def _blocking(joint: Joint, warnings: Iterable[str]) -> Finding | None:
         blocked = modes.grid is not None or any(map(is_about_blocking, warnings))
         return of_gates.needs_blocking(count, None, modes.units) if blocked else None
     # However wide the window, no light beyond its last mode is calibrated.
-    spans = [(axis.min(), axis.max()) for axis in modes.positions[joint.modes].T.round(9) + 0.0]
+    positions = modes.positions[joint.modes]
+    # A grid's middle may be zero only to rounding.
+    positions = np.where(np.abs(positions) > 1e-9 * np.abs(modes.positions).max(axis=0), positions, 0.0)
+    spans = [(axis.min(), axis.max()) for axis in positions.T]
     return of_gates.needs_blocking(count, spans, modes.units)
 
 

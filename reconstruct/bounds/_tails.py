@@ -107,7 +107,7 @@ def tails_of(
     if (modes.out_of_band or 0) > SPARSE:
         return Tails(of_gates.gaps_between_modes(), modes.overlap)
     step = spacing(modes) if len(modes) > 1 else 1.13 * (modes.pulse_fwhm or 1.0)
-    scans = [_rows(each, modes, chance / len(detectors), dark_chance, max_dark) for each in detectors]
+    scans = [_rows(each, modes, step, chance / len(detectors), dark_chance, max_dark) for each in detectors]
     ends = float(modes.center.min()), float(modes.center.max())
     slack = time_zero_in(modes, (each.observations for each in detectors)) / step
     width = (modes.pulse_fwhm or step / 1.13) / step
@@ -139,7 +139,7 @@ def tails_of(
 
 
 def _rows(
-    detector: DetectorCalibration, modes: Modes, chance: float, dark_chance: float, max_dark: float | None
+    detector: DetectorCalibration, modes: Modes, step: float, chance: float, dark_chance: float, max_dark: float | None
 ) -> Rows:
     table = detector.record.tables.get("timing_scan")
     if table is None:
@@ -147,8 +147,8 @@ def _rows(
     assert modes.units is not None and detector.modes.units is not None
     counts, dark = detector.fits.counts("timing_scan"), detector.fits.dark
     # Rows close together are added, so that a fine scan with few counts a row still shows its light.
-    cells = np.rint(table["delay"] / ((spacing(detector.modes) or 1.0) / _CELLS))
-    cell = np.unique(cells, return_inverse=True)[1]
+    delays = table["delay"] * factor(detector.modes.units, modes.units, "modes")
+    cell = np.unique(np.rint(delays / (step / _CELLS)), return_inverse=True)[1]
     value, variance, click, by_dark = pooled_rows(counts, cell)
     tail = Tail(chance / len(value))
     error = np.hypot(Tail(_FALSE_LIGHT).counting_deviation(variance, click), by_dark * dark.error if dark else 0.0)
@@ -161,7 +161,7 @@ def _rows(
         limit[np.bincount(cell, counts.live) - clicks[0] < np.minimum(clicks[0], _FEW_MISSES)] = 1.0
     # Without a dark run the rows still hold their dark counts, and only a stated limit tells those from light.
     lit = value - darks * (dark is None and max_dark is not None) > Tail(_FALSE_LIGHT / len(value)).sigmas() * error
-    delay = np.bincount(cell, table["delay"]) / np.bincount(cell) * factor(detector.modes.units, modes.units, "modes")
+    delay = np.bincount(cell, delays) / np.bincount(cell)
     return Rows(delay, lit, limit, np.column_stack(clicks), detector.scale * float(error.min()))
 
 

@@ -103,3 +103,16 @@ def test_stated_peaks_scale_a_relative_scan_whose_outer_modes_are_dark(usual):
         peak = linalg.eigvalsh(gates.response(gate, MODES), MODES.overlap)[-1]
         scan = bench.edited(scan, name, peak_efficiency=peak)
     assert 0.95 * usual < rate(scan).key_rate <= usual
+
+
+def test_a_scan_in_seconds_gives_the_rate_and_names_the_modes_of_one_in_ps():
+    def in_seconds(scan):
+        for name, detector in scan.detectors.items():
+            scan = bench.edited(scan, name, "timing_scan", delay=detector.tables["timing_scan"].delay * 1e-12)
+        return replace(scan, modes=Modes(scan.modes.center * 1e-12, "s", 1e-10))
+
+    windowed = rate(in_seconds(gates.scan(GATES, MODES, ROWS)), None, window=(-2e-10, 2e-10))
+    assert "outside the 3 modes from -1.133e-10 to 1.133e-10 s" in str(windowed)
+    alone = gates.scan(GATES, bench.pulses(1), ROWS)
+    ps, seconds = (rate(each).gate.bound.tails for each in (alone, in_seconds(alone)))
+    assert seconds.light == pytest.approx(ps.light, rel=1e-6) and ps.light > 0.1
