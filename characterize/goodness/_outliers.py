@@ -37,8 +37,7 @@ def has_outlier(
         return False
     visit, size = visits_of(settings), np.abs(residuals) * np.sqrt(weights)
     worst = np.argmax(size * suspect)
-    others = residuals[(visit == visit[worst]) & (np.arange(len(visit)) != worst)]
-    if visit[-1] + 1 == len(visit) or (others.size and np.ptp([*others, residuals[worst]]) > abs(residuals[worst]) / 2):
+    if visit[-1] + 1 == len(visit) or np.ptp(residuals[visit == visit[worst]]) > abs(residuals[worst]) / 2:
         return True
     order = np.lexsort((-size, visit))
     kept = np.isin(np.arange(len(visit)), order[np.unique(visit[order], return_index=True)[1]])

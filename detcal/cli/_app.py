@@ -43,14 +43,11 @@ def _refusing(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     @refusing_exhaustion()
     def guarded(**arguments: Any) -> None:
-        from threadpoolctl import threadpool_limits
-
         from characterize import InputError
         from detcal.output import job_span, printable
         from keyrate import KeyRateError
 
-        # Nearly all the matrices are small, and BLAS threads cost more on them than they gain.
-        with threadpool_limits(1), job_span() as warnings:
+        with job_span() as warnings:
             try:
                 command(**arguments)
             except (InputError, KeyRateError) as error:

@@ -23,7 +23,9 @@ def job_span() -> Iterator[list[str]]:
     found: list[str] = []
     token = _WARNINGS.set(found)
     try:
-        with noting_inputs(apart=True):
+        # Nearly all the matrices are small, and BLAS threads cost more on them than they gain. The limit is the whole
+        # process's, so other threads leave it alone.
+        with threadpool_limits(1 if current_thread() is main_thread() else None), noting_inputs(apart=True):
             yield found
     finally:
         _WARNINGS.reset(token)
@@ -36,8 +38,7 @@ def job(function: Callable[P, T]) -> Callable[P, T]:
     def spanned(*args: P.args, **kwargs: P.kwargs) -> T:
         if _WARNINGS.get() is not None:
             return function(*args, **kwargs)
-        # As on the command line. The limit is the whole process's, so other threads leave it alone.
-        with threadpool_limits(1 if current_thread() is main_thread() else None), job_span() as found:
+        with job_span() as found:
             result = function(*args, **kwargs)
         warn_of(found)
         return result

@@ -63,7 +63,7 @@ def block_record(block: Block) -> dict[str, Any]:
 def same_counts(one: Block, two: Block) -> bool:
     """Whether their proportions agree far better than those of blocks that share no rounds, as a copy's do.
 
-    That finds a recount, or a copy trimmed by a few percent. Blocks that overlap by less pass for independent.
+    That finds a recount, and a slightly trimmed copy if there are several rows. Any other overlap passes unseen.
     """
     if one.outcomes.shape != two.outcomes.shape:
         return False

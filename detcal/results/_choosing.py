@@ -64,7 +64,9 @@ def choose_detectors(calibrations: Sequence[Calibration], wanted: tuple[str, str
         records = [replace(record, bit=None) for record in records]
     where = ", ".join(name for each in calibrations for name, _ in each.scan.inputs) or "the calibration"
     chosen = [detectors[index] for index in positions(records, wanted, where)]
-    return [each.as_one_of_four() for each in chosen] if len(calibrations) > 1 and passive_order(records) else chosen
+    # A pair's own files may not show that it was taken out of four.
+    taken_out = wanted is not None and len(calibrations) > 1 and passive_order(records)
+    return [each.as_one_of_four() for each in chosen] if taken_out else chosen
 
 
 def read_matrices(paths: Sequence[PathLike]) -> list[np.ndarray]:

@@ -22,6 +22,7 @@ from ._choosing import read_matrices, require_distinct, require_no_assumptions
 
 # Dark counts that are not known per gate are taken to be at most this likely. Mostly their ratios matter.
 _MOST_DARK, _USUAL_DARK = 1e-4, 1e-5
+# In seconds. It only stands in where no dark run counted anything.
 _LONGEST_GATE = 1.0
 
 
