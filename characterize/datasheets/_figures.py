@@ -11,10 +11,14 @@ class Figure:
 
 @dataclass(frozen=True)
 class Afterpulse(Figure):
-    """A probability per click, counted up to ``span`` after it. It exceeds ``upper`` only with the chance asked for."""
+    """A probability per click, counted up to ``span`` after it. It exceeds ``upper`` only with the chance asked for.
+
+    ``method`` says what ``upper`` rests on: the "gaps" between clicks, or the clicks "between_pulses" and a dark run.
+    """
 
     upper: float
     span: float
+    method: str = "gaps"
 
 
 @dataclass(frozen=True)
