@@ -19,6 +19,8 @@ from characterize.checks import InputError
 
 Bits = Callable[[int], np.ndarray]
 Z, X = 0, 1
+# In place of a bit that is not given.
+BLANK = 2
 EARLY, INSIDE, LATE = -1, 0, 1
 # An event's clicks are a mask. Bit k is detector k inside the time window. Two more are any before and after it.
 _INSIDE, _EARLY, _LATE = 0b1111, 1 << 4, 1 << 5
@@ -44,7 +46,7 @@ class Clicks:
     detector : its bit value; at a passive receiver, plus 2 in the X basis.
     window : `EARLY`, `INSIDE` or `LATE`.
     settings : what was chosen for the round, by name. ``intensity`` is the row of the block, ``alice_basis`` is `Z` or
-        `X`, ``alice_bit`` is 0 or 1, and an active receiver has ``bob_basis``. With four phases it has
+        `X`, ``alice_bit`` is 0, 1 or in Z `BLANK`, and an active receiver has ``bob_basis``. With four phases it has
         ``swap`` too, and Bob's bit is the detector's xor that.
     place : names a click in its file.
     """
@@ -61,6 +63,7 @@ class Counts:
     """``columns`` are those of a block, with an entry per intensity. The other numbers count events.
 
     Each event is ``held_off``, ``outside`` the time window, or ``kept``. ``multiple`` of those kept had several clicks.
+    There is no column ``z_errors`` if the bit of a Z detection was blank.
     """
 
     columns: dict[str, list[int]]
@@ -77,6 +80,8 @@ class _Events:
     settings: dict[str, np.ndarray]
 
     def __getitem__(self, index: slice | np.ndarray) -> "_Events":
+        if isinstance(index, np.ndarray) and index.dtype == bool:
+            index = np.flatnonzero(index)  # Once, where a mask would be scanned for each column.
         return _Events(self.round[index], self.fired[index], {k: each[index] for k, each in self.settings.items()})
 
     def then(self, later: "_Events") -> "_Events":
@@ -85,10 +90,7 @@ class _Events:
 
 
 class Counter:
-    """Takes clicks in order, in parts of any size. A ``hold_off``, "joint" or "software", lasts ``rounds``.
-
-    With ``four_phase``, ``swaps`` counts the events that fit each pattern. Random swaps fit each half the time.
-    """
+    """Takes clicks in order, in parts of any size. A ``hold_off``, "joint" or "software", lasts ``rounds``."""
 
     def __init__(
         self,
@@ -101,8 +103,7 @@ class Counter:
         four_phase: bool = False,
     ) -> None:
         self._passive, self._four_phase, self._bits = passive, four_phase, bits
-        self.swaps: dict[str, int] = {}
-        self._last_swap = 0
+        self._blank = False
         self._software, self._joint = (rounds if hold_off == kind else 0 for kind in ("software", "joint"))
         names = ["z_detections", "z_errors", "x_detections", "x_errors"]
         names += ["multiple_clicks"] * (passive or four_phase) + ["z_followed"] * bool(self._software) + ["all_clicks"]
@@ -114,8 +115,9 @@ class Counter:
 
     def add(self, clicks: Clicks) -> None:
         self._count("all_clicks", clicks.settings["intensity"])
-        fired = np.where(clicks.window == INSIDE, 1 << clicks.detector, np.where(clicks.window == EARLY, _EARLY, _LATE))
-        rows = _Events(clicks.round, fired.astype(np.uint8), clicks.settings)
+        fired = (1 << clicks.detector).astype(np.uint8)
+        fired[clicks.window == EARLY], fired[clicks.window == LATE] = _EARLY, _LATE
+        rows = _Events(clicks.round, fired, clicks.settings)
         carried = self._latest is not None
         rows = rows if self._latest is None else self._latest.then(rows)
         steps = np.diff(rows.round)
@@ -136,14 +138,17 @@ class Counter:
         if self._latest is not None:
             self._sift(self._latest, np.array([self._latest_is_kept]), np.array([True]))
             self._latest = None
-        return Counts({name: each.tolist() for name, each in self._columns.items()}, **self._events)
+        columns = {name: each.tolist() for name, each in self._columns.items()}
+        if self._blank:
+            del columns["z_errors"]
+        return Counts(columns, **self._events)
 
     def _check(self, rows: _Events, steps: np.ndarray, place: Callable[[int], str]) -> None:
         """``steps[i]`` leads from row i to row i + 1, which ``place(i)`` names."""
         for i in np.flatnonzero(steps < 0)[:1].tolist():
             raise InputError(
                 f"{place(i)}: round {rows.round[i + 1]} comes after round {rows.round[i]}. Sort the clicks by round. "
-                "If the counter wrapped, add its overflows"
+                "If the counter wrapped or started again, add the rounds before that. Give several files in their order"
             )
         for name, values in rows.settings.items():
             for i in np.flatnonzero((steps == 0) & (values[1:] != values[:-1]))[:1].tolist():
@@ -187,32 +192,20 @@ class Counter:
             sifted = (bob_basis == alice_basis) & ~multiple
         elif self._four_phase:
             self._count("multiple_clicks", intensity[multiple])
-            self._count_swaps(events)
             bob_bit = bob_bit ^ events.settings["swap"]
             sifted = (events.settings["bob_basis"] == alice_basis) & ~multiple
         else:
             bob_bit[multiple] = self._bits(int(np.count_nonzero(multiple)))
             sifted = events.settings["bob_basis"] == alice_basis
         wrong = bob_bit != events.settings["alice_bit"]
+        self._blank |= bool(np.any(sifted & (events.settings["alice_bit"] == BLANK)))
         for name, basis in (("z", Z), ("x", X)):
-            self._count(f"{name}_detections", intensity[sifted & (alice_basis == basis)])
-            self._count(f"{name}_errors", intensity[sifted & (alice_basis == basis) & wrong])
-        if self._software:
-            self._count("z_followed", intensity[sifted & (alice_basis == Z) & followed])
-
-    def _count_swaps(self, events: _Events) -> None:
-        # Alice's bit is no pattern: it and the swap decide which detector gets the light, and they may differ.
-        swap = events.settings["swap"]
-        history = np.append(self._last_swap, swap)
-        self._last_swap = int(history[-1])
-        patterns: dict[str, np.ndarray | int] = {
-            "is 1": 1,
-            "repeats that of the click before": history[:-1],
-            "equals the round's parity": events.round % 2,
-            "equals Bob's basis": events.settings["bob_basis"],
-        }
-        for name, pattern in patterns.items():
-            self.swaps[name] = self.swaps.get(name, 0) + int(np.count_nonzero(swap == pattern))
+            detections = np.flatnonzero(sifted & (alice_basis == basis))
+            rows = intensity[detections]
+            self._count(f"{name}_detections", rows)
+            self._count(f"{name}_errors", rows[wrong[detections]])
+            if self._software and basis == Z:
+                self._count("z_followed", rows[followed[detections]])
 
     def _count(self, name: str, intensity: np.ndarray) -> None:
         self._columns[name] += np.bincount(intensity, minlength=len(self._columns[name]))

@@ -1,94 +1,99 @@
-"""A table with a row for each click: its columns, and what their cells may say."""
+"""A table with a row for each click, in one file or several."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from characterize.checks import InputError
-from characterize.model import PASSIVE_NAMES
-from characterize.tables import Heading, Label, Part, StreamedTable, label, listed
+from characterize.tables import Heading, Part, StreamedTable, listed
 
-from ._counting import EARLY, INSIDE, LATE, Clicks, X, Z
+from . import _spellings as spelt
+from ._counting import BLANK, INSIDE, Clicks, X
+
+
+def _heading(name: str, *aliases: str, required: bool = False) -> Heading:
+    """Its words may be run together too, as in AliceBasis."""
+    joined = [each.replace("_", "").replace(" ", "") for each in (name, *aliases)]
+    return Heading(name, (*aliases, *joined), required=required)
+
 
 _HEADINGS = (
-    Heading("round", ("round index", "round number", "pulse index", "gate index")),
-    Heading("detector", ("channel",)),
-    Heading("intensity", ("mu", "μ", "mean photon number"), required=False),
-    Heading("alice_basis", ("basis alice",)),
-    Heading("alice_bit", ("bit alice",)),
-    Heading("bob_basis", ("basis bob",), required=False),
-    Heading("window", ("time window",), required=False),
-    Heading("swap", required=False),
+    _heading("round", "round index", "round number", "pulse index", "gate index", required=True),
+    _heading("detector", "channel", required=True),
+    _heading("intensity", "mu", "μ", "mean photon number"),
+    _heading("alice_basis", "basis alice"),
+    _heading("alice_bit", "bit alice"),
+    _heading("state", "alice state", "state alice"),
+    _heading("bob_basis", "basis bob"),
+    _heading("window", "time window"),
+    _heading("swap"),
 )
-# An intensity that was stored in single precision still matches.
-_SAME_INTENSITY = 1e-6
-
-
-@dataclass(frozen=True)
-class _Meanings:
-    """What a column's cells stand for, and what to say of any other cell."""
-
-    codes: Mapping[Label, int]
-    advice: str
-
-    def of(self, value: Label) -> int | None:
-        return self.codes.get(value)
-
-
-class _Intensities(_Meanings):
-    def of(self, value: Label) -> int | None:
-        if isinstance(value, str):
-            return None
-        nearest = min(self.codes, key=lambda mu: abs(float(mu) - value))
-        return self.codes[nearest] if math.isclose(float(nearest), value, rel_tol=_SAME_INTENSITY) else None
-
-
-_BASES = _Meanings({"z": Z, "x": X, 0: Z, 1: X}, "It must be Z or X, or 0 for Z and 1 for X")
-_BITS = _Meanings({0: 0, 1: 1, "false": 0, "true": 1}, "It must be 0 or 1")
-# Words only, since a flag of 0 or 1 cannot say on which side of the window a click lies.
-_WINDOW = _Meanings({"early": EARLY, "inside": INSIDE, "late": LATE}, "It must be early, inside or late")
+_STATE = "alice_basis", "alice_bit"
 
 
 class ClickList:
-    """The clicks in a file. The receiver is active if they have a ``bob_basis``, and has four phases with a ``swap``.
+    """The clicks of a run. The receiver is active if they have a ``bob_basis``, and has four phases with a ``swap``.
 
-    ``intensities`` are Alice's, and empty for single photons. ``detectors`` are names, in the order of `Clicks`.
-    ``settings`` say how the table is read.
+    ``paths`` follow each other in time. ``intensities`` are Alice's, and empty for single photons; ``levels`` name
+    them. ``detectors`` are names, in the order of `Clicks`. ``settings`` say how the tables are read.
     """
 
     def __init__(
-        self, path: Path, intensities: Sequence[float], detectors: Sequence[str] | None, settings: Mapping[str, Any]
+        self,
+        paths: Sequence[Path],
+        intensities: Sequence[float],
+        levels: Mapping[str, float],
+        detectors: Sequence[str] | None,
+        settings: Mapping[str, Any],
     ) -> None:
-        self._table = table = StreamedTable(path, _HEADINGS, settings)
-        self.where, self.unused, self.notes = table.where, table.unused, table.notes
+        self._paths, self._settings = paths, settings
+        self._table = table = _opened(paths[0], settings)
+        self.where = table.where if len(paths) == 1 else f"{paths[0]} to {paths[-1]}"
         self.passive, self.window = "bob_basis" not in table.columns, "window" in table.columns
         self.four_phase = "swap" in table.columns
         self._check_columns(bool(intensities))
-        given = ", ".join(f"{mu:g}" for mu in intensities)
+        # For each file that has been read: its name, its unused columns, and how it was read.
+        self.remarks: list[tuple[str, list[str], list[str]]] = []
+        self._kinds_of_x: set[str] = set()
         self._meanings = {
-            "detector": self._detectors(detectors),
-            "intensity": _Intensities(
-                {mu: row for row, mu in enumerate(intensities)},
-                f"It must be a mean photon number that has a --probability MU=P, and those are {given}",
-            ),
-            "alice_basis": _BASES,
-            "alice_bit": _BITS,
-            "bob_basis": _BASES,
-            "swap": _BITS,
-            "window": _WINDOW,
+            "detector": spelt.of_detectors(detectors, self.passive, self.four_phase),
+            "intensity": spelt.of_intensities(intensities, levels),
+            "alice_basis": spelt.BASES,
+            "alice_bit": spelt.ALICE_BITS,
+            "state": spelt.STATES,
+            "bob_basis": spelt.BASES,
+            "swap": spelt.BITS,
+            "window": spelt.WINDOW,
         }
+        self._may_name_x = {"alice_basis", "state", "bob_basis"} | (set() if detectors else {"detector"})
 
     def parts(self) -> Iterator[tuple[Clicks, float]]:
-        """With each comes the fraction of the file that is read."""
-        for part in self._table.parts():
-            columns = {name: self._decoded(part, name) for name in part.labels}
-            columns.setdefault("intensity", np.zeros(len(part.numbers), np.int8))
-            detector, window = columns.pop("detector"), columns.pop("window", np.full(len(part.numbers), INSIDE))
-            yield Clicks(part.numbers, detector, window, columns, part.place), part.fraction_read
+        """With each comes the fraction of the files that is read."""
+        for done, path in enumerate(self._paths):
+            table = _opened(path, self._settings) if done else self._table
+            if table.columns != self._table.columns:
+                raise InputError(
+                    f"{table.where}: has the columns {listed(table.columns)}, but {self._table.where} has "
+                    f"{listed(self._table.columns)}. The files of one run must have the same"
+                )
+            self.remarks.append((table.where, table.unused, table.notes))
+            for part in table.parts():
+                yield self._clicks(part), (done + part.fraction_read) / len(self._paths)
+
+    def _clicks(self, part: Part) -> Clicks:
+        columns = {name: self._decoded(part, name) for name in part.labels}
+        if (state := columns.pop("state", None)) is not None:
+            columns["alice_basis"] = state // 2 % 2
+            columns["alice_bit"] = np.where(state == spelt.BLANK_Z, BLANK, state % 2)
+        for row in np.flatnonzero((columns["alice_bit"] == BLANK) & (columns["alice_basis"] == X))[:1].tolist():
+            raise InputError(
+                f"{part.place(row)}: the alice_bit is empty. It must be 0 or 1, and only in Z may be blank"
+            )
+        columns.setdefault("intensity", np.zeros(len(part.numbers), np.int8))
+        detector, window = columns.pop("detector"), columns.pop("window", np.full(len(part.numbers), INSIDE, np.int8))
+        return Clicks(part.numbers, detector, window, columns, part.place)
 
     def _decoded(self, part: Part, name: str) -> np.ndarray:
         column, meanings = part.labels[name], self._meanings[name]
@@ -98,6 +103,13 @@ class ClickList:
             cell = column.cells[column.codes[row]]
             cause = f"unknown {name} {cell[:40]!r}" if cell else f"the {name} is empty"
             raise InputError(f"{part.place(row)}: {cause}. {meanings.advice}")
+        if name in self._may_name_x:
+            self._kinds_of_x |= {kind for kind, words in spelt.KINDS_OF_X.items() if words.intersection(column.values)}
+            if len(self._kinds_of_x) > 1:
+                raise InputError(
+                    f"{self.where}: with its {name}, the list names both the diagonal and the circular basis. BB84 has "
+                    "one X basis. If they are the same, call both X"
+                )
         return np.array(codes, np.int8)[column.codes]
 
     def _check_columns(self, decoys: bool) -> None:
@@ -129,19 +141,19 @@ class ClickList:
                 "If it has another header, give --column intensity=NAME"
             )
 
-    def _detectors(self, names: Sequence[str] | None) -> _Meanings:
-        usual = [PASSIVE_NAMES, ("Z0", "Z1", "X0", "X1")] if self.passive else [("0", "1"), ("D0", "D1")]
-        kind = (
-            "Without a column 'bob_basis' the receiver is passive, with four detectors"
-            if self.passive
-            else "With a column 'bob_basis' the receiver is active, with two detectors"
-        )
-        order = "H, V, D, A" if self.passive else "of their bit values"
-        if names is None:
-            codes = {label(name): code for each in usual for code, name in enumerate(each)}
-            known = " or ".join(",".join(each) for each in usual)
-            return _Meanings(codes, f"{kind}: {known}. Give other names with --detectors, in the order {order}")
-        codes = {label(name): code for code, name in enumerate(names)}
-        if len(codes) != len(names) or len(names) not in (len(usual[0]), *[1] * self.four_phase):
-            raise InputError(f"{self.where}: --detectors names {listed(names)}. {kind}, whose names must differ")
-        return _Meanings(codes, f"--detectors names {listed(names)}")
+
+def _opened(path: Path, settings: Mapping[str, Any]) -> StreamedTable:
+    """Alice's state is in one column or in two. If there are both, the two count."""
+    table = StreamedTable(path, _HEADINGS, settings)
+    missing = [name for name in _STATE if name not in table.columns]
+    if "state" not in table.columns:
+        for name in missing:
+            raise InputError(
+                f"{table.where}: no column {name!r}; there are {listed(table.headers)}. The table needs alice_basis "
+                f"and alice_bit, or else state. If it has another header, give --column {name}=NAME"
+            )
+        return table
+    spare = _STATE if missing else ("state",)
+    if set(spare).isdisjoint(table.columns):
+        return table
+    return StreamedTable(path, [each for each in _HEADINGS if each.name not in spare], settings)

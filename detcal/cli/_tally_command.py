@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 
 
 def tally(
-    clicks: Annotated[Path, Argument(metavar="CLICKS", help="A table with a row for each click.")],
+    clicks: Annotated[
+        list[Path], Argument(metavar="CLICKS", help="A table with a row for each click, or several in their order.")
+    ],
     *,
     out: Annotated[Path, Option(metavar="BLOCK", help="The CSV file for the block.")],
     given: Annotated[Given, Flags(TallyOptions)],
@@ -27,6 +29,9 @@ def tally(
     The columns are round, detector, intensity, alice_basis, alice_bit, and for an active receiver bob_basis, with swap
     if it has four phase settings. List every click, sifted or not: the hold-off and the double-click rule are applied
     here.
+
+    The list holds the raw key, so sending it to anyone discloses that. Alice may leave her Z bits blank, if keylength
+    will get --leaked-bits.
     """
     from detcal.jobs import tally as count
 
@@ -63,12 +68,16 @@ def _say_tally(result: "TallyResult") -> None:
     rows = ([f"{cell:,}" for cell in row] for row in zip(*shown.values(), strict=True))
     say_table([list(shown), *rows])
     say_list("Warnings", map(str, result.findings), "yellow")
+    say("The list holds the raw key, and sending it discloses that. The block holds only counts.")
     say_written([result.file] if result.file else [])
 
     unknown = result.z_probability is None
     words = ["detcal", "keylength", *["CALIBRATION"] * (not rules.four_phase), *result.keylength_flags]
     words += ["--z-probability", "P"] * unknown
     needed = ["your calibration's file"] * (not rules.four_phase) + ["how often Alice picks Z"] * unknown
+    if "z_errors" not in counts.columns:
+        words += ["--leaked-bits", "N"]
+        needed.append("the bits that error correction revealed")
     say(f"\nNext{', with ' * bool(needed)}{' and '.join(needed)}:")
     say_command(words)
 

@@ -1,20 +1,20 @@
 """A list of clicks to a block of counts."""
 
-import math
+import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from characterize import InputError
-from characterize.clicks import ClickList, Counter, Counts, fresh_bits, seeded_bits
-from characterize.files import PathLike, noting_inputs, protect_inputs, write_atomically
+from characterize.clicks import ClickList, Counter, Counts, Sample, doubts, fresh_bits, seeded_bits
+from characterize.files import PathLike, noting_inputs, protect_inputs, require_file, write_atomically
 from characterize.tables import listed, unknown_setting
 from detcal.options import TableOptions, TallyOptions, split_off
 from detcal.output import job
 from detcal.results import Rules, TallyResult, rules_of, whole_rounds
-from detcal_findings import Finding, of_swaps, of_tallies
+from detcal_findings import Finding, of_tallies
 from keyrate import Block, KeyRateError
 from keyrate.finite import checked_z_probability
 
@@ -22,17 +22,22 @@ from keyrate.finite import checked_z_probability
 _IMPLAUSIBLE_QBER = 0.25
 # With fewer detections, a good link can pass that by chance.
 _ENOUGH_DETECTIONS = 100
-# In standard deviations. Random swaps pass it in one of their patterns less than once in 10⁷ lists.
-_BEYOND_CHANCE = 6.0
-# A share this far from a half is no flaw of a generator, but its absence.
-_PLAINLY = 0.1
+# A loop shows in every choice at once, and a few of them tell the story.
+_MOST_CAUSES = 2
 
 
 @job
 def tally(
-    clicks: PathLike, *, out: PathLike | None = None, progress: Callable[[float], None] | None = None, **options: Any
+    clicks: PathLike | Sequence[PathLike],
+    *,
+    out: PathLike | None = None,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
 ) -> TallyResult:
     """The block of counts in a list of clicks, after the hold-off, the double-click rule and sifting.
+
+    ``clicks`` is a file, or the files of one run in their order. They hold the raw key, so keep them secret. A list
+    whose choices do not look drawn as stated is refused.
 
     ``options`` are the flags of `detcal tally`, as in ``clock="100 MHz", hold_off="1 us", probability={0.5: 0.8, 0.1:
     0.2}``. ``progress`` is told what fraction is read. With ``out``, the block is written to that file, as CSV.
@@ -44,7 +49,12 @@ def tally(
     if asked.z_probability is not None:
         checked_z_probability(asked.z_probability)
     names = asked.detectors.split(",") if isinstance(asked.detectors, str) else asked.detectors
-    source = ClickList(Path(clicks), list(probability), names and list(map(str, names)), table.settings())
+    paths = [Path(clicks)] if isinstance(clicks, str | os.PathLike) else [Path(each) for each in clicks]
+    if not paths:
+        raise InputError("give at least one list of clicks")
+    for path in paths:
+        require_file(path)
+    source = ClickList(paths, list(probability), asked.levels, names and list(map(str, names)), table.settings())
     file = None if out is None else _replaceable(Path(out))
     rules = _rules(asked, source)
 
@@ -57,14 +67,19 @@ def tally(
         bits=bits,
         four_phase=rules.four_phase,
     )
+    sample = Sample()
     for part, fraction in source.parts():
         counter.add(part)
+        sample.add(part)
         if progress:
             progress(fraction)
     counts = counter.finish()
     if not any(counts.columns["all_clicks"]):
         raise InputError(f"{source.where}: holds no clicks")
-    findings = (*_of_swaps(source, counter.swaps, counts.kept), *_findings(source, rules, counts, list(probability)))
+    found = list(doubts(sample.columns(), probability, asked.z_probability, asked.bob_z_probability))
+    if causes := [each.finding for each in found if each.refused]:
+        raise InputError(f"{source.where}: {of_tallies.not_drawn_as_stated(causes[:_MOST_CAUSES], rules.four_phase)}")
+    findings = (*(each.finding for each in found), *_findings(source, rules, counts, list(probability)))
     result = TallyResult(counts, rules, probability, asked.z_probability, findings, file)
     if file:
         write_atomically(file, result.table.encode())
@@ -108,6 +123,11 @@ def _rules(asked: TallyOptions, source: ClickList) -> Rules:
             f"{source.where}: has a column 'swap', and four phase settings cover dead time and afterpulses by "
             "themselves. Leave the hold-off out. One in the hardware does no harm"
         )
+    if source.passive and asked.bob_z_probability is not None:
+        raise InputError(
+            f"{source.where}: has no column 'bob_basis', so the receiver is passive and picks no basis. Leave "
+            "--bob-z-probability out"
+        )
     return Rules(
         hold_off=asked.kind,
         hold_off_time=whole_rounds(seconds, clock) / clock if seconds and clock else None,
@@ -117,30 +137,26 @@ def _rules(asked: TallyOptions, source: ClickList) -> Rules:
         seeded=asked.seed is not None and not (source.passive or source.four_phase),
         four_phase=source.four_phase,
         z_probability=asked.z_probability,
+        bob_z_probability=asked.bob_z_probability,
     )
-
-
-def _of_swaps(source: ClickList, swaps: Mapping[str, int], events: int) -> Iterator[Finding]:
-    for pattern, fits in swaps.items():
-        if (excess := abs(fits - events / 2)) > _BEYOND_CHANCE * math.sqrt(events) / 2:
-            found = of_swaps.swaps_not_random(pattern, fits / events, events)
-            if excess > _PLAINLY * events:
-                raise InputError(f"{source.where}: {found.removesuffix('.')}")
-            yield found
 
 
 def _findings(source: ClickList, rules: Rules, counts: Counts, intensities: list[float]) -> Iterator[Finding]:
     if rules.seeded:
         yield of_tallies.seeded()
-    if source.unused:
-        yield of_tallies.passed_over(source.where, f"not used: {listed(source.unused)}")
-    for note in source.notes:
-        if re.search("not read|left out|hidden|merged", note):
-            yield of_tallies.passed_over(source.where, note)
+    for where, unused, notes in source.remarks:
+        if unused:
+            yield of_tallies.passed_over(where, f"not used: {listed(unused)}")
+        for note in notes:
+            if re.search("not read|left out|hidden|merged", note):
+                yield of_tallies.passed_over(where, note)
     for mu, clicks in zip(intensities, counts.columns["all_clicks"], strict=False):
         if mu and not clicks:
             yield of_tallies.intensity_without_clicks(mu)
     for basis in "zx":
+        if f"{basis}_errors" not in counts.columns:
+            yield of_tallies.blank_bits()
+            continue
         errors, detections = (sum(counts.columns[f"{basis}_{name}"]) for name in ("errors", "detections"))
         if detections >= _ENOUGH_DETECTIONS and errors > _IMPLAUSIBLE_QBER * detections:
             yield of_tallies.implausible_errors(basis.upper(), errors / detections)

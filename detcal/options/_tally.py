@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ._declaring import option
+from ._declaring import option, pairs
 
 # Up to here a number of rounds is exact as a float, and survives the 12 digits that a hold-off is printed with.
 _MOST_ROUNDS = 1e10
@@ -28,6 +28,10 @@ def _probabilities(texts: list[str]) -> dict[float, float]:
     return found
 
 
+def _levels(texts: list[str]) -> dict[str, str]:
+    return pairs(texts, "--level", "NAME=MU")
+
+
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
@@ -41,6 +45,13 @@ class TallyOptions:
         "How often Alice picks the intensity MU. Give it for each. [default: single photons]",
         metavar="MU=P",
         parse=_probabilities,
+        repeats=True,
+    )
+    level: Mapping[str, float | str] | None = option(
+        None,
+        "The intensity that the list calls NAME, as in signal=0.5. Give it for each.",
+        metavar="NAME=MU",
+        parse=_levels,
         repeats=True,
     )
     clock: str | float | None = option(None, "Rounds per second. A hold-off needs it.", metavar="'100 MHz'", parse=str)
@@ -62,7 +73,8 @@ class TallyOptions:
         metavar="NAME,NAME",
         parse=_names,
     )
-    z_probability: float | None = option(None, "How often Alice picks Z. It goes into the keylength command.")
+    z_probability: float | None = option(None, "How often Alice picks Z. It is checked, and goes to keylength.")
+    bob_z_probability: float | None = option(None, "How often an active Bob picks Z. [default: as often as Alice]")
     seed: int | None = option(None, "For tests only: makes the double clicks' random bits predictable.")
 
     def __post_init__(self) -> None:
@@ -71,6 +83,8 @@ class TallyOptions:
 
         if self.hold_off is not None and self.joint_hold_off is not None:
             raise InputError("give --hold-off or --joint-hold-off, not both")
+        if self.bob_z_probability is not None and not 0 < self.bob_z_probability < 1:
+            raise InputError(f"--bob-z-probability must lie between 0 and 1, found {self.bob_z_probability}")
         if self.seed is not None:
             require_between("--seed", self.seed, 0, 2**64)
         if (hertz := self.hertz) is not None:
@@ -81,6 +95,18 @@ class TallyOptions:
             raise InputError(f"{self._flag} needs --clock, the rounds per second, as in --clock 100MHz")
         if not 0 < seconds * hertz <= _MOST_ROUNDS:
             raise InputError(f"{self._flag} must be positive and at most {_MOST_ROUNDS:g} rounds, found {seconds:g} s")
+
+    @property
+    def levels(self) -> dict[str, float]:
+        from characterize import InputError
+
+        found = {}
+        for name, mu in (self.level or {}).items():
+            try:
+                found[str(name)] = float(mu)
+            except (TypeError, ValueError):
+                raise InputError(f"--level takes NAME=MU, as in signal=0.5; found {name}={mu}") from None
+        return found
 
     @property
     def kind(self) -> str | None:

@@ -144,11 +144,9 @@ def test_columns_and_detectors_can_be_named(tmp_path):
 
 
 def test_double_clicks_get_fair_bits_that_differ_between_runs(tmp_path):
-    zeros = np.zeros(200_000, np.int8)
-    rows = np.arange(len(zeros))
-    np.savez(
-        tmp_path / "c.npz", round=rows // 2, detector=rows % 2, alice_basis=zeros, alice_bit=zeros, bob_basis=zeros
-    )
+    rows, zeros = np.arange(200_000), np.zeros(200_000, np.int8)
+    bits = np.random.default_rng(0).integers(2, size=100_000).repeat(2)
+    np.savez(tmp_path / "c.npz", round=rows // 2, detector=rows % 2, alice_basis=zeros, alice_bit=bits, bob_basis=zeros)
     results = [detcal.tally(tmp_path / "c.npz") for _ in range(5)]
     errors = {result.columns["z_errors"][0] for result in results}
     assert len(errors) > 1 and all(abs(each - 50_000) < 7 * 158 for each in errors)
@@ -165,7 +163,7 @@ def test_double_clicks_get_fair_bits_that_differ_between_runs(tmp_path):
         ("\n# pause\n5,2,0.5,Z,0,Z", FLAGS, "c.csv line 5: unknown detector '2'"),
         ("5,1,0.3,Z,0,Z", FLAGS, "c.csv line 3: unknown intensity '0.3'"),
         ("5,1,0.5,Y,0,Z", FLAGS, "c.csv line 3: unknown alice_basis 'Y'"),
-        ("5,1,0.5,Z,,Z", FLAGS, "c.csv line 3: the alice_bit is empty"),
+        ("5,1,0.5,X,,Z", FLAGS, "c.csv line 3: the alice_bit is empty"),
         ("5,1,0.5", FLAGS, "c.csv line 3: 3 cells under 6 headers"),
         ("5.5,1,0.5,Z,0,Z", FLAGS, "c.csv line 3: the round must be a whole number"),
         ("1.23457E+11,1,0.5,Z,0,Z", FLAGS, "c.csv line 3: the round '1.23457E+11' is rounded"),

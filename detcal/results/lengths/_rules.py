@@ -30,6 +30,8 @@ _WORDS: dict[str, dict[str, Any]] = {
     "window": {"no": False, "yes": True},
     "seeded": {"no": False, "yes": True},
 }
+# These are recorded only if the tally was told.
+_BASES = "z_probability", "bob_z_probability"
 HOLD_OFF_FLAGS = {"joint": "--joint-hold-off", "software": "--hold-off"}
 # No text that is longer is read as a block.
 _MOST_BYTES = 2**20
@@ -56,6 +58,7 @@ class Rules:
     seeded : the double clicks' bits came from a seed, so Eve could predict them.
     four_phase : the clicks had a swap, which gave their bits.
     z_probability : how often Alice picks Z, if the tally was told.
+    bob_z_probability : how often an active Bob does, if it was told that too.
     """
 
     hold_off: str | None = None
@@ -66,6 +69,7 @@ class Rules:
     seeded: bool = False
     four_phase: bool = False
     z_probability: float | None = None
+    bob_z_probability: float | None = None
 
     @property
     def rounds(self) -> int:
@@ -85,17 +89,16 @@ class Rules:
         values = {"hold_off": self.hold_off, "receiver": receiver, "window": self.window, "seeded": self.seeded}
         words = [f"{name}={word}" for name in values for word, means in _WORDS[name].items() if means == values[name]]
         numbers = [f"rounds={self.rounds}", f"clock_hz={repr(self.clock) if self.clock else 'none'}"]
-        bases = [] if self.z_probability is None else [f"z_probability={float(self.z_probability)!r}"]
+        bases = [f"{name}={float(p)!r}" for name in _BASES if (p := getattr(self, name)) is not None]
         return f"# {_MARK}: {' '.join([words[0], *numbers, *words[1:], *bases])}"
 
     def z_probability_with(self, given: float | None) -> float | None:
         """The recorded one, or else the ``given`` one. If there are both, they must agree."""
-        if None not in (given, self.z_probability) and given != self.z_probability:
-            raise InputError(
-                f"the block was tallied with --z-probability {self.z_probability}, which contradicts {given}. Give the "
-                "first, or tally the clicks again with the second"
-            )
-        return self.z_probability or given
+        return _agreed("--z-probability", self.z_probability, given)
+
+    def bob_z_probability_with(self, given: float | None) -> float | None:
+        """The same for Bob's."""
+        return _agreed("--bob-z-probability", self.bob_z_probability, given)
 
     def refuse_contradiction(
         self, hold_off_kind: str | None, hold_off_time: float | None, passive: bool, four_phase: bool = False
@@ -120,6 +123,15 @@ class Rules:
             f"the block was tallied with {applied}, which contradicts {given}. Give the first, or tally the clicks "
             "again with the second"
         )
+
+
+def _agreed(flag: str, recorded: float | None, given: float | None) -> float | None:
+    if None not in (given, recorded) and given != recorded:
+        raise InputError(
+            f"the block was tallied with {flag} {recorded}, which contradicts {given}. Give the first, or tally the "
+            "clicks again with the second"
+        )
+    return recorded or given
 
 
 def _kind(passive: bool, four_phase: bool) -> str:
@@ -153,8 +165,8 @@ def _parse(text: str, path: Path) -> Rules:
         hold_off, kind, window, seeded = (words[entries.pop(name)] for name, words in _WORDS.items())
         rounds, rate = int(entries.pop("rounds")), entries.pop("clock_hz")
         clock = None if rate == "none" else float(rate)
-        z_probability = float(entries.pop("z_probability")) if "z_probability" in entries else None
-        if z_probability is not None and not 0 < z_probability < 1:
+        bases = {name: float(entries.pop(name)) for name in _BASES if name in entries}
+        if not all(0 < p < 1 for p in bases.values()):
             raise ValueError
         if entries or (not (rounds > 0 and clock) if hold_off else rounds) or not 0 < (clock or 1) < math.inf:
             raise ValueError
@@ -171,5 +183,6 @@ def _parse(text: str, path: Path) -> Rules:
         window=window,
         seeded=seeded,
         four_phase=kind == "four_phase",
-        z_probability=z_probability,
+        z_probability=bases.get("z_probability"),
+        bob_z_probability=bases.get("bob_z_probability"),
     )

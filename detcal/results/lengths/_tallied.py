@@ -45,6 +45,8 @@ class TallyResult:
         """Those that the tally fixes."""
         block = ["--block", str(self.file)] if self.file else []
         bases = [] if self.z_probability is None else ["--z-probability", str(self.z_probability)]
+        if self.rules.bob_z_probability is not None:
+            bases += ["--bob-z-probability", str(self.rules.bob_z_probability)]
         return [*block, *self.rules.flags, *bases]
 
     def to_dict(self) -> dict[str, Any]:

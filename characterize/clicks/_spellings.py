@@ -1,0 +1,90 @@
+"""What the cells of a list of clicks may say."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from characterize.checks import InputError
+from characterize.tables import Label, label, listed
+
+from ._counting import BLANK, EARLY, INSIDE, LATE, X, Z
+
+# An intensity that was stored in single precision still matches.
+_SAME_INTENSITY = 1e-6
+# Either can be the X basis, but a list with both has three bases.
+DIAGONAL, CIRCULAR = ("da", "d/a", "ad", "diagonal"), ("rl", "r/l", "lr", "circular")
+KINDS_OF_X = {"diagonal": {*DIAGONAL, "d", "a"}, "circular": {*CIRCULAR, "r", "l"}}
+
+
+@dataclass(frozen=True)
+class Meanings:
+    """What a column's cells stand for, and what to say of any other cell."""
+
+    codes: Mapping[Label, int]
+    advice: str
+
+    def of(self, value: Label) -> int | None:
+        return self.codes.get(value)
+
+
+class _Intensities(Meanings):
+    def of(self, value: Label) -> int | None:
+        if isinstance(value, str) or not self.codes:
+            return None
+        nearest = min(self.codes, key=lambda mu: abs(float(mu) - value))
+        return self.codes[nearest] if math.isclose(float(nearest), value, rel_tol=_SAME_INTENSITY) else None
+
+
+def _in_order(*spellings: Sequence[str]) -> dict[Label, int]:
+    return {label(name): code for each in spellings for code, name in enumerate(each)}
+
+
+_STATES = "HVDA", "HVRL", ("Z0", "Z1", "X0", "X1")
+BASES = Meanings(
+    dict.fromkeys(("z", 0, "false", "+", "hv", "h/v", "rectilinear"), Z)
+    | dict.fromkeys(("x", 1, "true", "\N{MULTIPLICATION SIGN}", *DIAGONAL, *CIRCULAR), X),
+    "It must be Z or X. Other names for these are 0 and 1, false and true, + and x, HV and DA, or HV and RL",
+)
+BITS = Meanings(_in_order("01", ("false", "true")), "It must be 0 or 1")
+ALICE_BITS = Meanings({**BITS.codes, "": BLANK}, BITS.advice)
+# The code is twice the basis plus the bit. A Z whose bit is blank comes after those.
+BLANK_Z = 4
+STATES = Meanings(
+    _in_order(*_STATES, "HV+-", "0123") | {"z": BLANK_Z},
+    "It must be H, V, D or A; or in that order H,V,R,L or H,V,+,- or Z0,Z1,X0,X1 or 0,1,2,3. Z alone hides the bit",
+)
+# Words only, since a flag of 0 or 1 cannot say on which side of the window a click lies.
+WINDOW = Meanings({"early": EARLY, "inside": INSIDE, "late": LATE}, "It must be early, inside or late")
+
+
+def of_intensities(intensities: Sequence[float], levels: Mapping[str, float]) -> Meanings:
+    """With ``levels`` every cell is a level's name, since the level 0 need not be the intensity 0."""
+    given = ", ".join(f"{mu:g}" for mu in intensities) or "none"
+    numbers = _Intensities(
+        {mu: row for row, mu in enumerate(intensities)},
+        f"It must be a mean photon number that has a --probability MU=P, and those are {given}. If it is a name, "
+        "give --level NAME=MU for each",
+    )
+    codes: dict[Label, int] = {}
+    for name, mu in levels.items():
+        if (row := numbers.of(mu)) is None:
+            raise InputError(f"--level {name}={mu:g}: that intensity needs a --probability MU=P. Those are {given}")
+        if codes.setdefault(label(name), row) != row:
+            raise InputError(f"--level: {name!r} is given twice")
+    return Meanings(codes, f"--level names {listed(list(levels))}") if levels else numbers
+
+
+def of_detectors(names: Sequence[str] | None, passive: bool, four_phase: bool) -> Meanings:
+    usual = _STATES if passive else ("01", ("D0", "D1"))
+    kind = (
+        "Without a column 'bob_basis' the receiver is passive, with four detectors"
+        if passive
+        else "With a column 'bob_basis' the receiver is active, with two detectors"
+    )
+    if names is None:
+        known, order = " or ".join(map(",".join, usual)), "H, V, D, A" if passive else "of their bit values"
+        return Meanings(_in_order(*usual), f"{kind}: {known}. Give other names with --detectors, in the order {order}")
+    codes = _in_order(names)
+    if len(codes) != len(names) or not (len(names) == len(usual[0]) or (four_phase and len(names) == 1)):
+        raise InputError(f"--detectors names {listed(names)}. {kind}, whose names must differ")
+    return Meanings(codes, f"--detectors names {listed(names)}")
