@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+TAG_FORMATS = ("swabian", "s-fifteen", "s-fifteen-legacy", "qutools", "becker-hickl")
+
 
 def _setting(help: str, metavar: str | None = None) -> Any:
     """A setting that is also a flag."""
@@ -78,5 +80,5 @@ class ImportSettings:
     tick: str | None = _setting("The size of one count of the time tags.", "'20 ps'")
     sync: str | None = _setting("The channel of the time tags that holds the laser's clock.", "CHANNEL")
     tag_format: str | None = _setting(
-        "The format of time tags without a header: swabian, s-fifteen or s-fifteen-legacy."
+        f"The format of time tags, if the file does not show it: {', '.join(TAG_FORMATS)}."
     )

@@ -3,9 +3,9 @@
 from ._assignment import PROBE_ROLES
 from ._damage import refusing_damage
 from ._formats import note_encoding, read_arrays, read_sheets
-from ._grid import COMMENT, refuse_failed_formula, skipped_lines
-from ._long_text import LongText, start_of_text
-from ._numbers import decimal_mark, looks_numeric, parse, texts
+from ._grid import COMMENT, Row, refuse_failed_formula, skipped_lines
+from ._long_text import Lines, LongText, start_of_text
+from ._numbers import decimal_mark, looks_numeric, number, parse, texts
 from ._picoquant import curves_sheet, using_ptufile
 from ._plain import Heading, read_table
 from ._reading import Reading
@@ -15,7 +15,7 @@ from ._selection import column_for_rows, with_chosen_rows, with_constants
 from ._sheet import BLOCK, Column, Sheet, Stream, listed, plain_name, require_size, split_header
 from ._stored import read_npy
 from ._streamed import Label, Part, StreamedTable, label
-from ._tag_names import names_channels, names_tags, unit_of_tags
+from ._tag_names import names_channels, names_pulses, names_tags, unit_of_tags
 from ._text import find_delimiter, read_text, split_rows
 
 __all__ = [
@@ -26,10 +26,12 @@ __all__ = [
     "Column",
     "Heading",
     "Label",
+    "Lines",
     "LongText",
     "Part",
     "Reading",
     "Recipe",
+    "Row",
     "Sheet",
     "Stream",
     "StreamedTable",
@@ -41,8 +43,10 @@ __all__ = [
     "listed",
     "looks_numeric",
     "names_channels",
+    "names_pulses",
     "names_tags",
     "note_encoding",
+    "number",
     "parse",
     "plain_name",
     "read_arrays",

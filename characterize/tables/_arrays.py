@@ -172,7 +172,7 @@ class _Arrays:
             self._require_size(recipe)
         return Sheet(
             str(self.path), self.names, lambda index: self.column(self.names[index]), row_word="index",
-            locate=self.column, stream=self.stream,
+            locate=self.column, stream=self.stream, shape=lambda name: self.select(name).stored.shape,
         )  # fmt: skip
 
     def _require_size(self, recipe: Recipe) -> None:

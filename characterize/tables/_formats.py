@@ -35,14 +35,15 @@ def read_sheets(path: Path, recipe: Recipe) -> list[Sheet]:
 
 
 def read_arrays(path: Path, recipe: Recipe) -> Sheet | None:
-    """An HDF5, NumPy or MATLAB file whose arrays will be streamed, so that they may be of any size. None for text."""
-    start = _start(path)
-    sheets = read_binary(path, recipe)
-    if start.startswith(b"PQHISTO") or (sheets and sheets[0].stream is None):
+    """Arrays that will be streamed, so that they may be of any size, or a workbook's one sheet. None for text."""
+    if _start(path).startswith(b"PQHISTO"):
         raise InputError(
-            f"{path}: time tags are read from text, arrays and taggers' files, and this holds none. Drop --period, or "
-            "set it for other files only, under [[files]] in a recipe"
+            f"{path}: holds histograms, and no time tags. Drop --period, or set it for other files only, under "
+            "[[files]] in a recipe"
         )
+    sheets = read_binary(path, recipe)
+    if sheets and len(sheets) > 1:
+        raise InputError(f"{' and '.join(sheet.where for sheet in sheets)} could each hold the tags. Give --sheet")
     return sheets[0] if sheets else None
 
 

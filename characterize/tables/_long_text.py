@@ -1,10 +1,13 @@
 """A text table of any size. Its head is read as any table is, and its rows a part at a time."""
 
 import unicodedata
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from io import TextIOWrapper
 from pathlib import Path
+
+import numpy as np
 
 from characterize.checks import InputError
 from characterize.files import decode
@@ -14,7 +17,7 @@ from ._formats import note_encoding
 from ._grid import COMMENT, Row, refuse_failed_formula, skipped_lines
 from ._recipe import Recipe
 from ._sheet import Sheet
-from ._text import find_delimiter, read_text, split_rows
+from ._text import ALIGNED, find_delimiter, read_text, split_rows
 
 _HEAD_BYTES = 2**16
 _CHARACTERS = 2**20
@@ -64,6 +67,17 @@ class LongText:
                     number += len(lines)
         except UnicodeDecodeError:
             raise InputError(f"{self.path}: not {self.encoding} text after line {number}. Give --encoding") from None
+
+    def at_speed(self, lines: list[str], kinds: str, *, quote: str | None = None) -> np.ndarray | None:
+        """The lines as NumPy reads them into the dtype ``kinds``. None if it cannot, or not exactly."""
+        delimiter = None if self.delimiter in (" ", ALIGNED) else self.delimiter
+        with warnings.catch_warnings():
+            # Older NumPy only warns as it takes "2.7", "1.2E+07" or an overflow through a float to an integer.
+            warnings.simplefilter("error", DeprecationWarning)
+            try:
+                return np.loadtxt(lines, kinds, comments=None, delimiter=delimiter, quotechar=quote, ndmin=2)
+            except (ValueError, OverflowError, DeprecationWarning):
+                return None
 
     def rows(self, lines: list[str], first: int) -> Iterator[Row]:
         """Without comments, repeated headers, and lines that are empty or to be skipped."""

@@ -14,7 +14,7 @@ from typing import Any, get_args
 from characterize.checks import InputError
 from characterize.files import PathLike, read_unicode
 from characterize.model import DETECTOR_ATTRIBUTES, DOMAINS, SETTINGS, SOURCES
-from characterize.settings import ImportSettings
+from characterize.settings import TAG_FORMATS, ImportSettings
 
 from ._roles import ROLES
 from ._sheet import listed
@@ -24,7 +24,7 @@ _CHOICES = {
     "source": SOURCES,
     "table": tuple(SETTINGS),
     "decimal": (".", ","),
-    "tag_format": ("swabian", "s-fifteen", "s-fifteen-legacy", "qutools"),
+    "tag_format": TAG_FORMATS,
     "counter_start": ("zero", "first-row"),
 }
 # These describe the whole scan, so a [[files]] section cannot change them.

@@ -61,6 +61,7 @@ class Sheet:
     locate : for formats that are no table, gets a column that ``headers`` does not list.
     defaults : recipe settings that the file itself states.
     stream : for formats that can hold time tags, gives the named columns block by block.
+    shape : for formats of arrays, gives the shape of one without reading it.
     aliases : further names of columns, with their positions from 0.
     percent_stated : a setting gives some column the unit %, whatever its header says.
     """
@@ -79,6 +80,7 @@ class Sheet:
     stream: Callable[[list[str]], Stream] | None = None
     aliases: dict[str, int] = field(default_factory=dict)
     percent_stated: bool = False
+    shape: Callable[[str], tuple[int, ...]] | None = None
 
     def row(self, index: int) -> str:
         return f"{self.where} {self.row_word} {index if self.numbers is None else self.numbers[index]}"

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -26,8 +25,9 @@ _FEW = 16
 # The width of a cell in NumPy's reader. A cell that fills it may have been cut.
 _WIDTH = 24
 _WHOLE = re.compile(r"\d{1,18}")
-# R writes exactly 100000 as 1e+05. A mantissa with four digits or more is what rounding leaves.
-_LONG_MANTISSA = re.compile(r"\d[.,](\d{3,})[eE]\+?(\d{1,3})")
+_EXPONENT = re.compile(r"\d(?:[.,](\d*))?[eE]\+?(\d{1,3})")
+# One round has at most a row for each detector, so a longer run of round numbers is no chance.
+_RUN = 8
 _LARGEST = 10**18
 
 
@@ -132,15 +132,13 @@ def _plain_cells(text: LongText, part: Lines, places: list[int]) -> list[np.ndar
     if any(mark in part.text for mark in (*COMMENT, "\0", "\x1a")):
         return None
     kinds = ["i8" if i == places[0] else f"S{_WIDTH if i in places else 1}" for i in range(len(text.head.headers))]
-    delimiter = None if text.delimiter == " " else text.delimiter
-    with suppress(ValueError, OverflowError):
-        table = np.loadtxt(part.lines, ",".join(kinds), comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
-        columns = [np.ascontiguousarray(table[f"f{place}"]) for place in places]
-        cut = any(each.view(np.uint8)[_WIDTH - 1 :: _WIDTH].any() for each in columns[1:])
-        spaced_quote = ' "' in part.text and delimiter is not None
-        if len(table) == len(part.lines) and not cut and not spaced_quote:
-            return columns
-    return None
+    table = text.at_speed(part.lines, ",".join(kinds), quote='"')
+    if table is None or len(table) != len(part.lines):
+        return None
+    columns = [np.ascontiguousarray(table[f"f{place}"].ravel()) for place in places]
+    cut = any(each.view(np.uint8)[_WIDTH - 1 :: _WIDTH].any() for each in columns[1:])
+    spaced_quote = ' "' in part.text and text.delimiter != " "
+    return None if cut or spaced_quote else columns
 
 
 def _any_cells(text: LongText, part: Lines, places: list[int]) -> tuple[list[np.ndarray], np.ndarray]:
@@ -167,15 +165,26 @@ def _distinct(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values[firsts], codes
 
 
+def _refuse_rounded(sheet: Sheet, name: str, cells: Sequence[str]) -> None:
+    """R writes exactly 12000000 as 1.2e+07, but only now and then, and neither pads the digits nor keeps many."""
+    run = 0
+    for row, cell in enumerate(cells):
+        found = _EXPONENT.fullmatch(cell)
+        if not found or len(decimals := found[1] or "") >= int(found[2]):
+            run = 0
+            continue
+        run += 1
+        if len(decimals) > 2 or (len(decimals) == 2 and decimals.endswith("0")) or run > _RUN:
+            raise InputError(f"{sheet.row(row)}: the {name} {cell!r} is rounded. Save it with all its digits")
+
+
 def _whole_numbers(sheet: Sheet, name: str, values: np.ndarray, mark: str) -> np.ndarray:
     """Exactly, or not at all: rounding would merge rows that differ."""
     if values.dtype.kind not in "iuf":
         cells = texts(Column(name, values))
         if all(map(_WHOLE.fullmatch, cells)):
             return np.array(list(map(int, cells)), np.int64)
-        for row, cell in enumerate(cells):
-            if (found := _LONG_MANTISSA.fullmatch(cell)) and len(found[1]) < int(found[2]):
-                raise InputError(f"{sheet.row(row)}: the {name} {cell!r} is rounded. Save it with all its digits")
+        _refuse_rounded(sheet, name, cells)
         values = parse(sheet, Column(name, cells), mark)
     largest = 2 ** (np.finfo(values.dtype).nmant + 1) if values.dtype.kind == "f" else _LARGEST
     if not (good := (values >= 0) & (values < largest) & (values == np.round(values))).all():

@@ -3,8 +3,12 @@
 from ._sheet import plain_name, split_header
 
 _TAGS = ("time", "times", "t", "tag", "tags", "time tag", "time tags", "timetag", "timetags", "timestamp",
-         "timestamps", "time stamp", "time stamps", "arrival time", "arrival times")  # fmt: skip
-_CHANNELS = ("channel", "channels", "ch", "chan", "detector", "detectors", "det", "input")
+         "timestamps", "time stamp", "time stamps", "arrival time", "arrival times", "dtime", "micro time",
+         "microtime", "nanotime")  # fmt: skip
+_CHANNELS = ("channel", "channels", "ch", "chan", "detector", "detectors", "det", "input", "detector channel")
+_PULSES = ("nsync", "truensync", "macro time", "macrotime",
+           *(f"{clock} {word}" for clock in ("sync", "pulse", "trigger") for word in ("index", "number", "counter")),
+           "sync count")  # fmt: skip
 _SUFFIXES = ("s", "ms", "us", "ns", "ps", "fs")
 
 
@@ -22,6 +26,12 @@ def names_tags(header: str) -> bool:
 
 def names_channels(header: str) -> bool:
     return _name_and_unit(header)[0] in _CHANNELS
+
+
+def names_pulses(header: str) -> bool:
+    """Whether it numbers the sync pulses. With a unit it would be a time."""
+    name, unit = _name_and_unit(header)
+    return name in _PULSES and unit is None
 
 
 def unit_of_tags(header: str) -> str | None:

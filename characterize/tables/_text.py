@@ -15,6 +15,8 @@ from ._recipe import Recipe
 from ._sheet import MAX_CELLS, Sheet, plain_name, require_size, split_header
 
 _DELIMITERS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
+# The delimiter of a table whose columns are lined up with as many tabs as it takes.
+ALIGNED = "\t\t"
 # A unit in brackets stays with the word before it.
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s[(\[][^)\]]{0,20}[)\]])?)')
 _DECLARED = re.compile(r'"?sep=(.)"?.?(?=\n)', re.IGNORECASE)
@@ -27,9 +29,10 @@ def read_text(where: str, text: str, recipe: Recipe) -> Sheet:
         text = text[declared.end() :]
     _require_size(where, text, delimiter, recipe)
     sheet = sheet_from_rows(where, "line", split_rows(where, lines_of(text), delimiter), recipe)
-    sheet.notes.insert(0, f"{_DELIMITERS.get(delimiter, repr(delimiter))}-separated")
+    name = _DELIMITERS.get(delimiter, repr(delimiter))
+    sheet.notes.insert(0, "lined up with tabs" if delimiter == ALIGNED else f"{name}-separated")
     # Where a spreadsheet avoids commas between cells, it may be because its points separate thousands.
-    sheet.ambiguous_point = delimiter in ";\t"
+    sheet.ambiguous_point = delimiter in (";", "\t", ALIGNED)
     names = {plain_name(split_header(header)[0]) for header in sheet.headers}
     sheet.histogram = bool(names & {"counts per bin", "time differences"})
     return sheet
@@ -48,10 +51,25 @@ def find_delimiter(text: str, recipe: Recipe) -> str:
     named = {name: mark for mark, name in _DELIMITERS.items()} | {"\\t": "\t"}
     declared = _DECLARED.match(text)
     delimiter = named.get(recipe.delimiter or "", recipe.delimiter) or (declared and declared[1])
-    delimiter = delimiter or _sniff(list(islice(lines_of(text), 3 * HEAD)), recipe)
+    if not delimiter:
+        head = list(islice(lines_of(text), 3 * HEAD))
+        if _lined_up(head):
+            return ALIGNED
+        delimiter = _sniff(head, recipe)
     if len(delimiter) != 1 or delimiter in '"\n\r':
         raise InputError(f"--delimiter must be one character, or one of {', '.join(_DELIMITERS.values())}")
     return delimiter
+
+
+def _lined_up(lines: list[str]) -> bool:
+    """Whether the rows differ in their tabs, though each fills exactly as many cells as the header."""
+    rows = [[cell.strip() for cell in line.lstrip("#%/").rstrip().split("\t")] for line in lines if line.strip()]
+    filled = [(sum(map(bool, cells)), len(cells), any(map(looks_numeric, cells))) for cells in rows]
+    width = max((count for count, _, _ in filled), default=0)
+    full = [(tabs, numeric) for count, tabs, numeric in filled if count == width]
+    if width < 2 or any(numeric and count < width for count, _, numeric in filled):
+        return False
+    return len({tabs for tabs, _ in full}) > 1 and {numeric for _, numeric in full} == {False, True}
 
 
 def _require_size(where: str, text: str, delimiter: str, recipe: Recipe) -> None:
@@ -77,8 +95,18 @@ def _require_size(where: str, text: str, delimiter: str, recipe: Recipe) -> None
 
 def split_rows(where: str, lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator[Row]:
     """Line by line, so that a stray quotation mark cannot swallow the rows after it."""
+    width = 0
     for number, line in enumerate(lines, first):
-        if delimiter == " ":
+        if delimiter == ALIGNED:
+            cells = [cell.strip().strip('"') for cell in line.split("\t") if cell.strip()]
+            if any(map(looks_numeric, cells)) and not cells[0].startswith(COMMENT):
+                width = width or len(cells)
+                if len(cells) != width:
+                    raise InputError(
+                        f"{where} line {number}: {len(cells)} cells where the other rows have {width}, and the tabs "
+                        "only line the columns up, so it is unclear which is which. Correct the row"
+                    )
+        elif delimiter == " ":
             comment = line.lstrip().startswith(COMMENT)
             cells = [line] if comment else [quoted or bare for quoted, bare in _WORD.findall(line)]
         elif '"' not in line:

@@ -6,10 +6,12 @@ from fractions import Fraction
 import numpy as np
 
 from characterize.checks import InputError
-from characterize.tables import Recipe, Sheet, listed, names_channels, names_tags, recognise, texts
+from characterize.tables import Recipe, Sheet, listed, names_tags
 
 from ._channels import code_of, codes_of
+from ._layout import Layout, find_layout
 from ._order import falls_within_channels, in_order, merged, ordering
+from ._pulses import NumberedPulses
 from ._stream import Blocks, Tags, TagStream
 from ._ticks import Ticks, tag_unit
 
@@ -21,12 +23,15 @@ _LONGEST_DELAY = Fraction(1, 1000)
 _SHORTEST_RUN = Fraction(1, 10**6)
 # Among delays, every other value falls. Among times only a few do, at a wrap or from a tagger's buffers.
 _FALLING_SHARE = 1 / 16
+# In a qutools text file these channels are its four marker inputs and its millisecond timer.
+_QUTOOLS_MARKERS = range(100, 105)
 
 
 def open_columns(sheet: Sheet, recipe: Recipe) -> TagStream:
     """The tags are the column ``delay``, beside ``detector``; or ``clicks`` names one array of tags per detector."""
     assert sheet.stream is not None
-    arrays, channel = _choose(sheet, recipe)
+    layout = find_layout(sheet, recipe)
+    arrays, channel = layout.arrays, layout.channel
     wanted = {name: [array, channel] if channel else [array] for name, array in arrays.items()}
     columns = [sheet.stream(each).columns for each in wanted.values()]
     units = {tag_unit(sheet.where, each[0], recipe) for each in columns}
@@ -38,13 +43,19 @@ def open_columns(sheet: Sheet, recipe: Recipe) -> TagStream:
     # The reader of text adds to the sheet's notes as it goes.
     stream = TagStream(sheet.where, ticks.tick, notes=sheet.notes, channel_column=channel, metadata=sheet.metadata)
     stream.sync = recipe.sync
+    markers = _markers(sheet, layout, recipe)
+    readers = [_reader(sheet, stream, ticks, name, each, markers) for name, each in wanted.items()]
+    bare = len(sheet.headers) == 1 and not (channel or names_tags(sheet.headers[0]) or "delay" in recipe.columns)
+    stream.continuous = not _only_delays(stream, readers, ticks.period, bare=bare)
     used = [column.header for each in columns for column in each]
+    if layout.pulse and not stream.continuous:
+        pulses = NumberedPulses.of(stream, layout.pulse, recipe)
+        readers = [_reader(sheet, stream, ticks, "", [*wanted[""], layout.pulse], markers, pulses)]
+        stream.tick, stream.continuous = stream.tick / pulses.finer, True
+        used.append(sheet.stream([layout.pulse]).columns[0].header)
     stream.note(f"time tags read from {listed(used)}" + (f", in ticks of {recipe.tick}" if recipe.tick else ""))
     if unused := [header for header in sheet.headers if not any(each.startswith(header) for each in used)]:
         stream.note(f"not used: {listed(unused)}")
-    readers = [_reader(sheet, stream, ticks, name, each) for name, each in wanted.items()]
-    bare = len(sheet.headers) == 1 and not names_tags(sheet.headers[0]) and "delay" not in recipe.columns
-    stream.continuous = not _only_delays(stream, readers, ticks.period, bare=bare)
     if not stream.continuous:
         stream.note("the tags are delays after a sync, so they do not show the counting time")
         stream.read = lambda: (
@@ -59,15 +70,50 @@ def open_columns(sheet: Sheet, recipe: Recipe) -> TagStream:
     return stream
 
 
-def _reader(sheet: Sheet, stream: TagStream, ticks: Ticks, name: str, wanted: list[str]) -> Callable[[], Blocks]:
+def _markers(sheet: Sheet, layout: Layout, recipe: Recipe) -> list[str]:
+    """The channels that are no detectors. A file whose start has no other channels is none of qutools."""
+    markers = [str(each) for each in _QUTOOLS_MARKERS if str(each) != recipe.sync]
+    if recipe.tag_format == "qutools":
+        return markers
+    if layout.qutools and any(cell.isdecimal() and len(cell) < 3 for cell in sheet[str(layout.channel)].cells):
+        return markers
+    return []
+
+
+def _reader(
+    sheet: Sheet,
+    stream: TagStream,
+    ticks: Ticks,
+    name: str,
+    wanted: list[str],
+    markers: list[str],
+    pulses: NumberedPulses | None = None,
+) -> Callable[[], Blocks]:
+    """``wanted`` are the tags, then any channels, then with ``pulses`` the numbers of those."""
+
     def read() -> Blocks:
-        first = None
-        for (values, *channels), fraction in _checked(sheet, wanted):
+        first, left_out = None, 0
+        for (values, *others), fraction in _checked(sheet, wanted):
             times = ticks(values)
             first = times if first is None else first
             ticks.require_digits(first, times)
-            codes = codes_of(stream, channels[0]) if channels else np.full(len(times), code_of(stream, name), np.int16)
-            yield Tags(times, codes), fraction
+            if pulses:
+                times = pulses.times(others.pop(), times)
+            if markers and others:
+                marker = np.isin(others[0], markers if others[0].dtype.kind == "O" else list(map(int, markers)))
+                times, others, left_out = times[~marker], [others[0][~marker]], left_out + int(marker.sum())
+            codes = codes_of(stream, others[0]) if others else np.full(len(times), code_of(stream, name), np.int16)
+            if pulses:
+                pulses.require_rising(Tags(times, codes))
+            if len(times):
+                yield Tags(times, codes), fraction
+        if left_out:
+            stream.note(
+                f"{left_out:,} markers, not used: channels 100 to 104 are read as those of a qutools tagger. If they "
+                "are detectors, give --column delay=1 --column detector=2, and give no --tag-format"
+            )
+        if first is None and name:
+            stream.note(f"{name!r} holds no tags, and is left out")
 
     return read
 
@@ -102,69 +148,12 @@ def _scattered(tags: Tags) -> bool:
     return bool(far_falls > _FALLING_SHARE * half) and falls_within_channels(tags) > _FALLING_SHARE * len(times)
 
 
-def _not_time_tags(where: str) -> InputError:
-    return InputError(
-        f"{where}: the settings are for time tags, and this holds none. Drop --period, --tick and --sync, or set them "
-        "for other files only, under [[files]] in a recipe"
-    )
-
-
-def column_names(wanted: object) -> list[str]:
-    return [] if wanted is None else [str(each) for each in (wanted if isinstance(wanted, list) else [wanted])]
-
-
-def arrays_by_detector(recipe: Recipe) -> dict[str, str]:
-    if isinstance(several := recipe.columns.get("clicks"), dict):
-        return {str(name): str(each) for name, each in several.items()}
-    return {each.replace("[", " ").replace("]", ""): each for each in column_names(several)}
-
-
-def _choose(sheet: Sheet, recipe: Recipe) -> tuple[dict[str, str], str | None]:
-    """The columns of tags by detector, or by ""; and the column of channels."""
-    named, headers = recipe.columns, sheet.headers
-    if "clicks" in named:
-        if "delay" in named or "detector" in named:
-            raise _not_time_tags(sheet.where)
-        return arrays_by_detector(recipe), None
-    roles = [recognise(header.rpartition("/")[2]) for header in headers]
-    tags = column_names(named.get("delay")) or [
-        header for header, role in zip(headers, roles, strict=True) if names_tags(header) or role[0] == "delay"
-    ]
-    channels = column_names(named.get("detector")) or [header for header in headers if names_channels(header)]
-    counted = {role[2]: header for header, role in zip(headers, roles, strict=True) if role[0] in ("clicks", "rate")}
-    if None in counted or (counted and tags and "delay" not in named):
-        raise _not_time_tags(sheet.where)
-    if counted and not tags:
-        return {str(name): header for name, header in counted.items()}, None
-    if not tags and not channels and len(headers) == 1:
-        tags = headers
-    if headers == ["column 1", "column 2"]:
-        tags, channels = _unnamed_pair(sheet, tags, channels)
-    # A channel column that went unrecognised would pool the detectors, and so erase their mismatch.
-    if len(tags) != 1 or len(channels) > 1 or not (channels or len(headers) == 1 or recipe.detector):
-        raise InputError(
-            f"{sheet.where}: say which of {listed(headers)} holds the time tags and which their channels, with "
-            "--column delay=NAME --column detector=NAME. For one detector's tags, give --detector NAME; for one "
-            "array of tags per detector, --column clicks=A,B"
-        )
-    return {"": tags[0]}, channels[0] if channels else None
-
-
-def _unnamed_pair(sheet: Sheet, tags: list[str], channels: list[str]) -> tuple[list[str], list[str]]:
-    """Of two columns without headers, the one that keeps to a few values holds the channels."""
-    few = [len(set(texts(sheet.load(index)))) * 2 <= len(sheet.load(index).cells) for index in (0, 1)]
-    if few[0] == few[1]:
-        return tags, channels
-    guessed = sheet.headers[few.index(False)]
-    if tags and sheet[tags[0]].header != guessed:
-        return tags, channels
-    return tags or [guessed], channels or [sheet.headers[few.index(True)]]
-
-
 def _checked(sheet: Sheet, wanted: list[str]) -> Iterator[tuple[list[np.ndarray], float]]:
     assert sheet.stream is not None
     where, stream, done = sheet.where, sheet.stream(wanted), 0
     for block, fraction in stream.blocks:
+        if not len(block[0]):
+            continue
         if block[0].dtype.kind not in "iufO" or (block[0].dtype.kind == "O" and type(block[0][0]) is not int):
             raise InputError(f"{where}: the time tags in {stream.columns[0].header!r} must be real numbers")
         for column, values in zip(stream.columns, block, strict=True):

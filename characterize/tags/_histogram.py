@@ -5,9 +5,9 @@ from pathlib import Path
 
 from characterize.tables import Recipe, Sheet
 
-from ._columns import arrays_by_detector, column_names
 from ._fold import fold
 from ._formats import open_tags, signature_of
+from ._layout import arrays_by_detector, column_names
 from ._picoquant import SIGNATURE, t3_histogram
 
 

@@ -83,7 +83,7 @@ def t3_histogram(path: Path) -> Sheet | None:
             counts[channel] = counts.get(channel, 0) + found
     bins = max((int(np.flatnonzero(row)[-1]) + 1 for row in counts.values()), default=0)
     curves = {f"ch{index}": counts.get(index, np.zeros(bins))[:bins] for index in range(max(counts, default=-1) + 1)}
-    sheet = curves_sheet(path, curves, float(stream.tick * 10**12), stream.seconds)
+    sheet = curves_sheet(path, curves, float(stream.tick * 10**12), stream.duration)
     sheet.notes += stream.notes
     return sheet
 
@@ -105,7 +105,7 @@ def _records(path: Path, stream: TagStream) -> Iterator[tuple[np.ndarray, np.nda
             markers += int(np.count_nonzero(records["marker"]))
             last = int(records["time"][:-1].max(initial=last))
             yield raw, records[:-1], min((start + BLOCK) / present, 1.0)
-        _set_seconds(stream, last * file.global_resolution, file.tags.get("TTResult_StopAfter", 0) / 1e3)
+        _set_duration(stream, last * file.global_resolution, file.tags.get("TTResult_StopAfter", 0) / 1e3)
     if found > claimed:
         stream.note(
             f"warning: the header lists {claimed:,} records, but the file holds {found:,}, as when a measurement was "
@@ -128,10 +128,10 @@ def _sizes(file: Any, path: Path) -> tuple[int, int, int]:
     return claimed, present, spare
 
 
-def _set_seconds(stream: TagStream, recorded: float, stated: float) -> None:
-    stream.seconds = recorded or stated or None
+def _set_duration(stream: TagStream, recorded: float, stated: float) -> None:
+    stream.duration = recorded or stated or None
     if recorded and stated > 0 and abs(recorded - stated) > _TIME_TOLERANCE * stated + _TIME_STEP:
         stream.note(
-            f"warning: the header gives a counting time of {stated:.4g} s, but the records span {recorded:.3g} s, "
-            "which is taken as the counting time. Check that the file is complete"
+            f"warning: the header gives a counting time of {stated:.4g} s, but the records span {recorded:.3g} s. "
+            "The counting time is taken from the records. Check that the file is complete"
         )

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from characterize.checks import InputError
-from characterize.tables import BLOCK, listed, refusing_damage
+from characterize.tables import BLOCK, Recipe, listed, refusing_damage
 
 from ._channels import codes_of
-from ._durations import PICOSECOND
+from ._durations import PICOSECOND, duration
 from ._order import in_order
 from ._stream import Blocks, Tags, TagStream
 
@@ -18,10 +19,13 @@ QUTOOLS_SIGNATURE = b"\x87\xb3\x91\xfa"
 _QUTOOLS, _QUTOOLS_HEADER, _FIRST_MARKER = np.dtype([("time", "<i8"), ("channel", "<u2")]), 40, 100
 _SWABIAN = np.dtype([("type", "u1"), ("spare", "u1"), ("missed", "<u2"), ("channel", "<i4"), ("time", "<i8")])
 _TAG, _ERROR, _OVERFLOW_START, _OVERFLOW_END, _MISSED = range(5)
+# No quTAG records two tags of one input within this many ps. A share above the second is no glitch.
+_QUTAG_BLIND, _GLITCHES = 2000, 1e-3
+_OTHER_UNIT = "A quTAG counts in 1 ps, and a quTAU in about 81 ps, but the file does not say which wrote it"
 _A1_TICK, _A1_DUMMY, _A1_INPUTS = Fraction(1, 256 * 10**9), 1 << 4, 4
 
 
-def _records(path: Path, stream: TagStream, layout: np.dtype, header: int = 0) -> Iterator[tuple[np.ndarray, float]]:
+def records_of(path: Path, stream: TagStream, layout: np.dtype, header: int = 0) -> Iterator[tuple[np.ndarray, float]]:
     count, spare = divmod(max(path.stat().st_size - header, 0), layout.itemsize)
     if spare:
         stream.note(
@@ -35,21 +39,28 @@ def _records(path: Path, stream: TagStream, layout: np.dtype, header: int = 0) -
             yield np.frombuffer(file.read(size * layout.itemsize), layout, size), (start + size) / count
 
 
-def open_qutools(path: Path) -> TagStream:
-    with path.open("rb") as file:
-        if file.read(len(QUTOOLS_SIGNATURE)) != QUTOOLS_SIGNATURE:
-            raise InputError(f"{path}: does not start as a qutools binary file does. Check --tag-format")
-    stream = TagStream(str(path), PICOSECOND, lambda: in_order(stream, read()))
+def open_qutools(path: Path, recipe: Recipe) -> TagStream:
+    tick = duration(recipe.tick, "--tick") if recipe.tick else PICOSECOND
+    stream = TagStream(str(path), tick, lambda: in_order(stream, read()), sync=recipe.sync)
 
     def read() -> Blocks:
         markers = 0
-        for records, fraction in _records(path, stream, _QUTOOLS, _QUTOOLS_HEADER):
+        for records, fraction in records_of(path, stream, _QUTOOLS, _QUTOOLS_HEADER):
             if (marker := records["channel"] >= _FIRST_MARKER).any():
                 records, markers = records[~marker], markers + int(marker.sum())
             yield Tags(records["time"].astype(np.int64), codes_of(stream, records["channel"])), fraction
         if markers:
             stream.note(f"{markers:,} markers, not used")
 
+    if not recipe.tick:
+        stream.note(f"warning: the tags are read as picoseconds. {_OTHER_UNIT}. Give --tick to settle it")
+        for (times, codes), _ in islice(read(), 1):
+            gaps = (np.diff(np.sort(times[codes == code])) for code in range(len(stream.names)))
+            if sum(np.count_nonzero(each < _QUTAG_BLIND) for each in gaps) > _GLITCHES * len(times):
+                raise InputError(
+                    f"{path}: as picoseconds, tags of one input would come under {_QUTAG_BLIND / 1000:g} ns apart. "
+                    f"{_OTHER_UNIT}. Give the device's time base, as in --tick 81ps"
+                )
     return stream
 
 
@@ -58,7 +69,7 @@ def open_s_fifteen(path: Path, *, legacy: bool) -> TagStream:
     stream = TagStream(str(path), _A1_TICK, lambda: in_order(stream, read()))
 
     def read() -> Blocks:
-        for words, fraction in _records(path, stream, np.dtype("<u8")):
+        for words, fraction in records_of(path, stream, np.dtype("<u8")):
             words = words << 32 | words >> 32 if legacy else words
             words = words[words & _A1_DUMMY == 0]
             times = (words >> 10).astype(np.int64)
@@ -78,7 +89,7 @@ def open_swabian(path: Path) -> TagStream:
 
     def read() -> Blocks:
         done = overflows = missed = 0
-        for records, fraction in _records(path, stream, _SWABIAN):
+        for records, fraction in records_of(path, stream, _SWABIAN):
             kinds = records["type"]
             if kinds.any():
                 _refuse_errors(path, kinds, done)

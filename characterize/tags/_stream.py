@@ -35,7 +35,8 @@ class TagStream:
     read : starts a pass through the file.
     names : of the channels. The only channel of a file that names none is "".
     sync : the name of the channel that holds the laser's clock. It need not hold every pulse.
-    seconds : the counting time, where the file gives it.
+    seconds : the counting time, without any pauses.
+    duration : how long the file says that the run took, which may be rounded.
     continuous : False where the tags are only delays after a sync. They are then in the file's order, and their
         gaps and span mean nothing.
     channel_column : the column that gave the channels, in a table that has one.
@@ -52,6 +53,7 @@ class TagStream:
     continuous: bool = True
     channel_column: str | None = None
     metadata: dict[str, str] = field(default_factory=dict)
+    duration: float | None = None
 
     def blocks(self, progress: Callable[[float], object] | None = None) -> Iterator[Tags]:
         """All tags in time order, those of the sync included. No block is empty. Each call starts anew."""

@@ -99,13 +99,13 @@ class Ticks:
 
         ``first`` are the file's first ticks, and ``times`` any later block.
         """
-        if len(times) < _SAMPLE or (late := _decimal_step(times[-_SAMPLE:])) * self.tick <= self.allowed or late == 1:
+        if len(times) < _SAMPLE or (late := decimal_step(times[-_SAMPLE:])) * self.tick <= self.allowed or late == 1:
             return
-        if late > _decimal_step(first[:_SAMPLE]) or (self.period and late * self.tick >= self.period):
+        if late > decimal_step(first[:_SAMPLE]) or (self.period and late * self.tick >= self.period):
             raise rounded(self.where, "the tags end in zeros, so they are", float(late * self.tick))
 
 
-def _decimal_step(times: np.ndarray) -> int:
+def decimal_step(times: np.ndarray) -> int:
     """The largest power of ten that divides them all."""
     digits = str(int(np.gcd.reduce(times)) or 1)
     return int(10 ** (len(digits) - len(digits.rstrip("0"))))
