@@ -1,7 +1,7 @@
 PYTHON ?= python3
 PIP = -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test docs lint wheel bench data
+.PHONY: demo test docs lint wheel lowest bench data
 
 demo: .venv/ready
 	.venv/bin/detcal demo
@@ -22,6 +22,9 @@ lint: .venv/lint-ready
 
 wheel: .venv/lint-ready
 	PYTHON=$(PYTHON) .ci/check-wheel
+
+lowest:
+	PYTHON=$(PYTHON) .ci/check-lowest
 
 bench: .venv/bench-ready
 	.venv/bin/python -m benchmarks $(ONLY)
