@@ -1,5 +1,6 @@
 """A table with a row for each click, in one file or several."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from ._counting import BLANK, INSIDE, Clicks, X
 
 def _heading(name: str, *aliases: str, required: bool = False) -> Heading:
     """Its words may be run together too, as in AliceBasis."""
-    joined = [each.replace("_", "").replace(" ", "") for each in (name, *aliases)]
+    joined = [re.sub("[_ ]", "", each) for each in (name, *aliases) if re.search("[_ ]", each)]
     return Heading(name, (*aliases, *joined), required=required)
 
 
@@ -25,7 +26,7 @@ _HEADINGS = (
     _heading("intensity", "mu", "μ", "mean photon number"),
     _heading("alice_basis", "basis alice"),
     _heading("alice_bit", "bit alice"),
-    _heading("state", "alice state", "state alice"),
+    _heading("state", "alice state"),
     _heading("bob_basis", "basis bob"),
     _heading("window", "time window"),
     _heading("swap"),

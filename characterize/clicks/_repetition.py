@@ -18,16 +18,19 @@ from ._evidence import Choice, Guesses, needed
 _USUAL = {
     *range(1, 17),
     *(2**k - less for k in range(5, 41) for less in (0, 1)),
-    *(digit * 10**k for k in range(1, 12) for digit in (1, 2, 5)),
+    *(digit * 10**k for k in range(1, 6) for digit in (1, 2, 5)),
+    *(digit * 10**k for k in range(6, 12) for digit in range(1, 10)),
 }
-# The search's longest period, and its longest lag, whose scores take 32 MB.
-_LONGEST, _MOST_LAGS = 2**21, 2**23
-# The pairs of clicks that a search compares. That is 32 for a period of 2²⁰, of which 20 single it out.
-_PAIRS = 2**25
+# The search's longest period, whose scores fit a processor's cache, and its longest lag.
+_LONGEST, _MOST_LAGS = 1_100_000, 2**23
+# The bits that a search gathers on a period, where the clicks allow. It takes 20 to single one out of a million.
+_BITS = 24
 # A period's score sums its multiples until it rests on so many pairs, or so many multiples.
 _PAIRS_A_PERIOD, _MOST_MULTIPLES = 64, 2**12
 # The search is tuned to guesses of this gain, so that it finds a loop with glitches too.
 _GAIN = 0.75
+# Scores are whole numbers of this many nats, so that two bytes hold one.
+_UNIT = 0.28
 _CANDIDATES = 8
 # More guesses than these would only cost time.
 _MOST_GUESSES = 2**15
@@ -65,29 +68,35 @@ def _search(rounds: np.ndarray, choice: Choice) -> list[int]:
     """The periods with the highest likelihood of a loop, from what follows the rarer value at each lag."""
     rare, p = int(choice.share < 0.5), min(choice.share, 1 - choice.share)
     origins, targets = rounds[choice.values == rare], rounds[choice.fair != BLANK]
-    hit, miss = math.log(1 + _GAIN * (1 - p) / p), math.log(1 - _GAIN)
-    weights = np.where(choice.fair[choice.fair != BLANK] == rare, hit, miss).astype(np.float32)
+    hit, miss = (round(math.log(ratio) / _UNIT) for ratio in (1 + _GAIN * (1 - p) / p, 1 - _GAIN))
+    weights = np.where(choice.fair[choice.fair != BLANK] == rare, hit, miss).astype(np.int16)
+    wanted = round(_LONGEST * _BITS / -math.log2(p))  # Pairs of clicks.
 
     firsts = np.searchsorted(targets, origins, "right")
-    for lags in (_LONGEST, _MOST_LAGS // 2, _MOST_LAGS):  # Sparse clicks need longer lags to make up their pairs.
+    for lags in (
+        _LONGEST,
+        2 * _LONGEST,
+        _MOST_LAGS // 2,
+        _MOST_LAGS,
+    ):  # Sparse clicks need longer lags to make up their pairs.
         ends = np.searchsorted(targets, origins + lags, "right")
-        if (pairs := int(np.sum(ends - firsts))) >= _PAIRS:
+        if (pairs := int(np.sum(ends - firsts))) >= wanted:
             break
     if not pairs:
         return []
     lags = min(lags, int(rounds[-1]))
     used = np.flatnonzero(ends > firsts)
-    used = used[np.linspace(0, len(used) - 1, math.ceil(len(used) * min(_PAIRS / pairs, 1)), dtype=int)]
-    by_lag = np.zeros(lags + 1, np.float32)
+    used = used[np.linspace(0, len(used) - 1, math.ceil(len(used) * min(wanted / pairs, 1)), dtype=int)]
+    by_lag = np.zeros(lags + 1, np.int16)
     for origin, first, end in zip(origins[used].tolist(), firsts[used].tolist(), ends[used].tolist(), strict=True):
         np.add.at(by_lag, targets[first:end] - origin, weights[first:end])
 
-    scores = np.zeros(min(lags, _LONGEST), np.float32)
-    for k in range(1, min(math.ceil(_PAIRS_A_PERIOD * lags / min(pairs, _PAIRS)), _MOST_MULTIPLES) + 1):
+    scores = np.zeros(min(lags, _LONGEST), np.int32)
+    for k in range(1, min(math.ceil(_PAIRS_A_PERIOD * lags / min(pairs, wanted)), _MOST_MULTIPLES, lags) + 1):
         multiples = by_lag[k::k][: len(scores)]
         scores[: len(multiples)] += multiples
     likely = np.flatnonzero(scores > 0)
-    return [int(index) + 1 for index in likely[np.argsort(-scores[likely])[:_CANDIDATES]]]
+    return [int(index) + 1 for index in likely[np.argsort(-scores[likely], kind="stable")[:_CANDIDATES]]]
 
 
 def _divisors(number: int) -> list[int]:
