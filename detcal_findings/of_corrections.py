@@ -18,10 +18,26 @@ def with_its_tail(upper: float) -> str:
 
 
 @finding
+def recovery_assumed(allowed: float, hidden: float) -> str:
+    return (
+        f"assuming a recovery by {allowed:.3g} s after a click, though afterpulses could hide one until {hidden:.3g} s"
+    )
+
+
+@finding
+def recovery_not_corrected(reason: str) -> str:
+    return (
+        f"The datasheet does not show the recovery ({reason}). The counts are corrected as if the efficiency were "
+        "full right after the dead time. If it is not, widen --tolerance dead_time."
+    )
+
+
+@finding
 def tail_beyond_tolerance(upper: float) -> str:
     return (
         f"the datasheet cannot exclude an afterpulse probability of {upper:.2g}, most of it hidden in a slow tail or "
-        "in the recovery. That is too uncertain to correct the counts. Record more tags, in dimmer light. If you know "
+        "in the recovery. That is too uncertain to correct the counts. Record more tags, in dimmer light, or pulsed "
+        "light and a dark run for `datasheet --dark`. If you know "
         "that no more is hidden, as in a nanowire, say so on import with --tolerance afterpulse=0.005"
     )
 

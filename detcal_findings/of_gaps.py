@@ -76,19 +76,20 @@ def excess_unsettled(time: float) -> str:
 
 
 @finding
-def excess_like_bunching() -> str:
+def excess_like_bunching(peak: float, error: float) -> str:
     return (
-        "The click rate after a click is at most doubled, so flickering or bunched light could cause all of the "
-        f"reported afterpulsing. {_TEST_THE_LIGHT}"
+        f"The click rate after a click peaks at {peak:.2f} ± {error:.2f} times its settled level, and is nowhere "
+        "clearly above twice that level. So flickering or bunched light could cause all of the reported afterpulsing. "
+        f"{_TEST_THE_LIGHT}"
     )
 
 
 @finding
 def slow_recovery(time: float) -> str:
     return (
-        f"Clicks are scarce for up to {_time(time)} after a click, from a slow recovery or antibunched light. The "
-        "afterpulse probability leaves that time out, and its upper limit counts every click in it. Dimmer light "
-        "lowers the limit."
+        f"Clicks are scarce for up to {_time(time)} after a click, from a slow recovery, or antibunched or chopped "
+        "light. The afterpulse probability leaves that time out, and its upper limit counts every click in it. "
+        "Dimmer, steady light lowers the limit."
     )
 
 

@@ -6,6 +6,13 @@ from collections.abc import Sequence
 from ._finding import finding, joined
 
 _UNITS = (1.0, "s"), (1e-3, "ms"), (1e-6, "us"), (1e-9, "ns")
+_BASES = {
+    "seen": "by its datasheet",
+    "hidden": "as far as its datasheet can tell",
+    "stated": "by the stated recovery time",
+    "dead_time": "by its dead time",
+}
+_DARK = "`detcal datasheet --dark`, with pulsed light and a dark run"
 
 
 def _rounded_up(seconds: float, figures: int) -> tuple[str, str]:
@@ -27,11 +34,30 @@ def _time(seconds: float) -> str:
 
 
 @finding
-def hold_off_too_short(flag: str, hold_off: float, name: str, needed: float, measured: bool, late_known: bool) -> str:
+def hold_off_too_short(
+    flag: str, hold_off: float, name: str, needed: float, basis: str, late_known: bool, caveats: Sequence[str]
+) -> str:
+    said = (
+        f"The hold-off of {_time(hold_off)} ends before {name} has recovered, {_BASES[basis]}, so Eve can probe which "
+        f"detector clicked last. Count a block with {flag} {as_flag(needed)}, or longer"
+        f"{', and give --late-afterpulse P' * (not late_known)}."
+    )
+    return " ".join([said, *caveats])
+
+
+@finding
+def advice_waits_for_afterpulses(name: str) -> str:
     return (
-        f"The hold-off of {_time(hold_off)} ends before {name} has recovered, by its "
-        f"{'datasheet' if measured else 'stated dead time'}, so Eve can probe which detector clicked last. Count a "
-        f"block with {flag} {as_flag(needed)}, or longer{', and give --late-afterpulse P' * (not late_known)}."
+        f"Afterpulses hide the recovery of {name}, so that hold-off lasts until they have faded. If you know how soon "
+        "after the dead time the efficiency is full, give --recovery-time T."
+    )
+
+
+@finding
+def advice_lacks_recovery(names: Sequence[str]) -> str:
+    return (
+        f"The recovery of {joined(names)} is not measured, so that hold-off may be too short. Add the time from the "
+        "end of the dead time to full efficiency, and state it with --recovery-time T."
     )
 
 
@@ -52,8 +78,8 @@ def late_afterpulses_unknown(names: Sequence[str], reasons: Sequence[str]) -> st
 def too_many_late_afterpulses(late: float, backflash: float, most: float) -> str:
     return (
         f"Summed over the detectors, late afterpulses may have a probability of {late:.3g}"
-        f"{f', and backflash {backflash:g}' * bool(backflash)}. The proof allows {most:g} in all. Measure a datasheet "
-        "from more clicks, lengthen the hold-off, or give --late-afterpulse if you know a lower limit."
+        f"{f', and backflash {backflash:g}' * bool(backflash)}. The proof allows {most:g} in all. Measure a tighter "
+        f"limit ({_DARK}), lengthen the hold-off, or give --late-afterpulse if you know a lower limit."
     )
 
 
@@ -69,18 +95,58 @@ def recovery_checked(hold_off: float, needed: float) -> str:
 
 
 @finding
-def late_from_datasheet(name: str, upper: float, after: float, span: float, epsilon: float) -> str:
+def recovery_ends_with_afterpulses(names: Sequence[str]) -> str:
     return (
-        f"By its datasheet, {name} has afterpulses later than {_time(after)} with a probability of at most "
-        f"{upper:.3g}, except with probability {epsilon:.2g}. The span seen is {_time(span)}. It is assumed that "
-        "later ones fall at least as fast as t^-1.2, with no slower trap hidden by the light, and that afterpulses "
-        "hide no recovery in a gated detector's live gates, or past twice the dead time of a free-running one."
+        f"Afterpulses hide the recovery of {joined(names)}. It is assumed to end by the time that they have faded. "
+        "Pulsed light does not test that before its next pulse."
     )
 
 
 @finding
-def late_from_attribute(name: str, upper: float) -> str:
-    return f"All stated afterpulses of {name} count as late: {upper:.3g} with their tolerance, over any span."
+def recovery_as_seen(names: Sequence[str]) -> str:
+    return (
+        f"The recovery of {joined(names)} is read from the gaps between clicks. It is assumed that no afterpulses make "
+        "up for the clicks that a slower one loses. A datasheet in light half as bright tests that."
+    )
+
+
+@finding
+def recovery_as_stated(time: float) -> str:
+    when = f"{_time(time)} after" if time else "right after"
+    return f"Each detector is fully efficient {when} its dead time, as stated."
+
+
+@finding
+def late_from_datasheet(name: str, upper: float, after: float, span: float, epsilon: float) -> str:
+    return (
+        f"By the gaps in its datasheet, {name} has afterpulses later than {_time(after)} with a probability of at most "
+        f"{upper:.3g}, except with probability {epsilon:.2g}. The span seen is {_time(span)}. It is assumed that "
+        "later ones fall at least as fast as t^-1.2."
+    )
+
+
+@finding
+def short_traps(names: Sequence[str], time: float) -> str:
+    return (
+        f"The traps of {joined(names)} must be short-lived beside {_time(time)}, the mean wait for a click in the "
+        "datasheet: gaps take slower afterpulses for light. A limit from `datasheet --dark` does not need that."
+    )
+
+
+@finding
+def late_between_pulses(name: str, upper: float, after: float, epsilon: float) -> str:
+    return (
+        f"By its clicks between the pulses, against a dark run, {name} has afterpulses later than {_time(after)} with "
+        f"a probability of at most {upper:.3g}, except with probability {epsilon:.2g}. It is assumed that traps add up "
+        "whatever clicks follow, that late afterpulses only fall with time and fade well within a run, and that the "
+        "dark run had no extra light or heat."
+    )
+
+
+@finding
+def late_from_attribute(name: str, upper: float, tolerance: bool) -> str:
+    margin = "with their tolerance" if tolerance else "with no tolerance"
+    return f"All stated afterpulses of {name} count as late: {upper:.3g} {margin}, over any span."
 
 
 @finding
@@ -98,6 +164,30 @@ def recovery_unchecked(names: Sequence[str], in_gates: bool) -> str:
 
 
 @finding
+def recovery_unmeasured(names: Sequence[str]) -> str:
+    return (
+        f"The recovery of {joined(names)} is not measured, so the hold-off was checked against the dead time alone. "
+        "Calibrate with a --datasheet that shows it, or give --recovery-time T."
+    )
+
+
+@finding
+def recovery_refuted(stated: float, names: Sequence[str]) -> str:
+    return (
+        f"The datasheet shows {joined(names)} to be weak for longer than the --recovery-time of {_time(stated)}, so "
+        "the hold-off was checked against the datasheet."
+    )
+
+
+@finding
+def late_without_tolerance(names: Sequence[str]) -> str:
+    return (
+        f"The stated afterpulse probability of {joined(names)} has no tolerance, and is taken on trust as an upper "
+        "limit. Import with --tolerance afterpulse=P, or give --late-afterpulse P."
+    )
+
+
+@finding
 def late_refuted(stated: float, seen: float, upper: float) -> str:
     return (
         f"--late-afterpulse {stated:g} is below the {seen:.3g} that the datasheet shows, so the calibration's upper "
@@ -107,7 +197,15 @@ def late_refuted(stated: float, seen: float, upper: float) -> str:
 
 @finding
 def late_on_trust(stated: float, upper: float) -> str:
-    return f"--late-afterpulse {stated:g} is taken on trust. The datasheet only shows that it is at most {upper:.3g}."
+    return (
+        f"--late-afterpulse {stated:g} is taken on trust. The datasheet only shows that it is at most {upper:.3g}. The "
+        f"tightest limit comes from {_DARK}."
+    )
+
+
+@finding
+def forecast_without_dead_time(names: Sequence[str]) -> str:
+    return f"The dead time of {joined(names)} is not known, so the forecast has none, and may expect too many clicks."
 
 
 # Conditions of a headline

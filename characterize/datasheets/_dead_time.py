@@ -5,6 +5,7 @@ before the edge hardly moves that point, as it would move the shortest gap.
 """
 
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -13,6 +14,10 @@ from ._survival import Survival
 
 # A stretch is dead if its hazard is under this share of the mean, and it lacks this many clicks.
 DEAD, MISSING = 0.1, 30
+# The time before a dead stretch ends is judged in this many parts, so that a spike of ringing lights few of them.
+PARTS = 16
+# Empty stretches that are looked at, emptiest first. Ringing makes a few, and pulses any number.
+STRETCHES = 32
 # The edge's height is read from at most this share of the gaps, and from no fewer clicks than this.
 EDGE_SHARE, EDGE_CLICKS = 0.005, 12
 # A slow rise starts where it reaches this share of that height.
@@ -39,13 +44,8 @@ def find_edge(counts: np.ndarray, edges: np.ndarray, steady: bool, gate: float) 
     # Gaps per second of gap that light alone would give at first, from the quartiles of an exponential.
     early, late = np.interp([0.25 * total[-1], 0.75 * total[-1]], total, edges)
     light = total[-1] * np.log(3) / (late - early)
-    if steady:
-        # Ringing can put many clicks inside the dead time, which then ends with the emptiest stretch.
-        lack = (DEAD * light * edges - total)[edges <= early]
-        depth = lack - np.minimum.accumulate(lack)
-        if depth.max() > DEAD * MISSING:
-            end = int(np.argmax(depth))
-            dead, start = int(np.argmin(lack[:end])), max(start, end)
+    if steady and (stretch := _dead_stretch(total, edges, DEAD * light, early)):
+        dead, start = stretch[0], max(start, stretch[1])
     # The second pass starts from the edge, rather than from a stray click.
     for _ in range(2):
         height, stop = _height(total, edges, start)
@@ -71,6 +71,38 @@ def find_recovery(survival: Survival, start: int, stop: int, level: Figure) -> F
     drawn = t[_crossing(random.poisson(n, (DRAWS, len(n))), R * -np.expm1(-RECOVERED * levels * w))]
     at = int(_crossing(n, R * -np.expm1(-RECOVERED * level.value * w)))
     return Figure(float(t[at] - t[0]), float(np.hypot(drawn.std(), (t[at + 1] - t[at]) / np.sqrt(12))))
+
+
+def _dead_stretch(total: np.ndarray, edges: np.ndarray, threshold: float, before: float) -> tuple[int, int] | None:
+    """Ringing can put many clicks inside the dead time, which then ends with the last empty stretch.
+
+    Chopped or pulsed light leaves empty stretches too. But the time before those is mostly lit, or they come again.
+    """
+    lack = threshold * edges - total
+    # The longest gaps are sparse under any light.
+    sparse = np.interp(0.9 * total[-1], total, edges)
+
+    def emptiest(low: int, high: int) -> tuple[float, int, int]:
+        part = lack[low : max(high, low + 1)]
+        end = int(np.argmax(part - np.minimum.accumulate(part)))
+        start = int(np.argmin(part[: end + 1]))
+        return part[end] - part[start], low + start, low + end
+
+    def is_dead(depth: float, end: int) -> bool:
+        parts = np.linspace(0, edges[end], PARTS + 1)
+        empty = np.diff(np.interp(parts, edges, total)) < threshold * np.diff(parts)
+        again, _, _ = emptiest(end, int(np.searchsorted(edges, min(3 * edges[end], sparse))))
+        return bool(empty.mean() > 0.5 and again < depth / 2)
+
+    found, ranges = [], [(0, int(np.searchsorted(edges, before, "right")))]
+    for low, high in islice(ranges, STRETCHES):
+        depth, start, end = emptiest(low, high)
+        if depth > DEAD * MISSING:
+            # Where a slow rise passes the threshold, noise makes stretches that are hardly under it.
+            if not total[start] or (depth > total[end] - total[start] and is_dead(depth, end)):
+                found.append((start, end))
+            ranges += [(low, start), (end, high)]
+    return max(found, default=None)
 
 
 def _crossing(counts: np.ndarray, threshold: np.ndarray) -> np.ndarray:

@@ -9,9 +9,11 @@ from scipy import optimize
 
 from detcal_findings import of_gaps
 
-from ._afterpulses import EXCESS, Memory
+from ._afterpulses import HIDDEN, Excess
 from ._dead_time import Edge, find_edge, find_recovery
 from ._figures import Afterpulse, Figure, Unknown
+from ._recovery import TO_THE_END, Recovery, hidden_until, tested_by
+from ._stages import EXCESS, Stages
 from ._survival import FEWEST, Survival
 
 # A dead time must have kept out this many clicks. Chance leaves such a stretch empty once in 20,000 times.
@@ -99,7 +101,11 @@ class Gaps:
             first = np.flatnonzero(self.counts)[0]
             return Unknown(of_gaps.edge_unseen(float(self.edges[first + 1])))
         if not self.period or edge.time < self.period / 2:
-            return Figure(edge.time, float(np.hypot(edge.error, self.step / np.sqrt(6))))
+            # A bin of one step holds gaps of just its middle, and no gap is a whole step under the dead time.
+            first = np.flatnonzero(self.counts)[0]
+            start, end = self.edges[first : first + 2]
+            time = max(edge.time, float(start + end) / 2) if end - start < self.step * (1 + 1e-6) else edge.time
+            return Figure(time, float(np.hypot(edge.error, self.step / np.sqrt(6))))
         if edge.time < 1.5 * self.period:
             return Unknown(of_gaps.edge_between_pulses(self.period))
         # The detector may have been live for up to a period before the pulse that shows it.
@@ -108,24 +114,48 @@ class Gaps:
     @cached_property
     def recovery_time(self) -> Figure | Unknown:
         """From the end of the dead time until the efficiency is back at 90%."""
-        if isinstance(m := self._memory, Unknown):
+        if isinstance(m := self._excess, Unknown):
             return m
         if isinstance(self.dead_time, Unknown):
             return self.dead_time
-        if m.recovered == m.live or m.counted < m.recovered:
-            return Unknown(of_gaps.recovery_hidden() if m.faded > m.live else of_gaps.recovery_unseen())
-        found = find_recovery(m.survival, m.live, m.recovered, m.level)
+        if m.stages.recovered == m.stages.live or m.counted < m.stages.recovered:
+            return Unknown(of_gaps.recovery_hidden() if m.stages.faded > m.stages.live else of_gaps.recovery_unseen())
+        found = find_recovery(m.survival, m.stages.live, m.stages.recovered, m.level)
         # A bin that holds the edge is partly dead, which is no recovery.
-        least = found.error + (0 if self.gate else m.survival.w[m.live])
+        least = found.error + (0 if self.gate else m.survival.w[m.stages.live])
         return found if found.value > least else Unknown(of_gaps.recovery_unseen())
 
     @property
     def hidden_recovery(self) -> float:
-        """How long after the dead time a recovery may last that afterpulses hide; 0 if they hide none."""
-        m = self._memory
-        if isinstance(m, Unknown) or isinstance(self.recovery_time, Figure) or m.faded == m.live:
+        """How long after the dead time the figures allow for a recovery that afterpulses hide; 0 if they hide none.
+
+        It may last longer: a hold-off needs `recovery`.
+        """
+        m = self._excess
+        if isinstance(m, Unknown) or isinstance(self.recovery_time, Figure) or m.stages.faded == m.stages.live:
             return 0.0
-        return m.recovered_by - float(m.survival.t[m.live])
+        return m.recovered_by - float(m.survival.t[m.stages.live])
+
+    @cached_property
+    def recovery(self) -> Recovery | Unknown:
+        """What a hold-off must outlast."""
+        if isinstance(m := self._excess, Unknown):
+            return m
+        s, at = m.survival, m.stages
+        if isinstance(self.dead_time, Figure):
+            dead = self.dead_time.value
+        else:
+            dead = float(s.t[at.live : at.live + 2].mean() if self.gate else max(m.D, self.shortest or 0.0))
+        if isinstance(self.recovery_time, Figure):
+            weak = dead + self.recovery_time.value
+        else:
+            weak = max(dead, s.t[m.counted] if m.counted < at.recovered else 0.0)
+        full = max(dead + TO_THE_END * (weak - dead), s.t[at.recovered])
+        if (hidden := hidden_until(at, m.level)) and not self.gate:
+            hidden = max(hidden, HIDDEN * dead)
+        # Before the first pulse, only afterpulses show the detector to be live.
+        tested = tested_by(at, m.level, np.diff(s.t) if hidden else s.w)
+        return Recovery(dead, float(weak), hidden, float(max(full, hidden, tested)))
 
     def afterpulse(self, epsilon: float, span: float | None = None) -> Afterpulse | Unknown:
         """The chance that a click itself causes another. The span is chosen from the data unless it is given."""
@@ -137,18 +167,18 @@ class Gaps:
             raise ValueError(f"epsilon must be between 0 and 1, not {epsilon}")
         if not hold_off >= 0:
             raise ValueError(f"the hold-off must not be negative, but is {hold_off}")
-        if isinstance(m := self._memory, Unknown):
+        if isinstance(m := self._excess, Unknown):
             return m
         if hold_off >= m.longest:
             return Unknown(of_gaps.hold_off_too_long(hold_off, m.longest))
         S = m.span_for(hold_off) if span is None else m.survival.index(min(span * (1 + 1e-9), m.longest))
-        if max(m.live, m.survival.index(hold_off)) >= S:
+        if max(m.stages.live, m.survival.index(hold_off)) >= S:
             raise ValueError(f"the span of {span} s must reach past the dead time and the hold-off")
         return m.afterpulse(hold_off, S, epsilon, least=0 if span is None else S)
 
     @cached_property
     def decay(self) -> Decay | Unknown:
-        if isinstance(m := self._memory, Unknown):
+        if isinstance(m := self._excess, Unknown):
             return m
         s, total = m.survival, m.estimate(0.0, m.span)
         come = np.append(0, np.cumsum((s.H - m.level.value * s.w)[m.counted : m.span]))
@@ -160,12 +190,12 @@ class Gaps:
     @cached_property
     def hazard(self) -> Hazard | Unknown:
         """In bins that grow with the time since the dead time. Gates and pulses are averaged over their period."""
-        if isinstance(m := self._memory, Unknown):
+        if isinstance(m := self._excess, Unknown):
             return m
         s = m.survival
-        since, clicks = s.t - s.t[m.live], np.append(0, np.cumsum(s.n))
-        growth = (since[-1] / since[m.live + 1]) ** (1 / POINTS)
-        cuts = [m.live]
+        since, clicks = s.t - s.t[m.stages.live], np.append(0, np.cumsum(s.n))
+        growth = (since[-1] / since[m.stages.live + 1]) ** (1 / POINTS)
+        cuts = [m.stages.live]
         while (
             cut := max(
                 np.searchsorted(since, since[cuts[-1]] * growth),
@@ -179,24 +209,25 @@ class Gaps:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        if isinstance(m := self._memory, Unknown):
+        if isinstance(m := self._excess, Unknown):
             return ()
         s, level, total = m.survival, m.level.value, m.estimate(0.0, m.span)
         found: list[str] = []
         if total.value > SUSPECT:
             found.append(of_gaps.excess_too_large(total.value))
-        elif m.lasting > m.span or level * s.w[: m.lasting].sum() > UNSETTLED:
-            found.append(of_gaps.excess_unsettled(float(s.t[m.lasting])))
-        elif m.faded > m.live and isinstance(h := self.hazard, Hazard):
+        elif m.stages.lasting > m.span or level * s.w[: m.stages.lasting].sum() > UNSETTLED:
+            found.append(of_gaps.excess_unsettled(float(s.t[m.stages.lasting])))
+        elif m.stages.faded > m.stages.live and isinstance(h := self.hazard, Hazard):
             # Coarse bins flatten any peak.
-            resolved = isinstance(self.dead_time, Figure) or self.edges[1] - self.edges[0] < s.t[m.faded] / 100
+            resolved = isinstance(self.dead_time, Figure) or self.edges[1] - self.edges[0] < s.t[m.stages.faded] / 100
+            peak = np.argmax(h.values)
             if resolved and np.all(h.values - EXCESS * h.errors < THERMAL * level):
-                found.append(of_gaps.excess_like_bunching())
-        hidden = level * s.w[m.live + 1 : m.counted].sum()
+                found.append(of_gaps.excess_like_bunching(float(h.values[peak] / level), float(h.errors[peak] / level)))
+        hidden = level * s.w[m.stages.live + 1 : m.counted].sum()
         if hidden > total.error:
             found.append(of_gaps.slow_recovery(float(s.t[m.counted])))
-        if not self.gate and not self.period and (unsure := level * s.w[m.live]) > total.error:
-            found.append(of_gaps.coarse_edge(float(s.w[m.live]), float(unsure)))
+        if not self.gate and not self.period and (unsure := level * s.w[m.stages.live]) > total.error:
+            found.append(of_gaps.coarse_edge(float(s.w[m.stages.live]), float(unsure)))
         if isinstance(self.dead_time, Figure):
             early = int(self.counts[self.edges[1:] <= self._edge.time / 2].sum())
             if early:
@@ -208,7 +239,7 @@ class Gaps:
         return find_edge(self.counts, self.edges, not self.period, self.gate or 0.0)
 
     @cached_property
-    def _memory(self) -> Memory | Unknown:
+    def _excess(self) -> Excess | Unknown:
         if self.total < FEWEST:
             return Unknown(of_gaps.too_few_gaps(self.total))
         if self.beyond > MOST_BEYOND * (self.total + self.beyond):
@@ -222,8 +253,8 @@ class Gaps:
             counts = np.concatenate([counts[:fine], [rest], self.period_counts[1:]])
             edges = np.concatenate([edges[: fine + 1], self.period_edges[1:]])
             lit_from = (max(np.ceil(edge / self.period), 1) - 0.5) * self.period
-        memory = Memory.of(Survival.of(counts, edges, self.beyond, lit_from), edge, self.gate or 0.0)
-        return memory or Unknown(of_gaps.no_level())
+        stages = Stages.of(Survival.of(counts, edges, self.beyond, lit_from), edge)
+        return Excess(stages, edge, self.gate or 0.0) if stages else Unknown(of_gaps.no_level())
 
 
 def _beyond(counts: np.ndarray, edges: np.ndarray) -> float:

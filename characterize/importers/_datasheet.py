@@ -126,6 +126,17 @@ class _Use:
             raise InputError(say.other_gate_rate(self.detector.name, rate, 1 / period))
         self._take_dead_time(rate or (period and 1 / period))
         self._take_afterpulse(windowed=self.pulsed and not period)
+        if "dead_time" in self.tolerances:
+            self._doubt_recovery()
+
+    def _doubt_recovery(self) -> None:
+        """The dead time's tolerance allows for only a part of what the gaps cannot show."""
+        gaps = self.sheet.gaps
+        assert gaps is not None
+        if isinstance(shown := gaps.recovery, Unknown):
+            self.warnings.append(say.recovery_not_corrected(shown.reason))
+        elif shown.hidden > (allowed := shown.weak + gaps.hidden_recovery):
+            self.taken.append(say.recovery_assumed(allowed, shown.hidden))
 
     def _take_dead_time(self, rate: float | None) -> None:
         detector, found = self.detector, lost_time(self.sheet)

@@ -9,13 +9,18 @@ import numpy as np
 
 from characterize.checks import InputError, factor, quantity
 from characterize.datasheets import Arrivals, DetectorSheet, Gaps
-from characterize.tables import Reading, Recipe, read_sheets
+from characterize.tables import Reading, Recipe, plain_name, read_sheets
 
 _KINDS = ("gaps", "arrivals")
 # Printed times are rounded, so steps that agree to this share of a bin count as even. A missing row doubles one.
 _UNEVEN = 0.25
 # Where the gaps have fallen to this share of their peak, the longer ones make up under 1% of the time.
 _FADED = 1e-3
+# A peak is the bins above this share of the highest. It is a spike if it holds a tenth of the counts, in a tenth of
+# the time before it.
+_FOOT, _SPIKE = 0.01, 0.1
+# Double triggers make a spike too, but of about half the gaps at most, and at a small share of the other gaps' time.
+_MOST_RINGING, _EARLY = 0.6, 0.05
 # Bytes: eight curves of 65,536 bins as text. A larger file is not loaded whole only to find out.
 _LARGEST = 2**23
 
@@ -28,7 +33,7 @@ def read_histograms(
         raise InputError(f"--histogram must be {' or '.join(_KINDS)}, found {kind!r}")
     recipe = _for_histograms(recipe)
     for sheet in read_sheets(path, recipe):
-        reading = Reading(path, sheet, recipe)
+        reading = _with_axis(Reading(path, sheet, recipe))
         if "clicks" not in reading:
             raise InputError(
                 f"{sheet.where}: no column holds the histogram's counts. Name it with --column clicks=NAME"
@@ -44,6 +49,12 @@ def read_histograms(
                 edges, notes = _edges(reading, rows, kind)
                 if not counts[rows].any():
                     raise InputError(f"{sheet.where}: the histogram in {column.header!r} is empty")
+                if kind == "gaps" and (spike := _lone_spike(counts[rows], edges)):
+                    raise InputError(
+                        f"{sheet.where}: {column.header!r} is no histogram of gaps between clicks: it has one narrow "
+                        f"peak, at {spike:.4g} s, that does not come again. If it counts the time since a trigger or "
+                        "a laser's pulse, give --histogram arrivals"
+                    )
                 name = f"{label} {key}".strip()
                 sheet_of = _sheet(name, counts[rows].astype(np.int64), edges, seconds, kind, gate)
                 yield sheet_of, reading.describe() + notes
@@ -66,6 +77,66 @@ def stated_kind(path: Path, recipe: Recipe) -> str | None:
 def _for_histograms(recipe: Recipe) -> Recipe:
     # To the readers of tables, uniform light says that a bare list of numbers is a histogram.
     return replace(recipe, period=None, uniform_light=True)
+
+
+def _with_axis(reading: Reading) -> Reading:
+    """A column of rising times is the axis, whatever its name. Left out, a cropped histogram would start at zero."""
+    if "delay" in reading or "clicks" not in reading:
+        return reading
+    sheet, recipe = reading.sheet, reading.recipe
+    counts = {column.header for column in reading.columns["clicks"].values()}
+    timed: dict[str, str] = {}
+    bare: list[str] = []
+    for index, header in enumerate(sheet.headers):
+        with suppress(InputError, ValueError):  # A column of text, or an array of another length, is no axis.
+            column = sheet.load(index)
+            values = reading.raw(column)
+            if (
+                header in counts
+                or len(values) != reading.length
+                or np.sum(np.diff(values) > 0) < 0.75 * (len(values) - 1)
+            ):
+                continue
+            unit = column.unit or plain_name(header).rpartition(" ")[2]
+            if _is_time(unit):
+                timed[header] = unit
+            elif values[0] not in (0, 1):
+                bare.append(header)
+    if len(timed) == 1:
+        ((header, unit),) = timed.items()
+        named = replace(recipe, columns={**recipe.columns, "delay": header}, units={"delay": unit, **recipe.units})
+        return Reading(reading.path, sheet, named)
+    if unclear := list(timed) or bare:
+        raise InputError(
+            f"{sheet.where}: {' or '.join(map(repr, unclear))} may hold the times of the bins. Name their starts with "
+            f"--column delay=NAME{'' if timed else ', and give --unit delay=ns or the like'}"
+        )
+    return reading
+
+
+def _is_time(unit: str) -> bool:
+    with suppress(InputError):
+        return factor(unit, "s", "") > 0
+    return False
+
+
+def _lone_spike(counts: np.ndarray, edges: np.ndarray) -> float | None:
+    """The time of a spike that gaps cannot have: those that outlast one pulse or gate end in the next, as often."""
+    top = int(np.argmax(counts))
+    low = np.flatnonzero(counts < _FOOT * counts[top])
+    start, stop = low[low < top].max(initial=-1) + 1, low[low > top].min(initial=len(counts))
+    earlier, peak, later = counts[:start].sum(), counts[start:stop].sum(), counts[stop:]
+    share, time = peak / counts.sum(), float(edges[top : top + 2].mean())
+    if share < _SPIKE or edges[stop] - edges[start] > _SPIKE * time:
+        return None
+    if later.sum() * _SPIKE <= 1:
+        # Too few are left to show a repeat. Gaps have their shortest in such a peak.
+        return time if earlier > later.sum() + 1 else None
+    ringing = share < _MOST_RINGING and time < _EARLY * np.average(edges[stop:-1], weights=later)
+    again = later.max() > _SPIKE * counts[top] * later.sum() / (peak + later.sum())
+    # Steady light goes on right after a burst of afterpulses, where a laser's click leaves a dead time.
+    goes_on = later[: 4 * (stop - start)].mean() > later.mean() and not earlier
+    return None if ringing or again or goes_on else time
 
 
 def _edges(reading: Reading, rows: np.ndarray, kind: str) -> tuple[np.ndarray, list[str]]:

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 
 # The options that only a key length has a use for.
-OF_LENGTHS = ("joint_hold_off", "hold_off", "late_afterpulse", "backflash", "intensity_tolerance", "four_phase")
+OF_LENGTHS = (
+    "joint_hold_off", "hold_off", "recovery_time", "late_afterpulse", "backflash", "intensity_tolerance", "four_phase",
+)  # fmt: skip
 # The options that a pair's asymptotic rate has no use for.
 BEYOND_PAIRS = ("max_efficiency", "assume_no_memory", "dark_counts", "multiple_clicks", *OF_LENGTHS)
 
@@ -49,6 +51,13 @@ class ReceiverOptions(BoundOptions):
         "For key lengths, a hold-off in software: a click was kept only if no detector clicked in this time before "
         "it. The block needs z_followed, as `detcal tally` counts it.",
         metavar="'1 us'",
+        parse=str,
+    )
+    recovery_time: str | float | None = option(
+        None,
+        "For a hold-off: the longest that a detector takes from the end of its dead time to its full efficiency. "
+        "[default: as its datasheet shows, or until its afterpulses have faded]",
+        metavar="'20 ns'",
         parse=str,
     )
     late_afterpulse: float | None = option(
@@ -105,6 +114,8 @@ class ReceiverOptions(BoundOptions):
             raise InputError("give either --joint-hold-off (in hardware) or --hold-off (in software), and not both")
         if (time := self.hold_off_time) is not None and not 0 < time < float("inf"):
             raise InputError(f"{self.hold_off_flag} must be a positive time, found {time:g} s")
+        if (recovery := self.recovery_seconds) is not None and not 0 <= recovery < float("inf"):
+            raise InputError(f"--recovery-time must be a time of zero or more, found {recovery:g} s")
         if time and self.assume_no_memory:
             raise InputError(f"{self.hold_off_flag} covers the memory that --assume-no-memory denies. Give only one")
         if not time and self.late_afterpulse is not None:
@@ -130,6 +141,13 @@ class ReceiverOptions(BoundOptions):
 
         time = self.hold_off if self.joint_hold_off is None else self.joint_hold_off
         return None if time is None else quantity(time, "s", self.hold_off_flag, bare=not isinstance(time, str))
+
+    @property
+    def recovery_seconds(self) -> float | None:
+        from characterize.checks import quantity
+
+        time = self.recovery_time
+        return None if time is None else quantity(time, "s", "--recovery-time", bare=not isinstance(time, str))
 
     def require_unused(self, names: Iterable[str], reason: str) -> None:
         from characterize import InputError

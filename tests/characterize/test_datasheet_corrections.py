@@ -160,6 +160,10 @@ def test_a_free_running_detector_needs_the_pulse_rate(scan):
     assert applied(vouched(scan), free, gate_rate="100 MHz").detectors["D1"].dead_gates == 10
 
 
+def test_a_correction_says_what_it_assumes_of_a_hidden_recovery(scan, sheet):
+    assert "assuming a recovery by 5.1e-07 s" in str(applied(scan, sheet).metadata)
+
+
 def test_a_slow_recovery_counts_as_lost_time():
     # An efficiency of 1 - exp(-t/τ) after the dead time loses τ. Times are in ps, and the light's mean gap is 250 ns.
     after = np.linspace(0, 6e6, 60_001)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.afterpulses import Bench
 from characterize.datasheets import DetectorSheet, Gaps
 from characterize.model import lost_gates, lost_time
 from characterize.simulation import ClickModel, Light, simulate_tags
@@ -36,3 +37,41 @@ def test_a_recovery_that_afterpulses_hide_is_within_the_margin(recovery):
     counter.add(simulate_tags([detector], Light(rate=1e5), 100_000).time)
     found = lost_time(DetectorSheet("A", 100_000, None, counter.result(), None))
     assert abs(found.value - 50e-9 - recovery / np.log(10)) < found.margin < 0.3 * found.value
+
+
+def counted(times, tick):
+    counter = GapCounter(tick, None)
+    counter.add(np.asarray(times, np.int64))
+    return counter.result()
+
+
+@pytest.mark.parametrize(("duty", "rings"), [(0.1, False), (0.25, False), (0.45, False), (0.45, True)])
+def test_the_dark_time_of_chopped_light_is_no_dead_time(duty, rings):
+    times = Bench(1e5 if rings else 1e4, 40e-9, 0.02, 30e-9).tags(200_000, 0)
+    times = times[times % 10**8 < duty * 10**8]
+    if rings:
+        times = np.sort(np.append(times, times[::5000] + 5_000))
+    edges = np.append(0, np.geomspace(1e-9, 1, 5000))
+    for gaps in (counted(times, 1e-12), Gaps(*np.histogram(np.diff(times) * 1e-12, edges))):
+        assert gaps.dead_time.value == pytest.approx(40e-9, rel=0.03)
+
+
+@pytest.mark.parametrize("delay", [3_000, 18_000])
+def test_ringing_late_in_the_dead_time_does_not_end_it(delay):
+    times = Bench(1e5, 24e-9).tags(100_000, 0)
+    gaps = counted(np.sort(np.append(times, times[::300] + delay)), 1e-12)
+    assert gaps.dead_time.value == pytest.approx(24e-9, rel=0.02)
+
+
+def test_a_dead_time_of_whole_ticks_is_not_half_a_tick_short():
+    times = np.cumsum(3 + np.random.default_rng(0).geometric(0.01, 50_000))
+    assert counted(times, 1e-8).dead_time.value == pytest.approx(40e-9)
+
+
+def test_short_afterpulses_under_pulsed_light_need_a_short_hold_off():
+    rng = np.random.default_rng(0)
+    pulses = 10**6 * np.cumsum(rng.geometric(0.025, 250_000))
+    echoes = pulses[::250] + 29_000 + rng.exponential(10_000, 1000)
+    times = np.sort(np.concatenate([pulses, echoes, rng.uniform(0, pulses[-1], 1500)]))
+    gaps = counted(times[np.append(True, np.diff(times) > 29_000)], 1e-12)
+    assert 29e-9 + 4 * 10e-9 < gaps.recovery.full < 105e-9

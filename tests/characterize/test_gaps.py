@@ -125,7 +125,9 @@ def test_bunched_light_is_warned_of():
     random = np.random.default_rng(0)
     light = np.cumsum(random.exponential(1e7, 300_000))
     twins = light[::100] + random.exponential(2e5, 3_000)
-    assert "excess_like_bunching" in codes(counted(np.sort(np.append(light, twins))))
+    gaps = counted(np.sort(np.append(light, twins)))
+    said = gaps.warnings[codes(gaps).index("excess_like_bunching")]
+    assert f"peaks at {gaps.hazard.values.max() / gaps.hazard.level:.2f}" in said
 
 
 def test_a_coarse_tagger_widens_the_error_of_the_dead_time():
@@ -155,6 +157,7 @@ def assert_sane(gaps):
         assert not isinstance(figure, Afterpulse) or 0 <= figure.value <= figure.upper <= 1
     assert isinstance(gaps.hazard, Unknown) or np.isfinite(gaps.hazard.values).all()
     assert isinstance(gaps.decay, Unknown) or gaps.decay.half <= gaps.decay.ninety
+    assert isinstance(gaps.recovery, Unknown) or gaps.recovery.dead <= gaps.recovery.weak <= gaps.recovery.full < np.inf
     assert all(gaps.warnings)
 
 

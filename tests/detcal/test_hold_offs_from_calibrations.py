@@ -1,5 +1,6 @@
 """Hold-offs for passive receivers and free-running detectors, and what is said where the memory takes the key."""
 
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 import detcal
-from characterize.datasheets import DetectorSheet
+from characterize.datasheets import Afterpulse, DetectorSheet, Gaps
 from characterize.tags import GapCounter
 from detcal.options import LengthOptions
 from detcal.results import certify
@@ -28,16 +29,76 @@ def free_running():
     times, counter = np.cumsum(DEAD * 1e12 + np.minimum(light, echo)).astype(np.int64), GapCounter(1e-12, None)
     counter.add(times)
     sheet = DetectorSheet("A", count, times[-1] * 1e-12, counter.result(), None)
+    return with_sheet(sheet)
+
+
+def with_sheet(sheet):
     scan = calibrated("partial").scan
     for name in "AB":
         scan = bench.edited(scan, name, datasheet=sheet, dead_gates=None)
     return list(calibrate(scan).detectors.values())
 
 
-def test_a_hidden_recovery_takes_a_second_dead_time():
-    short, enough = (certify(free_running(), LengthOptions(hold_off=k * DEAD), finite=True) for k in (1.5, 2.1))
-    assert short.zero_rate.code == "memory" and enough.receiver is not None
-    assert short.memory_source.shortest_hold_off == pytest.approx(2 * DEAD, rel=0.02)
+def recovering(seed, afterpulse, count=500_000):
+    """Simulated gates of 10 ns: 1 µs dead, then a recovery and afterpulses of 0.5 µs each. Clicks are 30 µs apart."""
+    k = np.arange(60_000)
+    hazard = -np.expm1(-k / 50) / 2900 + afterpulse * np.exp(-k / 50) / 50
+    surviving = np.exp(-np.append(0, np.cumsum(hazard)))
+    counts = np.append(np.zeros(101, int), np.random.default_rng(seed).multinomial(count, -np.diff(surviving)))
+    return DetectorSheet("A", count, None, Gaps(counts, (np.arange(len(counts) + 1) - 0.5) * 1e-8, 1e-8), None)
+
+
+def held(detectors, **options):
+    return certify(detectors, LengthOptions(**options), finite=True)
+
+
+@pytest.mark.parametrize(("seed", "afterpulse"), [(0, 0.02), (1, 0.02), (2, 0.04), (3, 0.01), (4, 0.0)])
+def test_the_advised_hold_off_outlasts_a_recovery_that_afterpulses_hide(seed, afterpulse):
+    detectors = with_sheet(recovering(seed, afterpulse))
+    for given in ({}, {"joint_hold_off": "1000ns"}):
+        message = held(detectors, **given).zero_rate.message
+        followed = held(detectors, joint_hold_off=re.search(r"--joint-hold-off ([\w.]+)", message)[1])
+        assert followed.receiver is not None and ("--recovery-time" in message or afterpulse < 0.02)
+        assert -np.expm1(-(followed.hold_off_time - 1e-6) / 0.5e-6) > 0.95 and followed.hold_off_time < 8e-6
+
+
+def test_a_stated_recovery_replaces_a_hidden_one_but_not_one_that_is_seen():
+    assert held(free_running(), hold_off=2.1 * DEAD).zero_rate.code == "memory"
+    short, enough = (held(free_running(), hold_off=k * DEAD, recovery_time="10 ns") for k in (1.1, 1.25))
+    assert short.zero_rate.code == "memory" and "recovery_as_stated" in codes(enough.assumptions)
+    slow = with_sheet(recovering(0, 0.0))
+    assert held(slow, joint_hold_off="1.2us", recovery_time=0).zero_rate.code == "memory"
+    assert "recovery_refuted" in codes(held(slow, joint_hold_off="10us", recovery_time=0).warnings)
+
+
+def test_the_shortest_gap_is_no_recovery():
+    sheet = recovering(0, 0.0, count=500)
+    found = held(with_sheet(sheet), joint_hold_off=1.1 * sheet.gaps.shortest)
+    assert found.zero_rate.code == "memory" and found.memory_source.shortest_hold_off > 3e-6
+
+
+def test_what_is_only_stated_is_not_called_measured():
+    assert "--recovery-time" in certified("stated").zero_rate.message
+    bare = certified("stated", joint_hold_off="7us")
+    assert "recovery_unmeasured" in codes(bare.warnings) and "recovery_checked" not in codes(bare.assumptions)
+    short, enough = (certified("stated", joint_hold_off=time, recovery_time="1us") for time in ("7us", "8us"))
+    assert short.zero_rate.code == "memory" and "recovery_unmeasured" not in codes(enough.warnings)
+
+
+def test_only_a_limit_from_gaps_needs_short_traps(monkeypatch):
+    (said,) = [each for each in held(free_running(), hold_off="2us").assumptions if codes([each]) == {"short_traps"}]
+    assert said.values["time"] == pytest.approx(20e-6, rel=0.02) and "µs" in said
+    limit = Afterpulse(1e-4, 1e-4, 1e-3, 1.0, method="between_pulses")
+    monkeypatch.setattr(DetectorSheet, "late_afterpulse", lambda *_: limit)
+    assumed = codes(held(free_running(), hold_off="2us").assumptions)
+    assert "late_between_pulses" in assumed and "short_traps" not in assumed
+
+
+def test_the_afterpulses_after_a_shorter_hold_off_refute_no_statement():
+    # The gaps end before 1 ms, so their limit is that of a shorter hold-off.
+    found = held(free_running(), hold_off="1ms", late_afterpulse=0.0)
+    assert found.memory.late_afterpulse == 0 and "late_on_trust" in codes(found.warnings)
+    assert [each.seen for each in found.memory_source.each_late(1e-3)] == [None, None]
 
 
 def test_four_phases_name_a_free_running_detector_in_the_headline():
@@ -69,6 +130,7 @@ def test_a_calibrated_passive_receiver_pays_for_its_memory():
 
     assert length().zero_rate.code == length(joint_hold_off="6 us").zero_rate.code == "memory"
     joint, software = length(joint_hold_off="7 us"), length(replace(block, z_followed=5000), hold_off="7 us")
+    assert "late_without_tolerance" in codes(joint.certified.warnings)
     assert joint.certified.memory.late_afterpulse == pytest.approx(4e-3)
     assert 0 < software.key_length < joint.key_length < length(assume_no_memory=True).key_length
 

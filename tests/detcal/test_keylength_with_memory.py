@@ -94,6 +94,8 @@ def test_the_reference_lengths(cli, shared, index):
         ("--joint-hold-off 10", "needs a unit"),
         ("--joint-hold-off 0us", "positive"),
         ("--joint-hold-off 1us --assume-no-memory", "only one"),
+        ("--joint-hold-off 1us --recovery-time 5", "needs a unit"),
+        ("--joint-hold-off 1us --recovery-time=-5ns", "zero or more"),
         ("--late-afterpulse 0", "after a hold-off"),
         ("--joint-hold-off 1us --late-afterpulse 4", "a probability"),
         ("--joint-hold-off 1us --late-afterpulse 0.3 --backflash 0.3", "add to"),
@@ -125,12 +127,13 @@ def test_stated_afterpulses_are_all_late():
     assert found.receiver.memory.late_afterpulse == pytest.approx(2 * (1e-3 + 5e-4)) and not found.datasheet_epsilon
 
 
-@pytest.mark.parametrize(("kind", "needed"), [("stated", "7us"), ("measured", "500ns")])
-def test_the_advised_hold_off_gives_key(tmp_path, kind, needed):
+@pytest.mark.parametrize(("kind", "least", "most"), [("stated", 7e-6, 7e-6), ("measured", 1.4e-6, 3e-6)])
+def test_the_advised_hold_off_gives_key(tmp_path, kind, least, most):
     write(path := tmp_path / "block.csv", COUNTS)
     for short in ({}, {"joint_hold_off": "490 ns"}):
         zero = certified(kind, **short).zero_rate
-        assert zero.code == "memory" and re.search(r"--joint-hold-off (\w+)", zero.message)[1] == needed
+        needed = re.search(r"--joint-hold-off ([\w.]+)", zero.message)[1]
+        assert zero.code == "memory" and least <= LengthOptions(hold_off=needed).hold_off_time <= most
     result = detcal.keylength(calibrated(kind), block=path, z_probability=0.7, joint_hold_off=needed)
     assert result.key_length > 100_000
     assert "avalanches" in result.condition and "Eve does not use" not in result.condition
@@ -140,7 +143,8 @@ def test_the_advised_hold_off_gives_key(tmp_path, kind, needed):
 
 @pytest.mark.parametrize("gates", [50, 70, 200, 10**6])
 def test_a_datasheet_limits_the_late_afterpulses(gates):
-    found, true = certified("measured", hold_off=gates * GATE), 2 * AFTERPULSE * (1 - 1 / DELAY) ** (gates - BLIND)
+    found = certified("measured", hold_off=gates * GATE, recovery_time=0)
+    true = 2 * AFTERPULSE * (1 - 1 / DELAY) ** (gates - BLIND)
     # No worse than the datasheets' own limits, at a smaller epsilon and at a hold-off that they can see past.
     seen, epsilon = (gates, 1e-11) if gates < 1000 else (gates / 2**12, 1e-13)
     own = sum(sheet(seed).late_afterpulse(seen * GATE, epsilon).upper for seed in (0, 1))
@@ -149,8 +153,9 @@ def test_a_datasheet_limits_the_late_afterpulses(gates):
 
 
 def test_a_flag_does_not_undercut_the_datasheet_unnoticed():
-    upper = certified("measured", joint_hold_off="500ns").memory.late_afterpulse
-    low, near, high = (certified("measured", joint_hold_off="500ns", late_afterpulse=P) for P in (0.01, 0.084, 0.3))
+    held = {"joint_hold_off": "500ns", "recovery_time": "0ns"}
+    upper = certified("measured", **held).memory.late_afterpulse
+    low, near, high = (certified("measured", **held, late_afterpulse=P) for P in (0.01, 0.084, 0.3))
     assert [each.memory.late_afterpulse for each in (low, near, high)] == [upper, 0.084, 0.3]
     said = [codes(each.warnings) & {"late_refuted", "late_on_trust"} for each in (low, near, high)]
     assert said == [{"late_refuted"}, {"late_on_trust"}, set()]

@@ -63,12 +63,12 @@ def test_the_advised_hold_off_gives_the_advised_key(calibration, given):
     assert again.key_length == advice.key_length > 0
     rates = list(advice.curve.values())
     assert rates[-1] < advice.bits_per_second == pytest.approx(max(rates), rel=2e-3)
-    # A software hold-off turns early afterpulses into followed clicks, which cost more than late ones.
-    assert (advice.hold_off == min(advice.curve)) == bool(given)
+    # The afterpulses hide the recovery until they have faded, and a longer hold-off only loses rounds.
+    assert advice.hold_off == min(advice.curve) > (DEAD + 4 * LIFETIME) * GATE
 
 
 def test_the_forecast_has_the_expected_afterpulses_and_the_proof_their_limit(calibration):
-    study = detcal.link(calibration, config=LINK, joint_hold_off="500 ns")
+    study = detcal.link(calibration, config=LINK, joint_hold_off="500 ns", recovery_time="0 ns")
     after = study.link.aftermath
     assert (after.hold_off, after.dead) == (50, DEAD)
     assert after.a(50) == pytest.approx(AFTERPULSE * (1 - 1 / LIFETIME) ** (50 - DEAD), rel=0.08)
@@ -86,6 +86,15 @@ def test_four_phases_need_no_hold_off_and_their_forecast_has_the_memory(calibrat
     assert study.best.length.block.error_rate("z") == pytest.approx(0.01 + AFTERPULSE / 2, rel=0.1)
     assert study.key_length > 0 and study.hold_off_advice is None
     assert study.budget["memory"] > 0.1 * sum(study.budget.values())
+
+
+def test_no_hold_off_is_advised_and_the_forecast_warns_where_a_dead_time_is_unknown():
+    scan = bench()
+    unknown = replace(scan.detectors["D1"], datasheet=None, dead_gates=None)
+    partly = calibrate(replace(scan, detectors=scan.detectors | {"D1": unknown}))
+    assert detcal.link(partly, config=LINK).hold_off_advice is None
+    study = detcal.link(partly, config=LINK, joint_hold_off="10 us")
+    assert "forecast_without_dead_time" in [getattr(each, "code", "") for each in study.warnings]
 
 
 def test_a_file_states_what_the_flags_do_and_flags_override_it(files):

@@ -9,7 +9,7 @@ from characterize import Detector, InputError
 from characterize.datasheets import Afterpulse, DetectorSheet, Figure
 from detcal.results.lengths import whole_rounds
 from detcal.results.receivers import Certified
-from detcal_findings import of_links
+from detcal_findings import of_hold_offs, of_links
 from keyrate.links import MOST_AFTERPULSES, Aftermath
 
 # The points of a measured decay.
@@ -36,7 +36,8 @@ def aftermath_of(certified: Certified, clock: float | None) -> tuple[Aftermath |
             )
         return None, [], [of_links.memory_not_forecast()]
     hold_off, count = whole_rounds(time or 0.0, clock), len(certified.names)
-    dead = float(np.mean([_dead_rounds(each, clock) for each in records] or [0]))
+    blind = {each.name: _dead_rounds(each, clock) for each in records}
+    dead = float(np.mean([each or 0.0 for each in blind.values()] or [0]))
     decays, unmeasured = list[Decay](), []
     for index, name in enumerate(certified.names):
         sheet = source.sheets[index] if records else None
@@ -58,16 +59,21 @@ def aftermath_of(certified: Certified, clock: float | None) -> tuple[Aftermath |
     notes = [of_links.afterpulses_expected(found.a(hold_off), certified.memory.late_afterpulse, unmeasured, bool(time))]
     gates = {1 / sheet.gaps.gate for sheet in source.sheets if sheet and sheet.gaps and sheet.gaps.gate}
     other = [of_links.other_gate_rate(rate, clock) for rate in sorted(gates) if abs(rate / clock - 1) > _SAME_CLOCK]
-    return found, [*notes] if later[0] else [], [*other[:1]]
+    warnings: list[str] = [*other[:1]]
+    if unknown := [name for name, rounds in blind.items() if rounds is None]:
+        warnings.append(of_hold_offs.forecast_without_dead_time(unknown))
+    return found, [*notes] if later[0] else [], warnings
 
 
-def _dead_rounds(record: Detector, clock: float) -> float:
+def _dead_rounds(record: Detector, clock: float) -> float | None:
     if record.datasheet is not None and isinstance(measured := record.datasheet.dead_time, Figure):
         time = measured.value
-    elif record.dead_gates:
+    elif record.dead_gates is not None and not record.dead_time:
         return record.dead_gates * (clock / record.gate_rate if record.gate_rate else 1)
+    elif record.dead_time is None:
+        return None
     else:
-        time = record.dead_time or 0.0
+        time = record.dead_time
     # The round at the end of the dead time is live.
     return max(math.ceil(time * clock * (1 - _SAME_CLOCK)) - 1, 0)
 
@@ -81,5 +87,6 @@ def _measured_decay(sheet: DetectorSheet) -> Decay | None:
     start = max(dead - ((sheet.gaps and sheet.gaps.gate) or 0.0), 0.0)
     times = start + (whole.span - start) * np.append(0, np.geomspace(1e-3, 1, _POINTS - 1))
     found = [sheet.late_afterpulse(time, _ANY_EPSILON, whole.span) for time in times[1:-1]]
-    later = [whole.value, *(each.value if isinstance(each, Afterpulse) else 0.0 for each in found), 0.0]
+    # Where a point is not measured, the one before it holds.
+    later = [whole.value, *(each.value if isinstance(each, Afterpulse) else math.inf for each in found), 0.0]
     return times, np.minimum.accumulate(later)

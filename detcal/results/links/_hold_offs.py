@@ -51,6 +51,9 @@ def time_flag(seconds: float) -> str:
 
 def search(certified: Certified, clock: float, bits: Callable[[float], float]) -> dict[float, float]:
     """The ``bits`` at each hold-off tried: a ladder from the recovery on, then a step to each side of its best."""
+    if certified.memory_source.unchecked and not certified.hold_off_time:
+        # The best would be the shortest, and nothing says that it outlasts the recovery.
+        return {1 / clock: 0.0}
     found: dict[float, float] = {}
     for time in _ladder(certified, clock):
         found[time] = bits(time)
@@ -67,7 +70,9 @@ def search(certified: Certified, clock: float, bits: Callable[[float], float]) -
 
 def _ladder(certified: Certified, clock: float) -> Iterator[float]:
     source = certified.memory_source
-    shortest = max(source.shortest_hold_off or 0.0, 1 / clock)
+    # Of a recovery that is not measured, only the hold-off in use is vouched for.
+    vouched = certified.hold_off_time if source.unchecked else None
+    shortest = max(filter(None, [source.shortest_hold_off, vouched, 1 / clock]))
     decays = [sheet.decay.ninety for sheet in source.sheets if sheet and isinstance(sheet.decay, Decay)]
     longest, power = _REACH * max([shortest, *decays]), math.floor(math.log10(shortest))
     # The shortest is rounded up to two figures.

@@ -5,23 +5,21 @@ Each detector's figures come from its datasheet, or else from its stated attribu
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from characterize.datasheets import HIDDEN, Afterpulse, DetectorSheet, Figure, Unknown
+from characterize.datasheets import Afterpulse, DetectorSheet, Hazard, Unknown
 from detcal.options import ReceiverOptions
+from detcal_findings import Finding, of_lengths
 from detcal_findings import of_hold_offs as say
-from detcal_findings import of_lengths
 from keyrate.receiver import MOST_EXPOSED, Memory
 from reconstruct import DetectorCalibration
 
+from ._recoveries import Need, need_of
+
 # Times that differ by less than this share are one time, written in two units.
 _ROUNDING = 1e-9
-# Clocks differ by parts per million, so a datasheet's gate is not quite the nominal one.
-_CLOCKS = 1e-4
-# A dead time that `import` took from a datasheet is in gates of the nominal rate, which may be off by up to this.
-_SAME_TIME = 0.01
 # How often a hold-off is halved in search of a limit: from a second to a nanosecond.
 _HALVINGS = 30
 # A hold-off of a thousand recovery times would leave too few clicks to be worth advising.
@@ -29,11 +27,19 @@ _DOUBLINGS = 10
 
 
 class Late(NamedTuple):
-    """One detector's ``upper`` limit, and the ``assumption`` behind it. Only a datasheet has it ``measured``."""
+    """One detector's ``upper`` limit, and the ``assumption`` behind it. Only a datasheet has it ``measured``.
 
+    ``seen`` is the estimate, if the datasheet reaches the hold-off. A limit from gaps needs traps that are short beside
+    the ``mean_wait``. One that is ``on_trust`` is a stated value with no tolerance.
+    """
+
+    name: str
     upper: float
     assumption: str
     measured: Afterpulse | None = None
+    seen: float | None = None
+    mean_wait: float | None = None
+    on_trust: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,28 +48,42 @@ class MemorySource:
 
     The datasheets' limits hold for all hold-offs at once, except with probability ``epsilon``: each is one of a ladder
     that shares it (docs/proofs/afterpulses.md). So the hold-off may be chosen from the same datasheets.
+    A ``recovery_time`` is the user's statement.
     """
 
     detectors: tuple[DetectorCalibration, ...] = ()
     epsilon: float = 0.0
+    recovery_time: float | None = None
 
     @property
     def sheets(self) -> tuple[DetectorSheet | None, ...]:
         return tuple(_sheet(each) for each in self.detectors)
 
     @cached_property
+    def needs(self) -> list[Need | None]:
+        return [need_of(each, self.recovery_time) for each in self.detectors]
+
+    @property
     def recoveries(self) -> list[float | None]:
-        return [_recovery(each) for each in self.detectors]
+        return [each.time if each else None for each in self.needs]
+
+    @property
+    def slowest(self) -> Need | None:
+        known = [each for each in self.needs if each]
+        if self.recovery_time:
+            known.append(Need("a detector", self.recovery_time, "stated"))
+        return max(known, key=lambda each: each.time, default=None)
 
     @property
     def shortest_hold_off(self) -> float | None:
-        """The longest dead time plus recovery that is known."""
-        return max((time for time in self.recoveries if time is not None), default=None)
+        """No shorter one will do. It is enough if no detector is `unchecked`."""
+        return self.slowest.time if self.slowest else None
 
     @property
     def unchecked(self) -> list[str]:
-        """The detectors whose recovery is unknown."""
-        return [each.name for each, time in zip(self.detectors, self.recoveries, strict=True) if time is None]
+        """The detectors whose recovery is neither measured nor stated."""
+        pairs = zip(self.detectors, self.needs, strict=True)
+        return [each.name for each, need in pairs if need is None or need.basis == "dead_time"]
 
     def each_late(self, hold_off: float) -> list[Late | None]:
         return [_late(each, hold_off, self.epsilon / len(self.detectors)) for each in self.detectors]
@@ -81,14 +101,26 @@ class MemorySource:
         """What is to be said if there is no hold-off."""
         if not (slow := [each.name for each in self.detectors if each.record.has_memory]):
             return None
-        return of_lengths.memory(slow, self.sufficient(), self.late_afterpulse(0.0) is not None)
+        said = of_lengths.memory(slow, self.sufficient(), self.late_afterpulse(0.0) is not None)
+        return Finding(" ".join([said, *self.caveats]), said.code, said.values)
+
+    @property
+    def caveats(self) -> list[str]:
+        """What goes with the advice of a hold-off."""
+        if self.slowest is None:
+            return []
+        if self.unchecked:
+            return [say.advice_lacks_recovery(self.unchecked)]
+        return [say.advice_waits_for_afterpulses(self.slowest.name)] if self.slowest.basis == "hidden" else []
 
     def sufficient(self, backflash: float = 0.0) -> float | None:
         """The shortest hold-off, doubled until the proof allows its late afterpulses, if that helps."""
         if not (shortest := self.shortest_hold_off):
             return shortest
-        times = (shortest * 2**k for k in range(_DOUBLINGS))
-        return next((t for t in times if (self.late_afterpulse(t) or 0.0) + backflash <= MOST_EXPOSED), shortest)
+        for time in (shortest * 2**k for k in range(_DOUBLINGS)):
+            if (late := self.late_afterpulse(time)) is not None and late + backflash <= MOST_EXPOSED:
+                return time
+        return shortest
 
 
 class Covered(NamedTuple):
@@ -103,12 +135,13 @@ def cover(source: MemorySource, options: ReceiverOptions) -> Covered:
     time, backflash = options.hold_off_time, options.backflash or 0.0
     if time is None:
         return Covered(Memory(backflash=backflash))
-    needed = source.shortest_hold_off
-    if needed is not None and time < needed * (1 - _ROUNDING):
-        slowest = source.detectors[source.recoveries.index(needed)]
-        measured, enough = needed not in (_stated_recovery(slowest) or ()), source.sufficient(backflash) or needed
+    if options.recovery_seconds is not None:
+        source = replace(source, recovery_time=options.recovery_seconds)
+    if (slowest := source.slowest) and time < slowest.time * (1 - _ROUNDING):
+        enough = source.sufficient(backflash) or slowest.time
         known = options.late_afterpulse is not None or source.late_afterpulse(enough) is not None
-        return Covered(say.hold_off_too_short(options.hold_off_flag, time, slowest.name, enough, measured, known))
+        flag = options.hold_off_flag
+        return Covered(say.hold_off_too_short(flag, time, slowest.name, enough, slowest.basis, known, source.caveats))
     late, assumptions, warnings = _late_in_use(source.each_late(time), options.late_afterpulse)
     if late is None:
         unknown = [each for each, found in zip(source.detectors, source.each_late(time), strict=True) if not found]
@@ -117,26 +150,50 @@ def cover(source: MemorySource, options: ReceiverOptions) -> Covered:
         return Covered(say.late_afterpulses_unknown([each.name for each in unknown], list(reasons)))
     if late + backflash > MOST_EXPOSED:
         return Covered(say.too_many_late_afterpulses(late, backflash, MOST_EXPOSED), (*assumptions,), (*warnings,))
-    if names := source.unchecked:
-        in_gates = all(each.record.dead_gates for each in source.detectors if each.name in names)
-        warnings.append(say.recovery_unchecked(names, in_gates))
-    elif needed is not None:
-        assumptions.insert(0, say.recovery_checked(time, needed))
-    return Covered(Memory(options.hold_off_kind, late, backflash), (*assumptions,), (*warnings,))
+    rests_on, lacks = _of_recovery(source, time)
+    return Covered(Memory(options.hold_off_kind, late, backflash), (*rests_on, *assumptions), (*warnings, *lacks))
+
+
+def _of_recovery(source: MemorySource, hold_off: float) -> tuple[list[str], list[str]]:
+    """The assumptions and the warnings of a hold-off that is not too short."""
+    assumptions: list[str] = []
+    warnings: list[str] = []
+    needs = [each for each in source.needs if each]
+    if unknown := [each for each, need in zip(source.detectors, source.needs, strict=True) if need is None]:
+        in_gates = all(each.record.dead_gates for each in unknown)
+        warnings.append(say.recovery_unchecked([each.name for each in unknown], in_gates))
+    if names := [each.name for each in needs if each.basis == "dead_time"]:
+        warnings.append(say.recovery_unmeasured(names))
+    if needs and not source.unchecked:
+        assumptions.append(say.recovery_checked(hold_off, max(each.time for each in needs)))
+    if names := [each.name for each in needs if each.basis == "hidden"]:
+        assumptions.append(say.recovery_ends_with_afterpulses(names))
+    if names := [each.name for each in needs if each.basis == "seen"]:
+        assumptions.append(say.recovery_as_seen(names))
+    if source.recovery_time is not None:
+        assumptions.append(say.recovery_as_stated(source.recovery_time))
+        if names := [each.name for each in needs if each.basis != "stated"]:
+            warnings.append(say.recovery_refuted(source.recovery_time, names))
+    return assumptions, warnings
 
 
 def _late_in_use(found: list[Late | None], stated: float | None) -> tuple[float | None, list[str], list[str]]:
     """With its assumptions and warnings. A flag may undercut a datasheet's upper limit, but not its estimate."""
-    upper, behind = _summed(found), [each.assumption for each in found if each]
+    upper, known = _summed(found), [each for each in found if each]
+    behind = [each.assumption for each in known]
+    if waits := {each.name: each.mean_wait for each in known if each.mean_wait}:
+        behind.append(say.short_traps(list(waits), min(waits.values())))
+    trusted = [each.name for each in known if each.on_trust]
+    doubts: list[str] = [say.late_without_tolerance(trusted)] if trusted else []
     if stated is None:
-        return upper, behind, []
-    measured = [each.measured for each in found if each and each.measured]
-    seen, limit = math.fsum(each.value for each in measured), math.fsum(each.upper for each in measured)
+        return upper, behind, doubts
+    seen = math.fsum(each.seen for each in known if each.seen is not None)
     if stated < seen:
         # A detector without figures may still have all that was stated.
-        upper = math.fsum(each.upper for each in found if each) + stated if upper is None else upper
-        return upper, behind, [say.late_refuted(stated, seen, upper)]
-    return stated, [say.late_as_stated(stated)], [say.late_on_trust(stated, limit)] * (stated < limit)
+        upper = math.fsum(each.upper for each in known) + stated if upper is None else upper
+        return upper, behind, [say.late_refuted(stated, seen, upper), *doubts]
+    limit = math.fsum(each.upper for each in known if each.measured)
+    return stated, [say.late_as_stated(stated)], [say.late_on_trust(stated, limit)] if stated < limit else []
 
 
 def _summed(found: list[Late | None]) -> float | None:
@@ -159,44 +216,18 @@ def _limit(sheet: DetectorSheet, hold_off: float, epsilon: float) -> tuple[float
 
 
 def _late(detector: DetectorCalibration, hold_off: float, epsilon: float) -> Late | None:
-    if (sheet := _sheet(detector)) and (limit := _limit(sheet, hold_off, epsilon)):
+    name = detector.name
+    if (sheet := detector.record.datasheet) and (limit := _limit(sheet, hold_off, epsilon)):
         after, found = limit
-        return Late(found.upper, say.late_from_datasheet(detector.name, found.upper, after, found.span, epsilon), found)
+        seen = found.value if after == hold_off else None
+        if found.method == "between_pulses":
+            return Late(name, found.upper, say.late_between_pulses(name, found.upper, after, epsilon), found, seen)
+        hazard = sheet.gaps.hazard if sheet.gaps else None
+        assert isinstance(hazard, Hazard)
+        said = say.late_from_datasheet(name, found.upper, after, found.span, epsilon)
+        return Late(name, found.upper, said, found, seen, 1 / hazard.level)
     if (stated := detector.record.afterpulse) is None:
         return None
-    upper = stated + (detector.scan.tolerances.afterpulse or 0.0)
-    return Late(upper, say.late_from_attribute(detector.name, upper))
-
-
-def _recovery(detector: DetectorCalibration) -> float | None:
-    """The datasheet's, unless the stated dead time is surely longer. Then one is wrong, and the longer is safe."""
-    sheet, stated = _sheet(detector), _stated_recovery(detector)
-    if sheet and isinstance(dead := sheet.dead_time, Figure):
-        measured = _measured_recovery(sheet, dead.value)
-        return stated[1] if stated and stated[0] > measured * (1 + _SAME_TIME) else measured
-    if stated:
-        return stated[1]
-    # A dead time that is too short to be seen ends before the shortest gap.
-    if sheet and isinstance(gap := sheet.shortest_gap, Figure):
-        return _measured_recovery(sheet, gap.value)
-    return None
-
-
-def _stated_recovery(detector: DetectorCalibration) -> tuple[float, float] | None:
-    """The least and the most that the attributes allow."""
-    record, tolerance = detector.record, detector.scan.tolerances.dead_time or 0.0
-    time = record.dead_time
-    if time is None and record.dead_gates is not None and (record.gate_rate or not record.dead_gates):
-        time = record.dead_gates / (record.gate_rate or 1.0)
-    return None if time is None else (time * (1 - tolerance), time * (1 + tolerance))
-
-
-def _measured_recovery(sheet: DetectorSheet, dead: float) -> float:
-    assert sheet.gaps is not None
-    recovery, gate = sheet.recovery_time, sheet.gaps.gate
-    time = dead + (recovery.value if isinstance(recovery, Figure) else sheet.gaps.hidden_recovery)
-    if gate:
-        # That is the first gate after the hold-off.
-        return max(round(time / gate) - 1, 0) * gate * (1 - _CLOCKS)
-    hidden = isinstance(recovery, Unknown) and getattr(recovery.reason, "code", "") == "recovery_hidden"
-    return max(HIDDEN * dead, time) if hidden else time
+    if (tolerance := detector.scan.tolerances.afterpulse) is None:
+        return Late(name, stated, say.late_from_attribute(name, stated, False), on_trust=True)
+    return Late(name, stated + tolerance, say.late_from_attribute(name, stated + tolerance, True))

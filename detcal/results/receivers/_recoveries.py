@@ -1,0 +1,69 @@
+"""The shortest hold-off that one detector allows, and what that rests on."""
+
+import math
+from typing import Literal, NamedTuple
+
+from characterize.datasheets import Figure, Gaps, Unknown
+from reconstruct import DetectorCalibration
+
+# Clocks differ by parts per million, so a datasheet's gate is not quite the nominal one.
+_CLOCKS = 1e-4
+# A dead time that `import` took from a datasheet is in gates of the nominal rate, which may be off by up to this.
+_SAME_TIME = 0.01
+
+Basis = Literal["seen", "hidden", "stated", "dead_time"]
+
+
+class Need(NamedTuple):
+    """By its ``basis``, the ``time`` ends when the gaps have shown the recovery, when the afterpulses that hide it have
+    faded, after a stated recovery, or with the dead time. The last is too short if any recovery follows.
+    """
+
+    name: str
+    time: float
+    basis: Basis
+
+
+def need_of(detector: DetectorCalibration, recovery: float | None) -> Need | None:
+    """None if not even the dead time is known. A stated ``recovery`` stands in for what the gaps cannot tell."""
+    sheet = detector.record.datasheet
+    gaps = sheet.gaps if sheet else None
+    shown = None if gaps is None or isinstance(gaps.recovery, Unknown) else gaps.recovery
+    if (dead := _dead_time(detector, gaps)) is None:
+        return None
+    if gaps is None or shown is None:
+        return Need(detector.name, dead + (recovery or 0.0), "dead_time" if recovery is None else "stated")
+    if recovery is None:
+        basis: Basis = "hidden" if shown.hidden >= shown.full else "seen"
+        return Need(detector.name, max(dead, _hold_off(gaps, shown.full)), basis)
+    if shown.weak > shown.dead and _hold_off(gaps, shown.weak) > dead + recovery:
+        # The gaps refute the statement.
+        return need_of(detector, None)
+    return Need(detector.name, dead + recovery, "stated")
+
+
+def _dead_time(detector: DetectorCalibration, gaps: Gaps | None) -> float | None:
+    """The datasheet's, unless the stated one is surely longer. Then one is wrong, and the longer is safe."""
+    least, most = _stated_dead_time(detector) or (0.0, None)
+    if gaps is not None and isinstance(gaps.dead_time, Figure):
+        measured = _hold_off(gaps, gaps.dead_time.value)
+        return most if least > measured * (1 + _SAME_TIME) else measured
+    if most is None and gaps is not None and not isinstance(gaps.recovery, Unknown):
+        return _hold_off(gaps, gaps.recovery.dead)
+    return most
+
+
+def _stated_dead_time(detector: DetectorCalibration) -> tuple[float, float] | None:
+    """The least and the most that the attributes allow."""
+    record, tolerance = detector.record, detector.scan.tolerances.dead_time or 0.0
+    time = record.dead_time
+    if time is None and record.dead_gates is not None and (record.gate_rate or not record.dead_gates):
+        time = record.dead_gates / (record.gate_rate or 1.0)
+    return None if time is None else (time * (1 - tolerance), time * (1 + tolerance))
+
+
+def _hold_off(gaps: Gaps, time: float) -> float:
+    """The hold-off after which no click comes sooner than this ``time``. It covers the gates before that."""
+    if not gaps.gate:
+        return time
+    return max(math.ceil(time / gaps.gate - 1e-6) - 1, 0) * gaps.gate * (1 - _CLOCKS)
