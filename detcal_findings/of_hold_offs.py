@@ -9,7 +9,7 @@ _UNITS = (1.0, "s"), (1e-3, "ms"), (1e-6, "us"), (1e-9, "ns")
 _BASES = {
     "seen": "by its datasheet",
     "hidden": "as far as its datasheet can tell",
-    "stated": "by the stated recovery time",
+    "stated": "by its dead time and the stated recovery time",
     "dead_time": "by its dead time",
 }
 _DARK = "`detcal datasheet --dark`, with pulsed light and a dark run"

@@ -84,9 +84,10 @@ def simulate(cli, tags, scan):
 
 
 def length(cli, *hold_off):
-    """By the command that `tally` prints."""
+    """By the command that `tally` prints. These detectors recover at once, which their afterpulses hide."""
     said = cli("tally", "clicks.npz", "--out", "block.csv", "--clock", "10MHz", *PROTOCOL, *hold_off)
     _, command, _, *flags = shlex.split(said.splitlines()[-1])
+    flags += ["--recovery-time", "0ns"]
     found = cli(command, "out/calibration.h5", *flags, "--window=-60:60", "--ec-efficiency", 1.16, "--json")
     return found["key_length"], found["memory"]["late_afterpulse"]
 
