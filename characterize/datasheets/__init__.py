@@ -1,7 +1,8 @@
 """A detector's dead time, afterpulses, jitter and cross-talk, from histograms of its time tags."""
 
 from ._afterpulses import HIDDEN
-from ._arrivals import Arrivals
+from ._arrivals import Arrivals, Pulse
+from ._between_pulses import FADED, BetweenPulses, DarkRun
 from ._crosstalk import Coincidences
 from ._datasheet import Datasheet, DetectorSheet
 from ._figures import Afterpulse, Figure, Unknown
@@ -16,20 +17,26 @@ from ._file import (
     store_sheet,
 )
 from ._gaps import Decay, Gaps, Hazard
+from ._shared_excess import Waits
 
 __all__ = [
     "DATASHEET_FORMAT",
+    "FADED",
     "HIDDEN",
     "Afterpulse",
     "Arrivals",
+    "BetweenPulses",
     "Coincidences",
+    "DarkRun",
     "Datasheet",
     "Decay",
     "DetectorSheet",
     "Figure",
     "Gaps",
     "Hazard",
+    "Pulse",
     "Unknown",
+    "Waits",
     "datasheet_bytes",
     "datasheet_file",
     "holds_sheet",

@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,18 +28,31 @@ _FEWEST = 200
 _BINS_ACROSS = 40
 # Enough redrawn histograms to know an error to 10%.
 _REDRAWS = 50
+# A pulse's clicks lie from this many widths before its centre until this many after: responses trail.
+_BEFORE, _AFTER = 3, 8
+
+
+class Pulse(NamedTuple):
+    """The peak's ``centre`` and rough ``width``, and the stretch that holds its clicks: at most half the period."""
+
+    centre: float
+    width: float
+    start: float
+    length: float
 
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
     """Clicks by their delay after the pulse: ``counts[i]`` came between ``edges[i]`` and ``edges[i + 1]`` seconds.
 
-    ``motion`` is how far the pulse moved during the measurement (rms, in seconds), where that was seen.
+    ``motion`` is how far the pulse moved during the measurement (rms, in seconds), where that was seen. ``period`` is
+    the laser's, which a saved histogram may leave unknown.
     """
 
     counts: np.ndarray
     edges: np.ndarray
     motion: float = 0.0
+    period: float | None = None
 
     @classmethod
     def from_histogram(cls, counts: ArrayLike, edges: ArrayLike) -> "Arrivals":
@@ -64,6 +78,20 @@ class Arrivals:
     @property
     def warnings(self) -> tuple[str, ...]:
         return self._reading[1]
+
+    @cached_property
+    def pulse(self) -> Pulse | None:
+        """Also where the bins are too coarse for a jitter."""
+        if isinstance(peak := _find_peak(self.counts), Unknown):
+            return None
+        bins, length = peak[1], float(np.ptp(self.edges))
+        top = (int(_sums(self.counts, bins).argmax()) + np.arange(bins)) % len(self.counts)
+        step, middles = length / len(self.counts), (self.edges[top] + self.edges[top + 1]) / 2
+        centre = float(middles[0] + np.average((middles - middles[0]) % length, weights=self.counts[top]))
+        if (width := bins * step) > length / 4:
+            return None
+        unit = min(width, length / 2 / (_BEFORE + _AFTER))
+        return Pulse(centre, width, centre - _BEFORE * unit, (_BEFORE + _AFTER) * unit)
 
     @cached_property
     def _reading(self) -> tuple[list[Figure | Unknown], tuple[str, ...]]:

@@ -1,36 +1,64 @@
 """A datasheet holds counts. Each figure is derived from them when it is asked for."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 from detcal_findings import of_datasheets
 
+from ._after_the_peak import AfterThePeak
+from ._afterpulses import HIDDEN
 from ._arrivals import Arrivals
+from ._between_pulses import FADED, AgainstDark, BetweenPulses, DarkRun
 from ._crosstalk import Coincidences
 from ._figures import Afterpulse, Figure, Unknown
-from ._gaps import Decay, Gaps
+from ._gaps import Decay, Gaps, Hazard
+from ._shared_excess import Waits
+
+# For figures of which only the value is used.
+_ANY_EPSILON = 0.1
+# More afterpulses than this are rare in a usable detector.
+_SUSPECT = 0.2
+# In standard errors.
+_SURELY = 5
 
 
 @dataclass(frozen=True, eq=False)
 class DetectorSheet:
-    """One detector's ``clicks`` in a counting time of ``seconds``, which a histogram may leave unknown."""
+    """One detector's ``clicks`` in a counting time of ``seconds``, which a histogram may leave unknown.
+
+    With a ``dark`` run, pulsed light is also counted ``between`` its pulses. ``waits`` need a second detector.
+    """
 
     name: str
     clicks: int
     seconds: float | None
     gaps: Gaps | None
     arrivals: Arrivals | None
+    dark: DarkRun | None = None
+    between: BetweenPulses | None = None
+    waits: Waits | None = None
 
     @property
     def count_rate(self) -> Figure | Unknown:
         """Clicks per second, afterpulses included, with the error of Poisson counts."""
-        if not self.seconds:
-            return Unknown(of_datasheets.no_counting_time())
-        return Figure(self.clicks / self.seconds, max(self.clicks, 1) ** 0.5 / self.seconds)
+        return _rate(self.clicks, self.seconds)
 
     @property
     def dead_time(self) -> Figure | Unknown:
+        if self._after_the_peak:
+            return self._after_the_peak.dead_time
         return _NO_GAPS if self.gaps is None else self.gaps.dead_time
+
+    @property
+    def recovered(self) -> float | None:
+        """The age from which the limit between the pulses takes the detector to be fully live."""
+        if not self._dead:
+            return None
+        # An exponential recovery is at 99% after twice the time that it takes to 90%.
+        slow = 2 * self.recovery_time.value if isinstance(self.recovery_time, Figure) else 0.0
+        return max(HIDDEN * self._dead, self._dead + slow)
 
     @property
     def recovery_time(self) -> Figure | Unknown:
@@ -49,20 +77,46 @@ class DetectorSheet:
         return self.late_afterpulse(0.0, epsilon, span)
 
     def late_afterpulse(self, hold_off: float, epsilon: float, span: float | None = None) -> Afterpulse | Unknown:
-        """Those that come more than ``hold_off`` seconds after the click."""
+        """Those that come more than ``hold_off`` seconds after the click: between the pulses, or else from the gaps."""
+        if not 0 < epsilon < 1:
+            raise ValueError(f"epsilon must be between 0 and 1, not {epsilon}")
+        if not hold_off >= 0:
+            raise ValueError(f"the hold-off must not be negative, but is {hold_off}")
+        if unlit := self._against_dark or self._after_the_peak:
+            return unlit.afterpulse(hold_off, epsilon, span)
         if self.gaps is None:
             return _NO_GAPS
         found = self.gaps.late_afterpulse(hold_off, epsilon)
-        if span is None or isinstance(found, Unknown):
-            return found
-        try:
-            return self.gaps.late_afterpulse(hold_off, epsilon, span)
-        except ValueError:  # The other arguments have just passed.
-            return Unknown(of_datasheets.span_too_short())
+        if span is not None and isinstance(found, Afterpulse):
+            try:
+                found = self.gaps.late_afterpulse(hold_off, epsilon, span)
+            except ValueError:  # The other arguments have just passed.
+                return Unknown(of_datasheets.span_too_short())
+        if isinstance(found, Afterpulse) and self._flicker and self._dead:
+            return self._flicker.own(self.gaps, self._dead, hold_off, found, span and found.span)
+        return found
 
     @property
     def decay(self) -> Decay | Unknown:
+        if self._flicker:
+            return Unknown(of_datasheets.decay_of_the_light())
         return _NO_GAPS if self.gaps is None else self.gaps.decay
+
+    @property
+    def dark_rate(self) -> Figure | Unknown:
+        """The dark run's clicks per second, afterpulses included."""
+        return _NO_DARK if self.dark is None else _rate(self.dark.clicks, self.dark.seconds)
+
+    def efficiency(self, photon_rate: float) -> Figure | Unknown:
+        """Of a recovered detector, for ``photon_rate`` photons a second, without dark counts and afterpulses."""
+        if self._against_dark and self._against_dark.run.fired < self._against_dark.run.pulses:
+            found = self._against_dark.efficiency(photon_rate)
+        elif isinstance(rate := self._light_rate, Unknown):
+            return rate
+        else:
+            found = Figure(rate.value / photon_rate, rate.error / photon_rate)
+        impossible = found.value - _SURELY * found.error > 1
+        return Unknown(of_datasheets.impossible_efficiency(found.value)) if impossible else found
 
     @property
     def widths(self) -> Mapping[float, Figure | Unknown]:
@@ -75,7 +129,67 @@ class DetectorSheet:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(text for part in (self.gaps, self.arrivals) if part is not None for text in part.warnings)
+        found: list[str] = []
+        if unlit := self._against_dark or self._after_the_peak:
+            if unlit.too_bright:
+                found.append(of_datasheets.dark_run_too_bright())
+            elif self.dark and unlit.dark is None:
+                found.append(of_datasheets.dark_without_time())
+            elif (value := unlit.afterpulse(0.0, _ANY_EPSILON).value) > _SUSPECT:
+                found.append(of_datasheets.light_between_pulses(value))
+        elif self.between and self.dark:
+            found.append(of_datasheets.not_between_pulses(of_datasheets.no_open_time()))
+        if self._after_the_peak and self.arrivals and not self.arrivals.period:
+            found.append(of_datasheets.period_assumed())
+        if self._flicker and not self._against_dark:
+            found.append(of_datasheets.shared_excess())
+        return (*found, *(text for part in (self.gaps, self.arrivals) if part is not None for text in part.warnings))
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """Of the afterpulse figures."""
+        say = of_datasheets
+        if self._against_dark:
+            return say.traps_add_up(), say.afterpulses_fall(FADED), say.equally_dark()
+        if self._after_the_peak:
+            both = say.traps_add_up(), say.dead_within_period()
+            return both if self._after_the_peak.dark is None else (*both, say.equally_dark())
+        return say.steady_light(), say.within_span()
+
+    @property
+    def _dead(self) -> float | None:
+        """A dead time that is too short to be seen ends before the shortest gap."""
+        return next((each.value for each in (self.dead_time, self.shortest_gap) if isinstance(each, Figure)), None)
+
+    @cached_property
+    def _against_dark(self) -> AgainstDark | None:
+        if not (self.between and self.dark and self._dead and self.recovered):
+            return None
+        found = AgainstDark(self.between, self.dark, self._dead, self.recovered)
+        return found if found.usable.any() else None
+
+    @cached_property
+    def _after_the_peak(self) -> AfterThePeak | None:
+        return AfterThePeak.of(self.arrivals, self.seconds, self.dark) if self.arrivals and not self.gaps else None
+
+    @cached_property
+    def _flicker(self) -> Waits | None:
+        """The waits, if they show that the light causes an excess."""
+        if self.gaps and self.waits and isinstance(found := self.gaps.afterpulse(_ANY_EPSILON), Afterpulse):
+            return self.waits if self.waits.shares_excess(self.gaps, found.span) else None
+        return None
+
+    @property
+    def _light_rate(self) -> Figure | Unknown:
+        """The settled hazard, less that in the dark."""
+        if self.dark is None:
+            return _NO_DARK
+        lit, dark = _level(self.gaps), _level(self.dark.gaps) or self.dark_rate
+        if lit is None:
+            return Unknown(of_datasheets.no_light_level())
+        if isinstance(dark, Unknown):
+            return dark
+        return Figure(max(lit.value - dark.value, 0.0), math.hypot(lit.error, dark.error))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,4 +202,17 @@ class Datasheet:
     notes: tuple[str, ...] = ()
 
 
-_NO_GAPS = Unknown(of_datasheets.no_gaps())
+def _rate(clicks: int, seconds: float | None) -> Figure | Unknown:
+    if not seconds:
+        return Unknown(of_datasheets.no_counting_time())
+    return Figure(clicks / seconds, max(clicks, 1) ** 0.5 / seconds)
+
+
+def _level(gaps: Gaps | None) -> Figure | None:
+    """It rests on the gaps that outlast the afterpulses' span."""
+    if gaps and isinstance(gaps.hazard, Hazard) and isinstance(found := gaps.afterpulse(_ANY_EPSILON), Afterpulse):
+        return Figure(gaps.hazard.level, gaps.hazard.level / math.sqrt(gaps.counts[gaps.edges[1:] > found.span].sum()))
+    return None
+
+
+_NO_GAPS, _NO_DARK = Unknown(of_datasheets.no_gaps()), Unknown(of_datasheets.no_dark_run())

@@ -19,7 +19,8 @@ from characterize.files import Node, PathLike, hdf5_bytes, open_hdf5, require_fo
 
 from ._datasheet import Datasheet, DetectorSheet
 
-DATASHEET_FORMAT, VERSION, FILE_NAME = "detcal-datasheet", 1, "datasheet.h5"
+# Version 2 only added fields, so the records of version 1 take their defaults.
+DATASHEET_FORMAT, VERSION, FILE_NAME = "detcal-datasheet", 2, "datasheet.h5"
 # Records nest five deep. HDF5 groups can also be linked in a circle.
 _DEEPEST = 12
 R = TypeVar("R")

@@ -41,23 +41,25 @@ def simulate_tags(
     crosstalk: float = 0.0,
     sync_divider: int | None = None,
     seed: int = 0,
+    lit_every: int = 1,
 ) -> SimulatedTags:
     """The first ``clicks`` clicks of all ``detectors`` together.
 
     With the chance ``crosstalk`` a click causes one in the next detector, if that is live; the last has no next.
-    ``sync_divider`` adds a tag for every so many pulses or gates.
+    ``sync_divider`` adds a tag for every so many pulses or gates. The light comes in one gate of ``lit_every``.
     """
     require_between("detectors", len(detectors), 1, 64)
     require_between("the number of clicks", clicks, 1, _MOST_TAGS)
     require_between("crosstalk", crosstalk, 0, 1)
     require_between("seed", seed, 0, 2**64)
+    require_between("the gates to a pulse", lit_every, 1, 1e9 if light.gated else 1)
     if sync_divider is not None:
         require_between("the sync divider", sync_divider, 1, 1e12)
         if light.period is None:
             raise InputError("a sync channel needs pulses or gates")
     _require_feasible(detectors, light, clicks)
     rng = np.random.default_rng(seed)
-    time, channel = _avalanches(detectors, light, clicks, crosstalk, rng)
+    time, channel = _avalanches(detectors, light, clicks, crosstalk, lit_every, rng)
     for index, detector in enumerate(detectors):
         own = np.flatnonzero(channel == index + 1)
         time[own] += np.rint(detector.timing_errors(rng, len(own)) * _PS).astype(np.int64)
@@ -91,7 +93,12 @@ def _require_feasible(detectors: Sequence[ClickModel], light: Light, clicks: int
 
 
 def _avalanches(
-    detectors: Sequence[ClickModel], light: Light, clicks: int, crosstalk: float, rng: np.random.Generator
+    detectors: Sequence[ClickModel],
+    light: Light,
+    clicks: int,
+    crosstalk: float,
+    lit_every: int,
+    rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each cause of a click, in time order, gives one if its detector is live, and may then add later causes."""
     gate = light.period * _PS if light.gated and light.period else 0.0
@@ -110,7 +117,7 @@ def _avalanches(
     live_from = [-_END] * len(detectors)
     times: list[int] = []
     channels = bytearray()
-    arrivals = chain.from_iterable(_arrivals(detectors, light, rng))
+    arrivals = chain.from_iterable(_arrivals(detectors, light, lit_every, rng))
     arrival = next(arrivals)
     while len(times) < clicks:
         if trapped := caused[0] < arrival:
@@ -137,7 +144,7 @@ def _draws(batch: Callable[[], np.ndarray]) -> Iterator[float]:
 
 
 def _arrivals(
-    detectors: Sequence[ClickModel], light: Light, rng: np.random.Generator
+    detectors: Sequence[ClickModel], light: Light, lit_every: int, rng: np.random.Generator
 ) -> Iterator[Iterator[tuple[int, int]]]:
     """Batches of the photons and dark counts that would click in a live detector: their times and detectors.
 
@@ -145,7 +152,7 @@ def _arrivals(
     """
     period = (light.period or 1 / _PS) * _PS
     busy = sum(_rates(detectors, light)) + bool(light.flicker) / light.flicker_time
-    periods = max(1, round(min(_BATCH / busy * _PS, _END / 64) / period))
+    periods = lit_every * max(1, round(min(_BATCH / busy * _PS, _END / 64) / period / lit_every))
     seconds = periods * period / _PS
     for batch in count():
         edges, intensity = light.stretches(rng, seconds)
@@ -153,7 +160,7 @@ def _arrivals(
         found = []
         for each in detectors:
             shares = np.sort(rng.uniform(0, exposure[-1], rng.poisson(each.efficiency * light.rate * exposure[-1])))
-            photons = np.ceil(np.interp(shares, exposure, edges) * _PS / period)
+            photons = lit_every * np.ceil(np.interp(shares, exposure, edges) * _PS / period / lit_every)
             dark = rng.uniform(0, periods, rng.poisson(each.dark_rate * seconds))
             found.append(np.concatenate([photons, np.ceil(dark) if light.gated else dark]))
         time = np.rint((np.concatenate(found) + batch * periods) * period).astype(np.int64)

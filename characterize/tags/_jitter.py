@@ -36,6 +36,10 @@ class _Counter:
 
 def count_arrivals(stream: TagStream, period: float | None, progress: Progress = None) -> dict[str, Arrivals]:
     """``period`` is in seconds, and may be nominal. Without it, the sync channel must show the period."""
+    return clocked_arrivals(stream, period, progress)[1]
+
+
+def clocked_arrivals(stream: TagStream, period: float | None, progress: Progress) -> tuple[Clock, dict[str, Arrivals]]:
     clock, counter = follow_clock(stream, None if period is None else in_ticks(period, stream), _Counter, progress)
     for note in clock.notes:
         stream.note(note)
@@ -48,7 +52,7 @@ def count_arrivals(stream: TagStream, period: float | None, progress: Progress =
     for code, counts in sorted(counter.counts.items()):
         gate = gates.get(name := stream.names[code])
         motion = gate.motion() * float(clock.period * stream.tick) if gate else 0.0
-        found[name] = Arrivals(np.add.reduceat(counts, starts), edges, motion)
+        found[name] = Arrivals(np.add.reduceat(counts, starts), edges, motion, float(edges[-1]))
     if any(each.motion for each in found.values()):
         stream.note(f"warning: {of_datasheets.pulse_moves(clock.first_sync is not None)}")
-    return found
+    return clock, found

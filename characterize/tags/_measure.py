@@ -12,19 +12,22 @@ from threading import Event
 import numpy as np
 
 from characterize.checks import InputError, quantity, require_positive
-from characterize.datasheets import Arrivals, Datasheet, DetectorSheet
+from characterize.datasheets import Datasheet, DetectorSheet, Gaps
 from characterize.files import plain, require_file
 from characterize.tables import Recipe, refusing_damage
 from detcal_findings import of_datasheets
 
+from ._between_pulses import count_between
 from ._clock import true_period
 from ._coincidences import CoincidenceCounter
+from ._dark import with_dark
 from ._formats import open_tags
 from ._gaps import GapCounter
-from ._jitter import count_arrivals
+from ._jitter import clocked_arrivals
 from ._pooling import pooled
 from ._saved_histograms import read_histograms, stated_kind
 from ._stream import Tags, TagStream
+from ._waits import WaitCounter
 
 Progress = Callable[[float], None]
 # Every pair of detectors has a histogram of coincidences. For this many they take 32 MB.
@@ -32,22 +35,35 @@ _MOST_DETECTORS = 64
 
 
 def measure_datasheet(
-    paths: Sequence[Path], recipe: Recipe, progress: Progress | None = None, histogram: str | None = None
+    paths: Sequence[Path],
+    recipe: Recipe,
+    progress: Progress | None = None,
+    histogram: str | None = None,
+    dark: Path | None = None,
 ) -> Datasheet:
-    """Detectors of the same name in several files are one. ``histogram`` is "gaps" or "arrivals" if the files are."""
-    recipe.require_matches(paths)
-    sizes = np.cumsum([0, *(require_file(path).stat().st_size for path in paths)])
+    """Detectors of the same name in several files are one. ``histogram`` is "gaps" or "arrivals" if the files are.
+
+    ``dark`` is a file of the same kind, of the same detectors without light.
+    """
+    files = [*paths, dark] if dark else paths
+    recipe.require_matches(files)
+    sizes = np.cumsum([0, *(require_file(path).stat().st_size for path in files)])
     told = progress or (lambda _: None)
     parts = []
-    for path, start, end in zip(paths, sizes[:-1] / sizes[-1], sizes[1:] / sizes[-1], strict=True):
-        own = recipe.for_file(path)
+    for index, path in enumerate(files):
+        own, tell = recipe.for_file(path), _part(told, *sizes[index : index + 2] / sizes[-1])
         require_positive(seconds=own.seconds)
         with _hashing(path) as digest:
-            found = _of_histograms(path, own, histogram) if histogram else _of_tags(path, own, _part(told, start, end))
+            if histogram:
+                found = _of_histograms(path, own, histogram)
+            elif index < len(paths):
+                found = _of_tags(path, own, tell, between=dark is not None)
+            else:
+                found = _of_dark_tags(path, own, tell)
             parts.append(replace(_named(found, path, own), inputs=((plain(path.name), digest()),)))
-    _require_distinct(paths, parts, recipe)
+    _require_distinct(paths, parts[: len(paths)], recipe)
     told(1.0)
-    return pooled(parts)
+    return with_dark(pooled(parts[:-1]), pooled(parts[-1:]), dark) if dark else pooled(parts)
 
 
 @contextmanager
@@ -85,6 +101,10 @@ def _gate(recipe: Recipe) -> float | None:
     return None if recipe.gate_rate is None else 1 / _positive(recipe.gate_rate, "Hz", "--gate-rate")
 
 
+def _period(recipe: Recipe) -> float | None:
+    return None if recipe.period is None else _positive(recipe.period, "s", "--period")
+
+
 def _positive(text: str, unit: str, flag: str) -> float:
     if not (value := quantity(text, unit, flag, bare=unit == "Hz")) > 0:
         raise InputError(f"{flag} must be positive, found {text!r}")
@@ -95,17 +115,31 @@ def _of_histograms(path: Path, recipe: Recipe, kind: str) -> Datasheet:
     found = list(read_histograms(path, recipe, kind, _gate(recipe)))
     if len(sheets := {sheet.name: sheet for sheet, _ in found}) < len(found):
         raise InputError(f"{path}: several of its sheets hold a histogram of the same name. Choose one with --sheet")
+    period = _period(recipe)
+    sheets = {
+        name: replace(s, arrivals=s.arrivals and replace(s.arrivals, period=period)) for name, s in sheets.items()
+    }
     return Datasheet(sheets, notes=tuple(dict.fromkeys(note for _, notes in found for note in notes)))
 
 
-def _of_tags(path: Path, recipe: Recipe, progress: Progress) -> Datasheet:
+def _of_dark_tags(path: Path, recipe: Recipe, progress: Progress) -> Datasheet:
+    """The laser's clock may be missing, and is else one more channel. The run has a length of its own."""
+    stream = open_tags(path, replace(recipe, sync=None))
+    gate = _gate(recipe)
+    if gate and stream.continuous:
+        gate = true_period(stream, gate) or gate
+    stream.sync = None
+    return replace(_count(stream, gate, None, None, progress), notes=tuple(stream.notes))
+
+
+def _of_tags(path: Path, recipe: Recipe, progress: Progress, between: bool) -> Datasheet:
     if recipe.bin_width is not None:
         raise InputError(
             f"{path}: a datasheet chooses its own bins for time tags, so leave out --bin-width. If the file is a "
             "histogram, give --histogram gaps or --histogram arrivals"
         )
     gate = _gate(recipe)
-    period = gate if recipe.period is None else _positive(recipe.period, "s", "--period")
+    period = _period(recipe) or gate
     try:
         stream = open_tags(path, recipe)
     except InputError:
@@ -116,28 +150,38 @@ def _of_tags(path: Path, recipe: Recipe, progress: Progress) -> Datasheet:
         if (true := true_period(stream, gate)) is None:
             stream.note(f"warning: {of_datasheets.no_gate(str(recipe.gate_rate))}")
         gate = true or gate
-    # Arrival times take a pass of their own.
-    share = 0.5 if period or stream.sync is not None else 1.0
-    found = _count(stream, gate, recipe.seconds, _part(progress, 0, share))
-    arrivals: dict[str, Arrivals] = {}
-    if period or stream.sync is not None:
+    # Arrival times take a pass of their own, and so do the clicks between the pulses.
+    timed = bool(period) or stream.sync is not None
+    share = 1 / (2 + between) if timed else 1.0
+    found = _count(stream, gate, period, recipe.seconds, _part(progress, 0, share))
+    sheets, clock = dict(found.detectors), None
+    if timed:
         try:
-            arrivals = count_arrivals(stream, period, _part(progress, share, 1))
+            clock, arrivals = clocked_arrivals(stream, period, _part(progress, share, 2 * share))
         except InputError as error:
             # The file was read once already, so it is the clock that fails, and the other figures stand.
             stream.note(f"warning: {of_datasheets.no_timing(str(error).removeprefix(f'{stream.where}: '))}")
-    if arrivals:
-        stream.note(of_datasheets.folded(float(next(iter(arrivals.values())).edges[-1]), period))
+    if clock:
+        stream.note(of_datasheets.folded(float(clock.period * stream.tick), period))
+        sheets = {name: replace(sheet, arrivals=arrivals.get(name)) for name, sheet in sheets.items()}
+    if between and clock and stream.continuous:
+        unlit = count_between(clock, sheets, _part(progress, 2 * share, 1))
+        sheets = {name: replace(sheet, between=unlit.get(name)) for name, sheet in sheets.items()}
+    elif between and stream.continuous:
+        stream.note(f"warning: {of_datasheets.not_between_pulses(of_datasheets.no_pulses_given())}")
     if stream.metadata.get("note") == "simulated":
         stream.note(of_datasheets.simulated())
-    sheets = {name: replace(sheet, arrivals=arrivals.get(name)) for name, sheet in found.detectors.items()}
     return Datasheet(sheets, found.coincidences, notes=tuple(stream.notes))
 
 
-def _count(stream: TagStream, gate: float | None, seconds: float | None, progress: Progress) -> Datasheet:
+def _count(
+    stream: TagStream, gate: float | None, period: float | None, seconds: float | None, progress: Progress
+) -> Datasheet:
     """One pass for the clicks, their gaps and their coincidences."""
     tick, clicks = float(stream.tick), Counter[int]()
     gaps, coincidences = dict[int, GapCounter](), CoincidenceCounter(tick, gate)
+    waits, in_pulses = dict[int, WaitCounter](), dict[int, GapCounter]()
+    gates = round(period / gate) if gate and period else 1
     first = last = None
     for tags in stream.blocks(progress):
         first, last = int(tags.times[0]) if first is None else first, int(tags.times[-1])
@@ -152,8 +196,13 @@ def _count(stream: TagStream, gate: float | None, seconds: float | None, progres
             clicks[code] += len(times)
             if stream.continuous:
                 if code not in gaps:
-                    gaps[code] = GapCounter(tick, gate)
+                    gaps[code], waits[code] = GapCounter(tick, gate), WaitCounter(code, tick)
                 gaps[code].add(times)
+                waits[code].add(tags, times)
+            if stream.continuous and gate and gates > 1:
+                if code not in in_pulses:
+                    in_pulses[code] = GapCounter(tick, gates * gate)
+                in_pulses[code].add(times)
         if stream.continuous:
             coincidences.add(tags)
     if not clicks:
@@ -164,8 +213,21 @@ def _count(stream: TagStream, gate: float | None, seconds: float | None, progres
     seconds, names = seconds or stream.seconds or spanned or None, stream.names
     # By length first, so that channel 10 follows channel 9.
     order = sorted(clicks, key=lambda code: (len(names[code]), names[code]))
-    sheets = [DetectorSheet(names[c], clicks[c], seconds, gaps[c].result() if gaps else None, None) for c in order]
+    sheets = [DetectorSheet(names[c], clicks[c], seconds, None, None) for c in order]
+    if gaps:
+        sheets = [
+            replace(s, gaps=_gaps(gaps[c], in_pulses.get(c)), waits=waits[c].result())
+            for s, c in zip(sheets, order, strict=True)
+        ]
     return Datasheet({sheet.name: sheet for sheet in sheets}, coincidences.result(names))
+
+
+def _gaps(counter: GapCounter, in_pulses: GapCounter | None) -> Gaps:
+    """Where only some gates are lit, the hazard is steady only from pulse to pulse."""
+    if in_pulses is None:
+        return counter.result()
+    coarse = in_pulses.result()
+    return replace(counter.result(), period=coarse.gate, period_counts=coarse.counts, period_edges=coarse.edges)
 
 
 def _by_channel(tags: Tags) -> Iterator[tuple[int, np.ndarray]]:

@@ -20,6 +20,7 @@ _SAME_RATE, _NOISE = 0.02, 4
 # A tagger's clock drifts against the gates by far less between two files.
 _SAME_BINS = 1e-4
 _UNLIKE = "their count rates, clocks or bins differ"
+_OTHER_TIMES = "their pulses may come at other times"
 
 
 def pooled(parts: Sequence[Datasheet]) -> Datasheet:
@@ -73,10 +74,12 @@ def _detector(found: list[tuple[str, DetectorSheet]], notes: list[str]) -> Detec
     # A pulse's place in the period is another in each file, so that their sum would be too wide.
     timed = [(file, sheet) for file, sheet in found if isinstance(sheet.jitter, Figure)]
     if timed:
-        notes.append(
-            of_datasheets.not_added(f"the jitter of {name}", "their pulses may come at other times", timed[0][0])
-        )
-    return replace(total, arrivals=(timed or found)[0][1].arrivals)
+        notes.append(of_datasheets.not_added(f"the jitter of {name}", _OTHER_TIMES, timed[0][0]))
+    # So is the stretch that counts as lit.
+    file, largest = found[0]
+    if largest.between:
+        notes.append(of_datasheets.not_added(f"the clicks of {name} between the pulses", _OTHER_TIMES, file))
+    return replace(total, arrivals=(timed or found)[0][1].arrivals, between=largest.between, waits=largest.waits)
 
 
 def _add_sheets(a: DetectorSheet, b: DetectorSheet) -> DetectorSheet | None:

@@ -22,7 +22,7 @@ class _Reworded:
         None, "Gates per second, for gated detectors. [default: free-running]", metavar="'100 MHz'"
     )
     period: str | None = option(
-        None, "The period of pulsed light, for the jitter. [default: the gates', or the sync's]", metavar="'12.5 ns'"
+        None, "The period of pulsed light. [default: the gates', or the sync's]", metavar="'12.5 ns'"
     )
     detector: str | None = option(
         None, "The detector's name, which may hold {stem} or {folder}. [default: the channel]", metavar="NAME"
@@ -39,6 +39,10 @@ def datasheet(
     files: Annotated[list[Path], Argument(metavar="TAGS...", help="Files of time tags, or histograms of them.")],
     *,
     asked: Annotated[Given, Flags(DatasheetOptions)],
+    dark: Annotated[
+        Path | None,
+        Option(metavar="TAGS", help="A dark run of the same detectors. With pulsed light, it limits afterpulses best."),
+    ] = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Folder for datasheet.json, datasheet.h5 and datasheet.html.")
     ] = None,
@@ -62,7 +66,7 @@ def datasheet(
         name: value for name, value in import_keywords(bench | settings, tables).items() if value not in (None, {})
     }
     with reading() as progress:
-        result = measure(files, out=out, progress=progress, **asked, **page, **given)
+        result = measure(files, dark=dark, out=out, progress=progress, **asked, **page, **given)
     if as_json:
         say_json(result.to_dict())
     else:

@@ -22,7 +22,7 @@ def say_datasheet(result: DatasheetResult, details: bool) -> None:
         room -= len(table)
         limited |= any("upper limit" in row[0] for row in table)
     if limited:
-        say(f"Upper limits allow for chance (epsilon {result.asked.epsilon:g}) and a tail the light may hide.")
+        say(result.about_limits)
         room -= 1
     # Files that were taken for one detector may have been of two.
     lines = [note for note in result.notes if getattr(note, "code", "") == "added_up" and not details]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from characterize import InputError
@@ -19,6 +20,7 @@ from detcal.results import DatasheetResult
 def datasheet(
     tags: PathLike | Iterable[PathLike],
     *,
+    dark: PathLike | None = None,
     out: PathLike | None = None,
     recipe: PathLike | Mapping[str, Any] | None = None,
     pdf: bool = False,
@@ -28,7 +30,8 @@ def datasheet(
 ) -> DatasheetResult:
     """Each detector's dead time, recovery, afterpulsing and jitter, and the cross-talk between them.
 
-    ``tags`` are files of time tags, or histograms of them. ``options`` are the flags of `detcal datasheet`, as in
+    ``tags`` are files of time tags, or histograms of them, and ``dark`` is a run without light.
+    ``options`` are the flags of `detcal datasheet`, as in
     ``gate_rate="100 MHz", hold_off="20 us"``. ``progress`` is told what fraction is read. With ``out``,
     datasheet.json, datasheet.h5 and datasheet.html are written there.
     """
@@ -42,7 +45,8 @@ def datasheet(
         page = datasheet_page(pdf, figures)
     elif pdf or figures:
         raise InputError("--pdf and --figures need a folder. Give --out")
-    measured = measure_datasheet(as_paths(tags), load_recipe(recipe, options), progress, asked.histogram)
+    unlit = None if dark is None else Path(dark)
+    measured = measure_datasheet(as_paths(tags), load_recipe(recipe, options), progress, asked.histogram, unlit)
     result = DatasheetResult(measured, asked)
     if out is None:
         return result

@@ -1,6 +1,7 @@
 """The time tags of simulated detectors."""
 
 import io
+import math
 import zipfile
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -27,7 +28,7 @@ _DEAD_TIME = "50 ns"
 
 @dataclass(frozen=True)
 class WrittenTags:
-    """``flags`` tell `detcal datasheet` what the tags cannot: the gate rate, and which channel is the sync."""
+    """``flags`` tell `detcal datasheet` what the tags cannot: the clocks, and which channel is the sync."""
 
     clicks: dict[str, int]
     seconds: float
@@ -51,7 +52,9 @@ def simulate_bench_tags(options: SimulateOptions) -> SimulatedTags:
     require_between("mu", options.mu, 0, 1e4)
     require_between("dark", options.dark, 0, 1)
     period, gated = _period(options), options.gate_rate is not None
-    light = Light(rate=options.mu / (period or _MICROSECOND), period=period, gated=gated, flicker=options.shared_drift)
+    lit_every = _gates_to_a_pulse(options)
+    rate = options.mu / (period or _MICROSECOND) / lit_every
+    light = Light(rate=rate, period=period, gated=gated, flicker=options.shared_drift)
     gate = period if gated else None
     lifetimes, power = _decay(options.afterpulse_decay)
     detectors = [
@@ -68,7 +71,7 @@ def simulate_bench_tags(options: SimulateOptions) -> SimulatedTags:
         for index in range(options.detectors)
     ]
     bench = {name: getattr(options, name) for name in ("crosstalk", "sync_divider", "seed")}
-    return simulate_tags(detectors, light, int(options.tags or 0), **bench)
+    return simulate_tags(detectors, light, int(options.tags or 0), lit_every=lit_every, **bench)
 
 
 def write_simulated_tags(out: Path, options: SimulateOptions) -> WrittenTags:
@@ -85,20 +88,31 @@ def write_simulated_tags(out: Path, options: SimulateOptions) -> WrittenTags:
     flags = ["--sync", "0"] if options.sync_divider else []
     if options.gate_rate is not None:
         flags += ["--gate-rate", "".join(options.gate_rate.split())]
+    if _gates_to_a_pulse(options) > 1:
+        flags += ["--period", f"{1e9 / quantity(str(options.pulse_rate), 'Hz', '--pulse-rate'):.12g}ns"]
     return WrittenTags(
         {str(channel): int(clicks[channel]) for channel in range(1, len(clicks))}, int(tags.time[-1]) / 1e12, (*flags,)
     )
 
 
 def _period(options: SimulateOptions) -> float | None:
-    if options.gate_rate is not None and options.pulse_rate is not None:
-        raise InputError("--pulse-rate is for free-running detectors. With --gate-rate, every gate has a pulse")
     for flag, rate in (("--gate-rate", options.gate_rate), ("--pulse-rate", options.pulse_rate)):
         if rate is not None:
             hertz = quantity(rate, "Hz", flag)
             require_between(f"{flag} in Hz", hertz, 1, 1e11)
             return 1 / hertz
     return None
+
+
+def _gates_to_a_pulse(options: SimulateOptions) -> int:
+    if options.gate_rate is None or options.pulse_rate is None:
+        return 1
+    pulses = quantity(options.pulse_rate, "Hz", "--pulse-rate")
+    require_between("--pulse-rate in Hz", pulses, 1, 1e11)
+    gates = quantity(options.gate_rate, "Hz", "--gate-rate") / pulses
+    if not math.isclose(gates, round(gates)):
+        raise InputError(f"--gate-rate must be a whole multiple of --pulse-rate, but is {gates:.6g} times that")
+    return round(gates)
 
 
 def _dead_time(options: SimulateOptions, gate: float | None) -> float:

@@ -115,7 +115,7 @@ class SimulateOptions(_Measurement):
     tags: float | None = option(None, "Write the time tags of N clicks, in place of a scan.", metavar="N")
     gate_rate: str | None = option(None, "For tags: gates per second. [default: free-running]", metavar="'100 MHz'")
     pulse_rate: str | None = option(
-        None, "For tags: light pulses per second at free-running detectors. [default: steady light]", metavar="'1 MHz'"
+        None, "For tags: light pulses per second. [default: steady light, or one in each gate]", metavar="'1 MHz'"
     )
     sync_divider: int | None = option(None, "For tags: mark every Nth pulse or gate on channel 0.", metavar="N")
     dead_time: str | None = option(

@@ -1,5 +1,6 @@
 """What is asked of a datasheet, and which settings of an import apply to its files."""
 
+import math
 from dataclasses import dataclass
 
 from ._declaring import option
@@ -24,12 +25,17 @@ class DatasheetOptions:
     histogram: str | None = option(
         None, "The files are histograms: of the gaps between clicks, or of arrival times.", metavar="gaps|arrivals"
     )
+    photon_rate: float | None = option(
+        None, "Photons a second at each detector, for its efficiency. Needs --dark.", metavar="R"
+    )
 
     def __post_init__(self) -> None:
         from characterize import InputError
 
         if not 0 < self.epsilon <= 0.5:
             raise InputError(f"--epsilon must be above 0 and at most 0.5, found {self.epsilon!r}")
+        if self.photon_rate is not None and not 0 < self.photon_rate < math.inf:
+            raise InputError(f"--photon-rate must be a positive number, found {self.photon_rate!r}")
         if (self.hold_off_seconds or 0) < 0:
             raise InputError(f"--hold-off must not be negative, found {self.hold_off!r}")
         if (span := self.span_seconds) is not None and span <= (self.hold_off_seconds or 0):

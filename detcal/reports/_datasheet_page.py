@@ -20,8 +20,7 @@ _COLUMNS, _PAIRS = 4, 6
 _HAZARD = (
     "Left: the hazard is the rate of clicks at that time, given none since the last. It is zero in the dead time, and "
     "its excess over the settled level of {level} per second is the afterpulses. Right: the chance that a click causes "
-    "another later than the hold-off. The upper limit fails with a probability of at most {epsilon:g}, and has a step "
-    "where a longer span is counted."
+    "another later than the hold-off. The upper limit fails with a probability of at most {epsilon:g}."
 )
 
 
@@ -99,7 +98,7 @@ def datasheet_page(pdf: bool, figures: str | None) -> Callable[[DatasheetResult]
                 datasheet_table(sheets[k : k + _COLUMNS], result.asked, True) for k in range(0, len(sheets), _COLUMNS)
             ],
             lines=missing_lines(sheets, result.asked),
-            epsilon=f"{result.asked.epsilon:g}",
+            about_limits=result.about_limits,
             warnings=merged(result.warnings),
             panels=page.panels,
             simulated=any(note.endswith(of_datasheets.simulated()) for note in result.notes),

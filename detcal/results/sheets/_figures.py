@@ -13,8 +13,11 @@ _WIDTHS = {"width_tenth": 0.1, "width_hundredth": 0.01}
 def sheet_figures(sheet: DetectorSheet, asked: DatasheetOptions) -> dict[str, Figure | Decay | Unknown]:
     hold_off, epsilon, span = asked.hold_off_seconds, asked.epsilon, asked.span_seconds
     late = Unknown(of_datasheets.no_hold_off()) if hold_off is None else sheet.late_afterpulse(hold_off, epsilon, span)
+    light = asked.photon_rate
     return {
         "count_rate": sheet.count_rate,
+        "dark_rate": sheet.dark_rate,
+        "efficiency": Unknown(of_datasheets.no_photon_rate()) if light is None else sheet.efficiency(light),
         "dead_time": sheet.dead_time,
         "shortest_gap": sheet.shortest_gap,
         "recovery_time": sheet.recovery_time,

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from characterize.datasheets import Datasheet, DetectorSheet, Figure, Unknown
+from characterize.datasheets import Afterpulse, Datasheet, DetectorSheet, Figure, Unknown
 from detcal.options import DatasheetOptions
 from detcal.output import jsonable
 from detcal.templates import render
@@ -56,7 +56,16 @@ class DatasheetResult:
     @property
     def assumptions(self) -> list[str]:
         said = of_datasheets
-        return [said.steady_light(), said.within_span(), said.includes_the_bench(), said.same_operating_point()]
+        own = dict.fromkeys(text for sheet in self.detectors.values() for text in sheet.assumptions)
+        return [*own, said.includes_the_bench(), said.same_operating_point()]
+
+    @property
+    def about_limits(self) -> str:
+        """What the upper limits on afterpulses allow for, in one line."""
+        found = (sheet.afterpulse(self.asked.epsilon) for sheet in self.detectors.values())
+        tail = any(isinstance(each, Afterpulse) and each.method == "gaps" for each in found)
+        rest = "a tail the light may hide" if tail else "afterpulses of any age"
+        return f"Upper limits allow for chance (epsilon {self.asked.epsilon:g}) and {rest}."
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints as JSON."""

@@ -14,16 +14,23 @@ from ._figures import sheet_figures
 _SEEN = 3
 _NAMES = {
     "count_rate": "count rate",
+    "dark_rate": "dark rate",
+    "efficiency": "efficiency",
     "dead_time": "dead time",
     "recovery_time": "recovery time",
     "afterpulse": "afterpulses",
     "late_afterpulse": "late afterpulses",
     "jitter": "jitter",
 }
+_METHODS = {"gaps": "the gaps", "between_pulses": "unlit time"}
 
 
 def _time(figure: Figure) -> str:
     return time_text(figure.value, figure.error)
+
+
+def _rate(figure: Figure) -> str:
+    return measured(figure.value, figure.error)
 
 
 def _share(figure: Figure) -> str:
@@ -39,13 +46,16 @@ def datasheet_table(sheets: Sequence[DetectorSheet], asked: DatasheetOptions, de
     found = [sheet_figures(sheet, asked) for sheet in sheets]
     # Label, key, how a cell is written, and whether the row is a detail.
     rows: list[tuple[str, str, Callable[[Any], str], bool]] = [
-        ("count rate (1/s)", "count_rate", lambda figure: measured(figure.value, figure.error), False),
+        ("count rate (1/s)", "count_rate", _rate, False),
+        ("dark rate (1/s)", "dark_rate", _rate, False),
+        ("efficiency", "efficiency", _share, False),
         ("dead time", "dead_time", _time, False),
         ("· shortest gap", "shortest_gap", lambda figure: time_text(figure.value), True),
         ("recovery to 90%", "recovery_time", _time, False),
         ("afterpulses", "afterpulse", _share, False),
         ("· counted up to", "afterpulse", lambda figure: time_text(figure.span), False),
         ("· upper limit", "afterpulse", _limit, False),
+        ("· measured from", "afterpulse", lambda figure: _METHODS[figure.method], True),
         ("· half come within", "decay", lambda decay: time_text(decay[0]), True),
         ("· 90% come within", "decay", lambda decay: time_text(decay[1]), True),
         (f"those after {time_text(asked.hold_off_seconds or 0)}", "late_afterpulse", _share, False),
@@ -67,12 +77,10 @@ def missing_lines(sheets: Sequence[DetectorSheet], asked: DatasheetOptions) -> l
     """Why figures are missing. What has the same reason is said once."""
     lacking: dict[str, dict[str, list[str]]] = {}
     for sheet in sheets:
+        # These are missed only by someone who gave what they need.
+        given = {"late_afterpulse": asked.hold_off, "dark_rate": sheet.dark, "efficiency": asked.photon_rate}
         for key, figure in sheet_figures(sheet, asked).items():
-            if (
-                isinstance(figure, Unknown)
-                and key in _NAMES
-                and (key != "late_afterpulse" or asked.hold_off is not None)
-            ):
+            if isinstance(figure, Unknown) and key in _NAMES and given.get(key, True) is not None:
                 lacking.setdefault(figure.reason, {}).setdefault(sheet.name, []).append(_NAMES[key])
     lines = []
     for reason, by_detector in lacking.items():

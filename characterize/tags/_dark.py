@@ -1,0 +1,33 @@
+"""A dark run's counts, put beside those of the same detectors under light."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from characterize.checks import InputError
+from characterize.datasheets import DarkRun, Datasheet
+from characterize.files import plain
+from characterize.tables import listed
+from detcal_findings import of_datasheets
+
+
+def with_dark(lit: Datasheet, dark: Datasheet, path: Path) -> Datasheet:
+    """Detectors are matched by name. A file without channels names its only detector after itself."""
+    if dark.inputs[0][1] in (digest for _, digest in lit.inputs):
+        raise InputError(
+            f"{path}: --dark holds the same data as the run under light. Give a run with the laser blocked"
+        )
+    runs = {name: DarkRun(each.clicks, each.seconds, each.gaps) for name, each in dark.detectors.items()}
+    if len(lit.detectors) == 1 and list(runs) == [plain(path.stem)]:
+        runs = dict(zip(lit.detectors, runs.values(), strict=True))
+    if runs.keys().isdisjoint(lit.detectors):
+        raise InputError(
+            f"{path}: the dark run has the detectors {listed(list(runs))}, and the run under light has "
+            f"{listed(list(lit.detectors))}. Record both on the same channels, and name them alike"
+        )
+    missing = (f"warning: {of_datasheets.not_in_dark_run(name)}" for name in lit.detectors if name not in runs)
+    return replace(
+        lit,
+        detectors={name: replace(sheet, dark=runs.get(name)) for name, sheet in lit.detectors.items()},
+        inputs=lit.inputs + dark.inputs,
+        notes=(*lit.notes, *dark.notes, *missing),
+    )
