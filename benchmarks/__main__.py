@@ -17,6 +17,7 @@ NAMES = (
     "ordinary",
     "coverage",
     "afterpulses",
+    "between_pulses",
 )
 
 if __name__ == "__main__":

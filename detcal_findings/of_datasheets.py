@@ -204,6 +204,11 @@ def decay_of_the_light() -> str:
 
 
 @finding
+def decay_too_slow() -> str:
+    return "Many afterpulses outlast the gaps between clicks, which hide how they decay. Dimmer light reaches further."
+
+
+@finding
 def traps_add_up() -> str:
     return (
         "Between the pulses: each click adds its own afterpulses, whatever clicks come before or after. To test that, "

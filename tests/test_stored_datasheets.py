@@ -14,6 +14,7 @@ from characterize import read_scan
 from characterize.datasheets import read_datasheet, same_sheet
 from detcal.jobs._simulate_tags import write_simulated_tags
 from detcal.options import SimulateOptions
+from reconstruct import calibrate, read_calibration, write_calibration
 from tests.conftest import ROOT
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -53,3 +54,20 @@ def test_a_scan_of_version_3_opens_whole():
 def test_simulated_tags_stay_marked(tmp_path, name):
     write_simulated_tags(tmp_path / name, SimulateOptions(tags=1000))
     assert any(note.endswith("the data are simulated") for note in detcal.datasheet(tmp_path / name).notes)
+
+
+def test_a_datasheet_of_version_1_opens_inside_a_calibration(tmp_path):
+    path = tmp_path / "calibration.h5"
+    write_calibration(calibrate(read_scan(SCAN)), path)
+    with h5py.File(path, "a") as file, h5py.File(SCAN) as scan:
+        names = []
+        file.visit(names.append)
+        for name in (name for name in names if file[name].attrs.get("format") == "detcal-datasheet"):
+            del file[name]
+            scan.copy(name[name.index("detectors/") :], file, name)
+            assert file[name].attrs["version"] == 1
+    stored = read_calibration(path).scan.detectors
+    for name, detector in read_scan(SCAN).detectors.items():
+        sheet = stored[name].datasheet
+        assert same_sheet(sheet, detector.datasheet) and sheet.dark is None
+        assert sheet.afterpulse(1e-10).method == "gaps"

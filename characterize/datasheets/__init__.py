@@ -1,7 +1,7 @@
 """A detector's dead time, afterpulses, jitter and cross-talk, from histograms of its time tags."""
 
 from ._afterpulses import HIDDEN
-from ._arrivals import Arrivals, Pulse
+from ._arrivals import Arrivals
 from ._between_pulses import FADED, BetweenPulses, DarkRun
 from ._crosstalk import Coincidences
 from ._datasheet import Datasheet, DetectorSheet
@@ -34,7 +34,6 @@ __all__ = [
     "Figure",
     "Gaps",
     "Hazard",
-    "Pulse",
     "Unknown",
     "Waits",
     "datasheet_bytes",

@@ -17,8 +17,6 @@ from ._figures import Afterpulse, Figure
 _FALSE_EDGE = 1e-6
 # No avalanche diode is quenched faster, so an earlier rise is a reflection or a part of the timing response.
 _SHORTEST = 5e-9
-# An excess of which half lies within this many widths of the peak is a reflection, or another pulse.
-_ECHO = 3
 # The floor is read in this last share of the time between two pulses.
 _FLOOR = 0.25
 # A histogram's length may differ from the period by this share, through its last bin and the two clocks.
@@ -61,7 +59,7 @@ class AfterThePeak:
         if (edge := _rise(counts)) is None:
             return None
         live, blur = edge
-        if ages[live] < _SHORTEST or _is_echo(counts[live:], int(np.ceil(_ECHO * pulse.width / step))):
+        if ages[live] < _SHORTEST or _is_echo(counts, live, len(peak)):
             return None
         whole = length > (1 - _WHOLE) * period
         adjoining = len(counts) if whole else int(np.count_nonzero(order[~lit] >= order[0]))
@@ -78,7 +76,7 @@ class AfterThePeak:
     @cached_property
     def too_bright(self) -> bool:
         n, t = self.counts[self.live :].sum(), self._seconds(len(self.counts) - self.live)
-        return self._dark is not None and brighter(n, t, self._dark.n0[0], self._dark.t0[0])
+        return self._dark is not None and brighter(n, float(t), self._dark.n0[0], self._dark.t0[0])
 
     @property
     def dark(self) -> Dark | None:
@@ -139,8 +137,7 @@ def _rise(counts: np.ndarray) -> tuple[int, float] | None:
     return (live, float(np.hypot(1 + 1 / high, edge - live))) if live else None
 
 
-def _is_echo(counts: np.ndarray, width: int) -> bool:
-    excess = np.cumsum(np.append(0, counts - counts[int((1 - _FLOOR) * len(counts)) :].mean()))
-    return len(counts) <= width or bool(
-        (excess[width:] - excess[:-width]).max() > max(excess[-1], counts.sum() / 8) / 2
-    )
+def _is_echo(counts: np.ndarray, live: int, bins: int) -> bool:
+    """Whether the rise is gone without its first ``bins``, as that of a reflection or another pulse is."""
+    rest = _rise(np.delete(counts, slice(live, live + bins)))
+    return rest is None or abs(rest[0] - live) > max(bins, live / 4)

@@ -189,12 +189,13 @@ class AgainstDark:
 
     @cached_property
     def _estimates(self) -> tuple[np.ndarray, np.ndarray]:
-        """Fast traps show for all N clicks, slow ones only in the open share of the time. The middle is taken."""
+        """Traps that fire before the next pulse all show, and slow ones only in open time. The middle is taken."""
         run, N = self.run, self.run.clicks
         t = (1 - run.lit_share) * run.waited
         n0, t0, N0 = self.dark or Dark(np.zeros(len(t)), np.ones(len(t)), 0)
-        spread = N * (1 - t / run.seconds) / 2
-        W = np.maximum(N - spread - N0 * t / t0, 1)
+        fast = N * np.where(run.hold_offs < run.period, 1, 1 - run.lit_share)
+        spread = (fast - N * t / run.seconds) / 2
+        W = np.maximum(fast - spread - N0 * t / t0, 1)
         P = (run.unlit - n0 * t / t0) / W
         return P, np.sqrt(run.unlit + 1 + n0 * (t / t0) ** 2 + (P * spread) ** 2) / W
 

@@ -22,6 +22,8 @@ _ANY_EPSILON = 0.1
 _SUSPECT = 0.2
 # In standard errors.
 _SURELY = 5
+# Warnings about an afterpulse figure from the gaps, which say nothing of one from between the pulses.
+_OF_THE_GAPS = ("excess_too_large", "excess_unsettled", "excess_like_bunching", "slow_recovery", "coarse_edge")
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +102,16 @@ class DetectorSheet:
     def decay(self) -> Decay | Unknown:
         if self._flicker:
             return Unknown(of_datasheets.decay_of_the_light())
-        return _NO_GAPS if self.gaps is None else self.gaps.decay
+        if self.gaps is None:
+            return _NO_GAPS
+        whole, seen = self.afterpulse(_ANY_EPSILON), self.gaps.afterpulse(_ANY_EPSILON)
+        if (
+            isinstance(whole, Afterpulse)
+            and isinstance(seen, Afterpulse)
+            and whole.value - seen.value > _SURELY * math.hypot(whole.error, seen.error)
+        ):
+            return Unknown(of_datasheets.decay_too_slow())
+        return self.gaps.decay
 
     @property
     def dark_rate(self) -> Figure | Unknown:
@@ -143,7 +154,9 @@ class DetectorSheet:
             found.append(of_datasheets.period_assumed())
         if self._flicker and not self._against_dark:
             found.append(of_datasheets.shared_excess())
-        return (*found, *(text for part in (self.gaps, self.arrivals) if part is not None for text in part.warnings))
+        found += (text for part in (self.gaps, self.arrivals) if part is not None for text in part.warnings)
+        moot = _OF_THE_GAPS if self._against_dark else ()
+        return tuple(text for text in found if getattr(text, "code", "") not in moot)
 
     @property
     def assumptions(self) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from characterize.datasheets import BetweenPulses, DetectorSheet, Gaps, Pulse
+from characterize.datasheets import BetweenPulses, DetectorSheet, Gaps
 from detcal_findings import of_datasheets
 
 from ._clock import Clock, Progress
@@ -89,7 +89,7 @@ def count_between(clock: Clock, sheets: Mapping[str, DetectorSheet], progress: P
 
 def _counter(clock: Clock, sheet: DetectorSheet) -> _Counter | str:
     period, gaps = float(clock.period * clock.stream.tick), sheet.gaps
-    pulse: Pulse | None = sheet.arrivals and sheet.arrivals.pulse
+    pulse = sheet.arrivals.pulse if sheet.arrivals else None
     if gaps is None or pulse is None:
         return of_datasheets.no_pulse(sheet.name)
     if gaps.gate:

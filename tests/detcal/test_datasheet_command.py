@@ -48,7 +48,9 @@ def test_the_json_keeps_to_its_contract_and_the_files_agree(cli):
     assert near(sheet["late_afterpulse"], AFTERPULSE / math.e)
     assert sheet["decay"]["half"] == approx((DEAD + LIFETIME * math.log(2)) * 1e-12, rel=0.1)
     assert sheet["dead_time"].keys() == {"value", "error"}
-    assert sheet["afterpulse"].keys() == sheet["late_afterpulse"].keys() == {"value", "error", "upper", "span"}
+    assert (
+        sheet["afterpulse"].keys() == sheet["late_afterpulse"].keys() == {"value", "error", "upper", "span", "method"}
+    )
     assert sheet["jitter"] is None and sheet["reasons"].keys() == {key for key in sheet if sheet[key] is None}
     forth, back = found["crosstalk"]
     assert forth.keys() == {"from", "to", "value", "error"} and (forth["from"], forth["to"]) == ("1", "2")

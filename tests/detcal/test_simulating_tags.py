@@ -37,7 +37,7 @@ def test_only_simulated_tags_are_replaced(tmp_path, name):
     [
         ({"shape": "skewed"}, "--shape: used only for a scan"),
         ({"dead_gates": 3}, "needs --gate-rate"),
-        ({"gate_rate": "1 MHz", "pulse_rate": "1 MHz"}, "free-running"),
+        ({"gate_rate": "1 MHz", "pulse_rate": "0.3 MHz"}, "whole multiple"),
         ({"pulse_rate": "0 Hz"}, "--pulse-rate"),
         ({"afterpulse_decay": "50 ns^x"}, "needs a number"),
         ({"afterpulse_decay": "50 ns^1"}, "power"),
