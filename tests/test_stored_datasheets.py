@@ -64,7 +64,7 @@ def test_a_datasheet_of_version_1_opens_inside_a_calibration(tmp_path):
         file.visit(names.append)
         for name in (name for name in names if file[name].attrs.get("format") == "detcal-datasheet"):
             del file[name]
-            scan.copy(name[name.index("detectors/") :], file, name)
+            scan.copy(name.removeprefix("scan/"), file, name)
             assert file[name].attrs["version"] == 1
     stored = read_calibration(path).scan.detectors
     for name, detector in read_scan(SCAN).detectors.items():
