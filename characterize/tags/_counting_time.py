@@ -16,6 +16,8 @@ _MEAN_GAPS = 50
 _APART = 5
 # With fewer tags to a stretch, the stretches are flashes of light, and the mean gap is not known.
 _STRETCH = 100
+# In seconds. A shorter silence would hold no dark count anyway, so it may as well be the light's.
+_SHORTEST = 1e-3
 # Silences that are both shorter than this, in seconds, and more than a few, are those of a chopper or modulator.
 _CHOPPED, _FEW = 0.01, 10
 # The longest gaps that are kept, which is also the most pauses that can be found.
@@ -54,8 +56,8 @@ class _Gaps:
         k, shortest, next_shorter = np.arange(1, len(lengths)), lengths[:-1], lengths[1:]
         mean = (self.last - self.first - np.cumsum(shortest)) / (self.count - 1 - k)
         apart = (shortest > _APART * next_shorter) & (shortest > _MEAN_GAPS * mean)
-        chopped = (shortest * tick < _CHOPPED) & (k > _FEW)
-        found = order[: k[apart & ~chopped & (k * _STRETCH <= self.count)].max(initial=0)]
+        brief = shortest * tick < np.where(k > _FEW, _CHOPPED, _SHORTEST)
+        found = order[: k[apart & ~brief & (k * _STRETCH <= self.count)].max(initial=0)]
         pairs = zip(self.ends[found].tolist(), self.lengths[found].tolist(), strict=True)
         return [(end - length - self.first, length) for end, length in pairs]
 

@@ -60,6 +60,13 @@ def test_light_that_is_switched_off_is_no_pause(tmp_path, period, dark):
     assert stream.seconds == approx(np.ptp(times) * 1e-12) and not noted(stream, "pauses")
 
 
+@pytest.mark.parametrize(("silence", "pause"), [(5 * 10**8, False), (2 * 10**9, True)])
+def test_a_silence_too_short_for_a_dark_count_is_no_pause(tmp_path, silence, pause):
+    times = steady(gap=10**5)
+    stream = of_array(tmp_path, times + silence * (np.arange(3000) > 1000))
+    assert stream.seconds == approx((np.ptp(times) + (0 if pause else silence)) * 1e-12, rel=0.01)
+
+
 def photon_hdf5(path, unit, stated=None, **arrays):
     with h5py.File(path / "a", "w") as file:
         file["photon_data/timestamps_specs/timestamps_unit"] = unit
