@@ -30,17 +30,21 @@ _NAMED = 3
 
 
 class _Gaps:
-    """The longest gaps so far, in ticks, and the tag at which each ends."""
+    """The gaps over ``floor`` so far, in ticks, and the tag at which each ends."""
 
-    def __init__(self) -> None:
-        self.count, self.first, self.last, self.floor = 0, 0, 0, 0
+    def __init__(self, tick: float) -> None:
+        self.tick, self.count, self.first, self.last = tick, 0, 0, 0
+        # A shorter gap is no pause, and lies far enough from any.
+        self.floor = int(_SHORTEST / _APART / tick)
         self.lengths, self.ends = np.empty(0, np.uint64), np.empty(0, np.int64)
 
     def add(self, times: np.ndarray) -> None:
         if not self.count:
             self.first = self.last = int(times[0])
         # Unsigned, since a stray tag may lie more than 2^63 ticks from the rest.
-        gaps = np.diff(times, prepend=self.last).view(np.uint64)
+        gaps = np.empty(len(times), np.uint64)
+        gaps[0] = int(times[0]) - self.last
+        np.subtract(times[1:], times[:-1], out=gaps[1:].view(np.int64))
         long = np.flatnonzero(gaps > self.floor)
         self.lengths, self.ends = np.append(self.lengths, gaps[long]), np.append(self.ends, times[long])
         self.count, self.last = self.count + len(times), int(times[-1])
@@ -48,15 +52,15 @@ class _Gaps:
             kept = np.argpartition(self.lengths, -_KEPT)[-_KEPT:]
             self.lengths, self.ends, self.floor = self.lengths[kept], self.ends[kept], int(self.lengths[kept[0]])
 
-    def pauses(self, tick: float) -> list[tuple[int, int]]:
+    def pauses(self) -> list[tuple[int, int]]:
         """The start of each after the first tag, and its length, in ticks. The longest comes first."""
         order = np.argsort(self.lengths)[::-1]
-        lengths = self.lengths[order].astype(float)
+        lengths = np.append(self.lengths[order].astype(float), self.floor)
         # Entry k - 1 asks whether the k longest gaps are the pauses.
         k, shortest, next_shorter = np.arange(1, len(lengths)), lengths[:-1], lengths[1:]
-        mean = (self.last - self.first - np.cumsum(shortest)) / (self.count - 1 - k)
+        mean = (self.last - self.first - np.cumsum(shortest)) / np.maximum(self.count - 1 - k, 1)
         apart = (shortest > _APART * next_shorter) & (shortest > _MEAN_GAPS * mean)
-        brief = shortest * tick < np.where(k > _FEW, _CHOPPED, _SHORTEST)
+        brief = shortest * self.tick < np.where(k > _FEW, _CHOPPED, _SHORTEST)
         found = order[: k[apart & ~brief & (k * _STRETCH <= self.count)].max(initial=0)]
         pairs = zip(self.ends[found].tolist(), self.lengths[found].tolist(), strict=True)
         return [(end - length - self.first, length) for end, length in pairs]
@@ -66,12 +70,12 @@ def timing(stream: TagStream, read: Callable[[], Blocks], *, overridden: bool) -
     """``read``, which now sets ``stream.seconds`` as it ends. ``overridden`` says that --seconds takes its place."""
 
     def timed() -> Blocks:
-        gaps = _Gaps()
+        gaps = _Gaps(float(stream.tick))
         for tags, fraction in read():
             if len(tags.times):
                 gaps.add(tags.times)
             yield tags, fraction
-        pauses = gaps.pauses(float(stream.tick))
+        pauses = gaps.pauses()
         paused = sum(length for _, length in pauses)
         counted = float((gaps.last - gaps.first - paused) * stream.tick)
         stream.seconds = counted or None
