@@ -3,17 +3,19 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from characterize.checks import InputError
 from characterize.tables import Label, label, listed
 
-from ._counting import BLANK, EARLY, INSIDE, LATE, X, Z
+from ._counting import BLANK, EARLY, INSIDE, LATE
 
 # An intensity that was stored in single precision still matches.
 _SAME_INTENSITY = 1e-6
+_RECTILINEAR = "hv", "h/v", "rectilinear"
 # Either can be the X basis, but a list with both has three bases.
-DIAGONAL, CIRCULAR = ("da", "d/a", "ad", "diagonal"), ("rl", "r/l", "lr", "circular")
-KINDS_OF_X = {"diagonal": {*DIAGONAL, "d", "a"}, "circular": {*CIRCULAR, "r", "l"}}
+_DIAGONAL, _CIRCULAR = ("da", "d/a", "ad", "diagonal"), ("rl", "r/l", "lr", "circular")
+KINDS_OF_X = {"diagonal": {*_DIAGONAL, "d", "a"}, "circular": {*_CIRCULAR, "r", "l"}}
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,7 @@ def _in_order(*spellings: Sequence[str]) -> dict[Label, int]:
 
 _STATES = "HVDA", "HVRL", ("Z0", "Z1", "X0", "X1")
 BASES = Meanings(
-    dict.fromkeys(("z", 0, "false", "+", "hv", "h/v", "rectilinear"), Z)
-    | dict.fromkeys(("x", 1, "true", "\N{MULTIPLICATION SIGN}", *DIAGONAL, *CIRCULAR), X),
+    _in_order("zx", "01", ("false", "true"), "+\N{MULTIPLICATION SIGN}", *product(_RECTILINEAR, _DIAGONAL + _CIRCULAR)),
     "It must be Z or X. Other names for these are 0 and 1, false and true, + and x, HV and DA, or HV and RL",
 )
 BITS = Meanings(_in_order("01", ("false", "true")), "It must be 0 or 1")

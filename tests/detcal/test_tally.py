@@ -166,6 +166,7 @@ def test_double_clicks_get_fair_bits_that_differ_between_runs(tmp_path):
         ("5,1,0.5,X,,Z", FLAGS, "c.csv line 3: the alice_bit is empty"),
         ("5,1,0.5", FLAGS, "c.csv line 3: 3 cells under 6 headers"),
         ("5.5,1,0.5,Z,0,Z", FLAGS, "c.csv line 3: the round must be a whole number"),
+        ("1.20E+07,1,0.5,Z,0,Z", FLAGS, "c.csv line 3: the round '1.20E+07' is rounded"),
         ("1.23457E+11,1,0.5,Z,0,Z", FLAGS, "c.csv line 3: the round '1.23457E+11' is rounded"),
         (
             "11,1,0.5,Z,0,Z",

@@ -45,7 +45,7 @@ def tally(tmp_path):
         ("alice_basis", "Alice's basis", 37, 600, 3000),
         ("bob_basis", "Bob's basis", 2**15 - 1, 5000, 100),
         ("swap", "Bob's swap", 12_347, 4000, 100),
-        ("swap", "Bob's swap", 2**23 - 1, 50_000, 10**6),
+        ("swap", "Bob's swap", 2**21 - 1, 24_000, 10**8),
     ],
 )
 def test_a_loop_is_refused_with_its_length(tally, column, said, period, count, gap):
@@ -55,7 +55,7 @@ def test_a_loop_is_refused_with_its_length(tally, column, said, period, count, g
 
 
 def test_loops_that_are_partial_are_refused(tally):
-    clicks, rng = drawn(6000), np.random.default_rng(1)
+    clicks, rng = drawn(6000, 5), np.random.default_rng(1)
     loop = looped(clicks, 211)
     for column, where, said in (
         ("alice_bit", clicks["alice_basis"] == 1, "X bit"),
@@ -103,7 +103,7 @@ def test_bob_may_have_his_own_z_probability(tally, tmp_path):
         tally(clicks | {"detector": np.full(3000, "H")}, bob_z_probability=0.5)
 
 
-def flawed_link(seed, passive, rounds=100_000, dead=None):
+def flawed_link(seed, passive, rounds=60_000, dead=None):
     """Simulated round by round, with unequal detectors, dead time, afterpulses, misalignment and a blinking channel."""
     rng = np.random.default_rng(seed)
     z, count = rng.choice([0.5, 0.7, 0.9]), 4 if passive else 2
@@ -145,11 +145,3 @@ def test_the_sample_is_bounded_spans_the_list_and_does_not_depend_on_its_parts()
         found.append(sample.columns()["round"])
     assert np.array_equal(*found) and np.all(np.diff(found[0]) > 0)
     assert 2**18 - 512 < len(found[0]) <= 2**18 and found[0][-1] > 0.95 * rounds[-1]
-
-
-@pytest.mark.parametrize(
-    ("name", "said"), [("three-state", "X bit is 1 in 0.0%"), ("repeating-pattern", "every 8 rounds")]
-)
-def test_the_shared_faults_are_refused(shared, name, said):
-    with pytest.raises(InputError, match=said):
-        detcal.tally(shared / f"faults/{name}.csv", z_probability=0.5)

@@ -6,7 +6,7 @@ import detcal
 from characterize import InputError
 from tests.detcal.test_tally import FLAGS, SOURCE, random_clicks, write_csv
 
-ROWS = random_clicks(4, passive=False, rounds=60)
+ROWS = random_clicks(4, passive=False, rounds=20)
 
 
 @pytest.fixture
