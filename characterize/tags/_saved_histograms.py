@@ -80,7 +80,7 @@ def _for_histograms(recipe: Recipe) -> Recipe:
 
 
 def _with_axis(reading: Reading) -> Reading:
-    """A column of rising times is the axis, whatever its name. Left out, a cropped histogram would start at zero."""
+    """A column of times is the axis, whatever its name. Left out, a cropped histogram would start at zero."""
     if "delay" in reading or "clicks" not in reading:
         return reading
     sheet, recipe = reading.sheet, reading.recipe
@@ -88,19 +88,16 @@ def _with_axis(reading: Reading) -> Reading:
     timed: dict[str, str] = {}
     bare: list[str] = []
     for index, header in enumerate(sheet.headers):
-        with suppress(InputError, ValueError):  # A column of text, or an array of another length, is no axis.
+        with suppress(InputError):  # What cannot be loaded is no axis.
             column = sheet.load(index)
-            values = reading.raw(column)
-            if (
-                header in counts
-                or len(values) != reading.length
-                or np.sum(np.diff(values) > 0) < 0.75 * (len(values) - 1)
-            ):
+            if header in counts or np.shape(column.cells) != (reading.length,):
                 continue
             unit = column.unit or plain_name(header).rpartition(" ")[2]
             if _is_time(unit):
-                timed[header] = unit
-            elif values[0] not in (0, 1):
+                # A setting has one value, and perhaps blanks. A bad cell is named when the axis is read.
+                if len(set(column.cells)) > 2:
+                    timed[header] = unit
+            elif (np.diff(values := reading.raw(column)) > 0).all() and values[0] not in (0, 1):
                 bare.append(header)
     if len(timed) == 1:
         ((header, unit),) = timed.items()

@@ -27,6 +27,11 @@ def test_a_column_with_a_unit_of_time_is_the_axis(tmp_path, header, scale, optio
     assert read(tmp_path, cropped(header, scale), **options).dead_time.value == pytest.approx(50e-9)
 
 
+def test_a_bad_cell_does_not_drop_the_axis(tmp_path):
+    with pytest.raises(InputError, match="line 4"):
+        read(tmp_path, cropped("gap (ns)").replace("\n40,", "\n4o,"), bin_width="5ns")
+
+
 def test_an_axis_without_a_unit_is_not_dropped(tmp_path):
     with pytest.raises(InputError, match="--column delay=NAME"):
         read(tmp_path, cropped("gap"), bin_width="5ns")
