@@ -11,6 +11,8 @@ _PER_OCTAVE, _FIRST = 16, 10e-9
 _EDGES = np.append(0, _FIRST * 2 ** (np.arange(34 * _PER_OCTAVE) / _PER_OCTAVE))
 # After each multiple of this many tags, fewer start a wait, and each stands for more. That keeps a long file fast.
 _FREE, _SPARSEST = 2**20, 11
+# With more clicks than this in a block, their share does not follow the flicker that is looked for.
+_MANY = 1000
 
 
 class WaitCounter:
@@ -24,6 +26,8 @@ class WaitCounter:
     def add(self, tags: Tags, own: np.ndarray) -> None:
         """A block of all detectors' tags, and the times of this one's among them."""
         stride = min(1 + self._seen // _FREE, _SPARSEST) ** 2
+        # Many detectors start more waits than this one has clicks to end them.
+        stride *= max(len(tags.times) // max(len(own), 1) // 2, 1) if len(own) > _MANY else 1
         self._seen += len(tags.times)
         starts = np.append(self._waiting, tags.times[::stride][tags.codes[::stride] != self._code])
         ended = int(np.searchsorted(starts, own[-1], "right")) if len(own) else 0

@@ -49,6 +49,8 @@ def _after_a_click(sheet: DetectorSheet, asked: DatasheetOptions) -> Content | N
         return None
     if isinstance(hazard := sheet.gaps.hazard, Hazard) and len(hazard.times) > 1:
         caption = _HAZARD.format(level=f"{float(f'{hazard.level:.3g}'):,.10g}", epsilon=asked.epsilon)
+        if sheet.gaps.period:
+            caption += " The light is pulsed, so none comes in the first half period, and the hazard may dip there."
         return Content(draw=partial(plots.after_a_click, sheet, hazard, asked), caption=caption)
     caption = "These gaps give no hazard, so their histogram is shown. Its bins grow with the gap."
     return Content(draw=partial(plots.gap_histogram, sheet.gaps), caption=caption)

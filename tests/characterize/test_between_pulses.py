@@ -111,15 +111,14 @@ def test_gates_with_a_sync_that_the_dark_run_lacks(tmp_path):
     written = write_simulated_tags(lit, replace(bench, pulse_rate="1 MHz", sync_divider=1000))
     write_simulated_tags(dark, replace(bench, tags=5000, mu=0, seed=2))
     assert written.flags == ("--sync", "0", "--gate-rate", "100MHz", "--period", "1000ns")
-    flags = {"sync": "0", "gate_rate": "100 MHz", "period": "1 us", "photon_rate": 5e5}
+    flags = {"sync": "0", "gate_rate": "100 MHz", "period": "1 us"}
     result = detcal.datasheet(lit, dark=dark, **flags)
     (tmp_path / "datasheet.h5").write_bytes(datasheet_bytes(result.datasheet))
-    record = result.to_dict()["detectors"]["1"]
-    assert record["dead_time"]["value"] == approx(110e-9) and record["efficiency"]["value"] == approx(0.2, abs=0.006)
-    assert record["dark_rate"]["value"] == approx(1030, rel=0.08)
-    assert record["afterpulse"]["value"] == approx(0.03, abs=0.006)
-    assert vars(read_datasheet(tmp_path).detectors["1"].afterpulse(1e-10)) == record["afterpulse"]
-    assert record["afterpulse"]["method"] == "between_pulses"
+    sheet = read_datasheet(tmp_path).detectors["1"]
+    assert sheet.dead_time.value == approx(110e-9) and sheet.efficiency(5e5).value == approx(0.2, abs=0.006)
+    assert sheet.dark_rate.value == approx(1030, rel=0.08)
+    assert (found := sheet.afterpulse(1e-10)) == result.detectors["1"].afterpulse(1e-10)
+    assert found.method == "between_pulses" and found.value == approx(0.03, abs=0.006)
 
 
 def test_steady_light_falls_back_on_the_gaps_and_says_so(tmp_path):
