@@ -56,23 +56,13 @@ def test_simulated_tags_stay_marked(tmp_path, name):
     assert any(note.endswith("the data are simulated") for note in detcal.datasheet(tmp_path / name).notes)
 
 
-def copy(source, target):
-    target.attrs.update(source.attrs)
-    for name, member in source.items():
-        if isinstance(member, h5py.Group):
-            copy(member, target.create_group(name))
-        else:
-            target[name] = member[()]
-
-
 def test_a_datasheet_of_version_1_opens_inside_a_calibration(tmp_path):
     path, scan = tmp_path / "calibration.h5", read_scan(SCAN)
     write_calibration(calibrate(scan), path)
     with h5py.File(path, "a") as file, h5py.File(SCAN) as old:
-        for name, detector in file["scan/detectors"].items():
-            del detector["datasheet"]
-            copy(old[f"detectors/{name}/datasheet"], detector.create_group("datasheet"))
-            assert detector["datasheet"].attrs["version"] == 1
+        del file["scan/datasheets"]
+        old.copy("datasheets", file["scan"])
+        assert [each.attrs["version"] for each in file["scan/datasheets"].values()] == [1, 1]
     for name, detector in read_calibration(path).scan.detectors.items():
         assert same_sheet(detector.datasheet, scan.detectors[name].datasheet) and detector.datasheet.dark is None
         assert detector.datasheet.afterpulse(1e-10).method == "gaps"
