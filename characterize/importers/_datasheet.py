@@ -25,6 +25,7 @@ from characterize.model import (
 )
 from characterize.tables import Recipe, listed
 from detcal_findings import of_corrections as say
+from detcal_findings import of_datasheets
 
 from . import _efficiencies, _histograms
 from ._account import DATASHEET_USE, datasheet_use
@@ -132,8 +133,9 @@ class _Use:
     def _doubt_recovery(self) -> None:
         """The dead time's tolerance allows for only a part of what the gaps cannot show."""
         gaps = self.sheet.gaps
-        assert gaps is not None
-        if isinstance(shown := gaps.recovery, Unknown):
+        if gaps is None:
+            self.warnings.append(say.recovery_not_corrected(of_datasheets.no_gaps()))
+        elif isinstance(shown := gaps.recovery, Unknown):
             self.warnings.append(say.recovery_not_corrected(shown.reason))
         elif shown.hidden > (allowed := shown.weak + gaps.hidden_recovery):
             self.taken.append(say.recovery_assumed(allowed, shown.hidden))

@@ -9,6 +9,8 @@ import pytest
 
 import detcal
 from characterize.datasheets import Afterpulse, DetectorSheet, Gaps
+from characterize.importers import with_datasheet
+from characterize.tables import Recipe
 from characterize.tags import GapCounter
 from detcal.options import LengthOptions
 from detcal.results import certify
@@ -83,6 +85,21 @@ def test_what_is_only_stated_is_not_called_measured():
     assert "recovery_unmeasured" in codes(bare.warnings) and "recovery_checked" not in codes(bare.assumptions)
     short, enough = (certified("stated", joint_hold_off=time, recovery_time="1us") for time in ("7us", "8us"))
     assert short.zero_rate.code == "memory" and "recovery_unmeasured" not in codes(enough.warnings)
+
+
+def test_a_histogram_over_the_period_gives_a_dead_time_but_no_recovery(tmp_path):
+    since = np.arange(5000) - 2500
+    mean = 0.05 * ((since < 0) | (since > 500)) + 25 * np.exp(-abs(since - 500) / 200) * (since > 500)
+    mean[2500:2502] = 120_000, 80_000
+    np.savetxt(path := tmp_path / "period.txt", np.random.default_rng(0).poisson(mean), "%d")
+    measured = detcal.datasheet(path, histogram="arrivals", bin_width="10ns")
+    detectors = with_sheet(*measured.datasheet.detectors.values())
+    assert held(detectors).zero_rate.code == held(detectors, joint_hold_off="4us").zero_rate.code == "memory"
+    found = held(detectors, joint_hold_off="10us")
+    assert "recovery_unmeasured" in codes(found.warnings) and found.datasheet_epsilon > 0
+    (channel,) = measured.datasheet.detectors
+    settings = Recipe(datasheet_channels=f"A={channel}", gate_rate="10 MHz")
+    assert "does not show the recovery" in str(with_datasheet(calibrated("partial").scan, settings, measured).metadata)
 
 
 def test_only_a_limit_from_gaps_needs_short_traps(monkeypatch):

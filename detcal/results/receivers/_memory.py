@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from characterize.datasheets import Afterpulse, DetectorSheet, Hazard, Unknown
+from characterize.datasheets import Afterpulse, DetectorSheet, Figure, Hazard, Unknown
 from detcal.options import ReceiverOptions
 from detcal_findings import Finding, of_lengths
 from detcal_findings import of_hold_offs as say
@@ -99,7 +99,7 @@ class MemorySource:
     @property
     def uncovered(self) -> str | None:
         """What is to be said if there is no hold-off."""
-        if not (slow := [each.name for each in self.detectors if each.record.has_memory]):
+        if not (slow := [each.name for each in self.detectors if each.record.has_memory or _sheet(each)]):
             return None
         said = of_lengths.memory(slow, self.sufficient(), self.late_afterpulse(0.0) is not None)
         return Finding(" ".join([said, *self.caveats]), said.code, said.values)
@@ -201,9 +201,9 @@ def _summed(found: list[Late | None]) -> float | None:
 
 
 def _sheet(detector: DetectorCalibration) -> DetectorSheet | None:
-    """One with only arrival times says nothing of the memory."""
+    """One that shows only the jitter says nothing of the memory."""
     sheet = detector.record.datasheet
-    return sheet if sheet is not None and sheet.gaps is not None else None
+    return sheet if sheet and (sheet.gaps is not None or isinstance(sheet.dead_time, Figure)) else None
 
 
 def _limit(sheet: DetectorSheet, hold_off: float, epsilon: float) -> tuple[float, Afterpulse] | None:
@@ -217,7 +217,7 @@ def _limit(sheet: DetectorSheet, hold_off: float, epsilon: float) -> tuple[float
 
 def _late(detector: DetectorCalibration, hold_off: float, epsilon: float) -> Late | None:
     name = detector.name
-    if (sheet := detector.record.datasheet) and (limit := _limit(sheet, hold_off, epsilon)):
+    if (sheet := _sheet(detector)) and (limit := _limit(sheet, hold_off, epsilon)):
         after, found = limit
         seen = found.value if after == hold_off else None
         if found.method == "between_pulses":

@@ -3,7 +3,7 @@
 import math
 from typing import Literal, NamedTuple
 
-from characterize.datasheets import Figure, Gaps, Unknown
+from characterize.datasheets import DetectorSheet, Figure, Gaps, Unknown
 from reconstruct import DetectorCalibration
 
 # Clocks differ by parts per million, so a datasheet's gate is not quite the nominal one.
@@ -29,7 +29,7 @@ def need_of(detector: DetectorCalibration, recovery: float | None) -> Need | Non
     sheet = detector.record.datasheet
     gaps = sheet.gaps if sheet else None
     shown = None if gaps is None or isinstance(gaps.recovery, Unknown) else gaps.recovery
-    if (dead := _dead_time(detector, gaps)) is None:
+    if (dead := _dead_time(detector, sheet)) is None:
         return None
     if gaps is None or shown is None:
         return Need(detector.name, dead + (recovery or 0.0), "dead_time" if recovery is None else "stated")
@@ -42,11 +42,12 @@ def need_of(detector: DetectorCalibration, recovery: float | None) -> Need | Non
     return Need(detector.name, dead + recovery, "stated")
 
 
-def _dead_time(detector: DetectorCalibration, gaps: Gaps | None) -> float | None:
+def _dead_time(detector: DetectorCalibration, sheet: DetectorSheet | None) -> float | None:
     """The datasheet's, unless the stated one is surely longer. Then one is wrong, and the longer is safe."""
     least, most = _stated_dead_time(detector) or (0.0, None)
-    if gaps is not None and isinstance(gaps.dead_time, Figure):
-        measured = _hold_off(gaps, gaps.dead_time.value)
+    gaps = sheet.gaps if sheet else None
+    if sheet and isinstance(sheet.dead_time, Figure):
+        measured = _hold_off(gaps, sheet.dead_time.value)
         return most if least > measured * (1 + _SAME_TIME) else measured
     if most is None and gaps is not None and not isinstance(gaps.recovery, Unknown):
         return _hold_off(gaps, gaps.recovery.dead)
@@ -62,8 +63,8 @@ def _stated_dead_time(detector: DetectorCalibration) -> tuple[float, float] | No
     return None if time is None else (time * (1 - tolerance), time * (1 + tolerance))
 
 
-def _hold_off(gaps: Gaps, time: float) -> float:
+def _hold_off(gaps: Gaps | None, time: float) -> float:
     """The hold-off after which no click comes sooner than this ``time``. It covers the gates before that."""
-    if not gaps.gate:
+    if gaps is None or not gaps.gate:
         return time
     return max(math.ceil(time / gaps.gate - 1e-6) - 1, 0) * gaps.gate * (1 - _CLOCKS)
