@@ -4,6 +4,7 @@ A click of another detector marks a bright moment just as well as one's own, but
 integral H after either kind of click, the afterpulse probability is P = 1 - exp(-(H_own - H_other)).
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,9 @@ _CROSSTALK = 100e-9
 _SHARED, _OWN = 5.0, 3.0
 # Afterpulses are counted for at least this many dead times.
 _SHORTEST = 4
+# An own excess that lasts for this share of the light's span follows the light, and not a trap.
+_LASTING = 1 / 8
+_SAME = Figure(1.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,20 +43,32 @@ class Waits:
 
     def own(self, gaps: Gaps, dead: float, hold_off: float, found: Afterpulse, span: float | None) -> Afterpulse:
         """What was ``found`` from the gaps, less the light's part. The upper limit stays."""
-        if span is None:
-            ends = dead * 2.0 ** np.arange(1, max(np.log2(found.span / dead), 1))
-            seen = [end for end in ends if (A := self._excess(gaps, end / 2, end)).value > _OWN * A.error]
-            span = min(max(_SHORTEST * dead, 2 * hold_off, 2 * max(seen, default=0.0)), found.span)
-        A = self._excess(gaps, max(hold_off, min(dead, gaps.shortest or dead) - (gaps.gate or 0.0) / 2), span)
+        ends = dead * 2.0 ** np.arange(1, max(np.log2(found.span / dead), 1))
+        seen = [end for end in ends if self._shows(gaps, end, _SAME)]
+        scale = _SAME
+        if max(seen, default=0.0) > _LASTING * found.span:
+            # This detector sees more of the flicker than the others. Its afterpulses end where the ratio settles.
+            last = next((end for end in ends if not self._shows(gaps, end, self._ratio(gaps, end))), ends[-1])
+            seen, scale = [last / 2], self._ratio(gaps, last)
+        span = span or min(max(_SHORTEST * dead, 2 * hold_off, 2 * max(seen, default=0.0)), found.span)
+        A = self._excess(gaps, max(hold_off, min(dead, gaps.shortest or dead) - (gaps.gate or 0.0) / 2), span, scale)
         P = float(-np.expm1(-max(A.value, 0.0)))
         return replace(found, value=min(P, found.upper), error=A.error * (1 - P), span=float(span))
 
-    def _excess(self, gaps: Gaps, start: float, end: float) -> Figure:
-        # The bin that holds the start counts whole, for the detector's own clicks.
-        edge = gaps.edges[max(int(np.searchsorted(gaps.edges, start, "right")) - 1, 0)]
-        own = _integral(gaps.counts, gaps.edges, gaps.total, edge, end)
-        others = self._after_others(gaps, start, end)
-        return Figure(own.value - others.value, float(np.hypot(own.error, others.error)))
+    def _shows(self, gaps: Gaps, end: float, scale: Figure) -> bool:
+        A = self._excess(gaps, end / 2, end, scale)
+        return A.value > _OWN * A.error
+
+    def _ratio(self, gaps: Gaps, start: float) -> Figure:
+        """Of the two hazards, over the next two octaves."""
+        own, others = _after_own(gaps, start, 4 * start), self._after_others(gaps, start, 4 * start)
+        below = max(others.value, others.error)
+        return Figure(own.value / below, float(np.hypot(own.error, own.value / below * others.error)) / below)
+
+    def _excess(self, gaps: Gaps, start: float, end: float, scale: Figure) -> Figure:
+        own, others = _after_own(gaps, start, end), self._after_others(gaps, start, end)
+        error = math.hypot(own.error, scale.value * others.error, scale.error * others.value)
+        return Figure(own.value - scale.value * others.value, error)
 
     def _after_others(self, gaps: Gaps, start: float, end: float) -> Figure:
         early = _integral(self.counts, self.edges, self.samples, _CROSSTALK, 4 * _CROSSTALK)
@@ -61,6 +77,12 @@ class Waits:
         # One click ends the waits of all the others' clicks since the last, so these are not independent.
         together = np.sqrt(1 + 2 * min(late.value, 1) * self.samples / gaps.total)
         return Figure(share * early.value + late.value, float(share * early.error + together * late.error))
+
+
+def _after_own(gaps: Gaps, start: float, end: float) -> Figure:
+    """The bin that holds the start counts whole."""
+    edge = gaps.edges[max(int(np.searchsorted(gaps.edges, start, "right")) - 1, 0)]
+    return _integral(gaps.counts, gaps.edges, gaps.total, edge, end)
 
 
 def _integral(counts: np.ndarray, edges: np.ndarray, samples: int, start: float, end: float) -> Figure:

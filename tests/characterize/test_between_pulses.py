@@ -19,7 +19,7 @@ from characterize.datasheets import (
     same_sheet,
 )
 from characterize.datasheets._between_pulses import Dark, limit
-from detcal.jobs._simulate_tags import write_simulated_tags
+from detcal.jobs._simulate_tags import simulate_bench_tags, write_simulated_tags
 from detcal.options import SimulateOptions
 from tests.conftest import ROOT
 
@@ -190,6 +190,16 @@ def test_an_excess_that_detectors_share_leaves_the_estimate_but_not_the_limit(tm
         found, from_gaps = sheet.afterpulse(1e-10), sheet.gaps.afterpulse(1e-10)
         assert found.value == approx(0.01, abs=0.003) and found.upper == from_gaps.upper
         assert ("shared_excess" in codes(sheet.warnings)) == (from_gaps.value > 0.03) == bool(flicker)
+
+
+def test_a_detector_that_sees_more_of_the_flicker_than_its_partner(tmp_path):
+    bench = SimulateOptions(tags=100_000, mu=0.05, afterpulse=0.01, afterpulse_decay="50 ns", shared_drift=2.0)
+    time, channel = simulate_bench_tags(bench)
+    steady = np.random.default_rng(0).integers(0, time[-1], 50_000)
+    time, channel = np.append(time, steady), np.append(channel, np.full(len(steady), 2))
+    np.savez(tmp_path / "a.npz", time_ps=np.sort(time), channel=channel[np.argsort(time)])
+    sheet = detcal.datasheet(tmp_path / "a.npz").detectors["1"]
+    assert sheet.gaps.afterpulse(0.1).value > 0.1 and sheet.afterpulse(0.1).value == approx(0.01, abs=0.004)
 
 
 @pytest.mark.parametrize(
