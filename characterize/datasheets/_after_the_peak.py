@@ -56,10 +56,16 @@ class AfterThePeak:
         if not peak.any():
             return None
         ages = ages[~lit] - np.average(ages[lit], weights=peak)
-        if (edge := _rise(counts)) is None:
+        # A later rise is the foot of the next pulse.
+        stop = int((1 - _FLOOR) * len(counts))
+        if (edge := _rise(counts[:stop])) is None:
             return None
         live, blur = edge
-        if ages[live] < _SHORTEST or _is_echo(counts, live, len(peak)):
+        # A floor that only comes back may follow padding, or a dead time that began several periods before.
+        after, floor = counts[live:stop].sum(), counts[stop:].sum()
+        if dark_run is None and not bdtrc(after - 1, after + floor, (stop - live) / (len(counts) - live)) < _FALSE_EDGE:
+            return None
+        if ages[live] < _SHORTEST or _is_echo(counts[:stop], live, len(peak)):
             return None
         whole = length > (1 - _WHOLE) * period
         adjoining = len(counts) if whole else int(np.count_nonzero(order[~lit] >= order[0]))

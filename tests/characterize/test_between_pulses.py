@@ -80,6 +80,13 @@ def test_efficiency_and_dark_rate(slow):
     assert "--photon-rate" in slow.efficiency(1e3).reason
 
 
+def test_a_gated_dead_time_that_ends_between_two_pulses_is_not_taken_for_the_next():
+    bench = Bench(1e-6, 0.0, dead=0.3e-6, gate=1e-8, fires=0.01, dark=5.0)
+    assert isinstance(bench.sheet(5000, 0).dead_time, Unknown)
+    found = replace(bench, dead=5.3e-6).sheet(5000, 0).dead_time
+    assert 5.3e-6 < found.value < 5.3e-6 + 2 * found.error
+
+
 def test_a_brighter_dark_run_is_not_subtracted():
     sheet = replace(SLOW, warmth=6).sheet(10_000, 0)
     assert codes(sheet.warnings) == ["dark_run_too_bright"] and sheet.afterpulse(0.1).upper > SLOW.p
@@ -162,7 +169,12 @@ def test_a_histogram_shows_slow_traps_against_a_dark_run():
     bench = Bench(1e-3, 0.1, dead=5e-6, period=50e-6, fires=0.9, dark=500.0)
     alone = folded(bench, 0)
     sheet = replace(alone, dark=DarkRun(folded(replace(bench, fires=0.0), 1).clicks, 2.0, None))
-    assert 0.07 < sheet.afterpulse(0.1).value < 0.1 < sheet.afterpulse(0.1).upper < alone.afterpulse(0.1).upper
+    assert 0.07 < sheet.afterpulse(0.1).value < 0.1 < sheet.afterpulse(0.1).upper < 0.15
+    assert isinstance(alone.afterpulse(0.1), Unknown)
+
+
+def test_a_histogram_of_part_of_the_period_has_a_looser_limit():
+    alone = folded(Bench(2e-6, dead=5e-6, period=50e-6, fires=0.5, dark=100.0), 0)
     part = replace(alone, arrivals=replace(alone.arrivals, period=100e-6))
     assert part.afterpulse(0.1).upper > 1.5 * alone.afterpulse(0.1).upper
     assert "period_assumed" in codes(replace(alone, arrivals=replace(alone.arrivals, period=None)).warnings)
