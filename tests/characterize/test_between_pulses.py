@@ -169,7 +169,8 @@ def test_a_histogram_shows_slow_traps_against_a_dark_run():
     bench = Bench(1e-3, 0.1, dead=5e-6, period=50e-6, fires=0.9, dark=500.0)
     alone = folded(bench, 0)
     sheet = replace(alone, dark=DarkRun(folded(replace(bench, fires=0.0), 1).clicks, 2.0, None))
-    assert 0.07 < sheet.afterpulse(0.1).value < 0.1 < sheet.afterpulse(0.1).upper < 0.15
+    unsubtracted = replace(alone, dark=DarkRun(0, 2.0, None)).afterpulse(0.1)
+    assert 0.07 < sheet.afterpulse(0.1).value < 0.1 < sheet.afterpulse(0.1).upper < unsubtracted.upper
     assert isinstance(alone.afterpulse(0.1), Unknown)
 
 
