@@ -138,8 +138,9 @@ def late_between_pulses(name: str, upper: float, after: float, epsilon: float) -
     return (
         f"By its clicks between the pulses, against a dark run, {name} has afterpulses later than {_time(after)} with "
         f"a probability of at most {upper:.3g}, except with probability {epsilon:.2g}. It is assumed that traps add up "
-        "whatever clicks follow, that late afterpulses only fall with time and fade well within a run, and that the "
-        "dark run had no extra light or heat."
+        "whatever clicks follow, that from twice the dead time on the detector is fully live, that late afterpulses "
+        "only fall with time and fade within 1% of a run, that the light's power was steady, and that the dark run had "
+        "no extra light or heat."
     )
 
 
@@ -234,3 +235,8 @@ def needs_few_late_afterpulses(late: float) -> str:
     return (
         f"if at most {100 * late:.3g}% of clicks cause a later afterpulse" if late else "if no afterpulse comes later"
     )
+
+
+@finding
+def needs_short_traps(time: float) -> str:
+    return f"if the detectors' traps are short-lived beside {_time(time)}"

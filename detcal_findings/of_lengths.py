@@ -1,11 +1,20 @@
 """What a key length assumes, and why it is zero."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ._finding import finding, joined
 from .of_hold_offs import as_flag
 
 _MEAN = "That mean is half the sum over all detectors, two or four."
+_OUTCOMES = {
+    "key": "Z detections", "x_right": "right X detections", "x_wrong": "X errors", "multiple_clicks": "multiple clicks",
+    "followed": "followed Z detections", "all_clicks": "clicks in all",
+}  # fmt: skip
+_WOULD_FIT = {
+    "max_vacuum": "the setting 0 lets some light through (measure how much, and give --max-vacuum MU)",
+    "z_probability": "Z is picked with a probability of {:g} (--z-probability)",
+    "bob_z_probability": "Bob alone picks Z with a probability of {:g} (--bob-z-probability)",
+}
 
 # Zero lengths
 
@@ -24,14 +33,22 @@ def no_length(detections: float, secrecy: float, leak: float, qber_x: float, sho
 
 
 @finding
-def impossible_block(z_probability: float, implied: float, passive: bool) -> str:
-    rest = "the efficiencies and the dark counts" if passive else "and that neither basis has a loss of its own"
-    timed = " Late afterpulses can also do this, if Eve times them." * passive
-    return (
-        f"These counts do not fit this receiver and protocol. They suggest a Z probability of {implied:.3g}, and "
-        f"{z_probability:g} is stated. Check that against Alice's real setting, and check the intensities and their "
-        f"probabilities, {rest}.{timed}"
+def impossible_counts(cells: Sequence[tuple[str, float | None, float, float]]) -> str:
+    named = (
+        f"{count:,.0f} {_OUTCOMES[name]}{'' if mu is None else f' at intensity {mu:g}'} (about {near:,.0f} would fit)"
+        for name, mu, count, near in cells
     )
+    return f"No attack on this receiver gives these counts. Furthest off are {joined(list(named))}."
+
+
+@finding
+def inconsistent(cause: str, explained: Mapping[str, float], passive: bool) -> str:
+    """``explained`` are the settings of which each alone would make the counts possible."""
+    hints = [_WOULD_FIT[name].format(value) for name, value in explained.items()]
+    if hints:
+        return f"{cause} The counts would fit if {', or if '.join(hints)}."
+    rest = "the efficiencies and dark counts" if passive else "that neither basis has a loss of its own"
+    return f"{cause} Check the intensities and their probabilities, {rest}, and that all errors were counted."
 
 
 def _memory_paid(followed: float | None, late: float) -> str:
@@ -64,7 +81,7 @@ def impossible_errors(basis: str, intensity: float, errors: float, detections: f
     )
     return (
         f"No attack gives {errors:,.0f} errors in {detections:,.0f} {basis} detections at intensity {intensity:g}. "
-        f"{cause} half the time. Count the errors of all detections, not of a sample, and check that intensity."
+        f"{cause} half the time. Count the errors of all detections, not of a sample."
     )
 
 
@@ -130,16 +147,18 @@ def any_attack() -> str:
 
 
 @finding
-def source(pulses: bool, z_probability: float | None) -> str:
+def source(pulses: bool, z_probability: float | None, bob_z_probability: float | None = None) -> str:
     light = "phase-randomised pulses of the stated intensities" if pulses else "single photons"
     basis = "" if z_probability is None else f" She picks Z with probability {z_probability:.6g}."
+    if bob_z_probability is not None:
+        basis += f" Bob picks it with probability {bob_z_probability:.6g}."
     return f"Alice sends {light}, in ideal BB84 states. All her choices are random and independent.{basis}"
 
 
 @finding
 def active_receiver() -> str:
     return (
-        "Bob picks Z as often as Alice, and gives a double click a random bit. His two detectors treat each photon "
+        "Bob picks his basis at random, and gives a double click a random bit. His two detectors treat each photon "
         "independently, whatever the basis and the qubit, and are the same in use as when measured. Their dark "
         "counts may be of any size."
     )
@@ -161,6 +180,11 @@ def leak(ec_efficiency: float | None) -> str:
         f"Error correction reveals at most {ec_efficiency:g} times the Shannon limit, and log2(n + 1) bits for the "
         "number of errors in n key detections. Give --leaked-bits for a real key."
     )
+
+
+@finding
+def announcements() -> str:
+    return "Of a key round, only its number, bases and intensity are announced: no time tag, and no detector."
 
 
 @finding
@@ -213,6 +237,16 @@ def needs_random_double_clicks() -> str:
 
 
 @finding
+def needs_no_time_tags() -> str:
+    return "if no time tag is announced"
+
+
+@finding
+def needs_independent_pulses() -> str:
+    return "if no pulse's intensity depends on Alice's other or earlier choices"
+
+
+@finding
 def needs_stated_receiver() -> str:
     return "if the receiver is exactly as stated"
 
@@ -240,6 +274,17 @@ def needs_so_few_errors() -> str:
 @finding
 def needs_so_little_leak(leak: float) -> str:
     return f"if error correction really revealed only {leak:,.6g} bits"
+
+
+# Why a length is no key to keep
+
+
+@finding
+def memory_uncovered() -> str:
+    return (
+        "Without a hold-off, Eve can read the key from the detectors' dead time. Count a block with one, and give "
+        "--joint-hold-off T or --hold-off T; `detcal datasheet` measures how long T must be."
+    )
 
 
 # Warnings
@@ -304,7 +349,8 @@ def seeded_bits() -> str:
 @finding
 def software_window() -> str:
     return (
-        "Clicks outside a time window were dropped in software. That is safe only if a shutter blocks that light too."
+        "Clicks outside a time window were dropped in software, so Eve can choose which rounds count. Block that light "
+        "with a shutter, and tally the clicks without the column 'window'."
     )
 
 

@@ -65,8 +65,14 @@ def every_click_counts() -> str:
 def modulator() -> str:
     return (
         "The detectors are threshold detectors and are not blinded. The modulator gives the round's phase to all light "
-        "that can cause a click in that round."
+        "that can cause a click in that round, with equal loss in all four settings. A filter and a polarizer block "
+        "the light that would get another phase."
     )
+
+
+@finding
+def needs_filters() -> str:
+    return "if a filter and a polarizer precede the modulator, and its four settings have equal loss"
 
 
 @finding
@@ -82,10 +88,11 @@ def backflash(chance: float) -> str:
 
 
 @finding
-def intensities_within(tolerance: float) -> str:
-    if not tolerance:
+def intensities_within(tolerance: float, max_vacuum: float = 0.0) -> str:
+    if not tolerance and not max_vacuum:
         return "Every pulse has exactly the intensity that is stated."
+    vacuum = f"has an intensity of at most {max_vacuum:g}" if max_vacuum else "is an exact vacuum"
     return (
-        f"Each pulse's intensity is within {100 * tolerance:.3g}% of its setting, whatever Alice's other and earlier "
-        "choices. A setting of 0 is an exact vacuum."
+        f"Each pulse's intensity is within {100 * tolerance:.3g}% of its setting, and a setting of 0 {vacuum}. Where "
+        "it lies must not depend on Alice's other or earlier choices, so a pattern effect is not covered."
     )

@@ -27,7 +27,7 @@ from ._trust import with_trust
 from ._windows import blocking
 
 SHUTTER, FOUR_PHASES = "a shutter and a hold-off", "four phase settings"
-_OF_HOLD_OFFS = ("joint_hold_off", "hold_off", "late_afterpulse", "assume_no_memory")
+_OF_HOLD_OFFS = ("joint_hold_off", "hold_off", "recovery_time", "late_afterpulse", "assume_no_memory")
 _OF_SHUTTERS = ("window", "assume_diagonal", "max_coherence")
 
 

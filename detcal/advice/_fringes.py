@@ -44,7 +44,9 @@ def fewest_fringes(result: Result) -> Iterator[Route]:
         f"{centers[0]:.4g} to {centers[-1]:.4g} {modes.units})"
     )
     if rate := _simulated_rate(shutter):
-        flags = " ".join(flags_for({name: shutter.changes[name] for name in ("window", "epsilon")}))
+        flags = " ".join(
+            flags_for({name: value for name, value in shutter.changes.items() if name != "assume_diagonal"})
+        )
         action = f"Measure the coherences with {settings}. Block {blocking(pair[0], shutter.window, size)}: {flags}."
         yield Route(action, rate, "predicted for instantaneous detectors, at this scan's counts")
     else:

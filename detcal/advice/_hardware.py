@@ -11,7 +11,7 @@ SWAP = "swap the bit values at random in each round"
 
 def least_hold_off(pair: Pair, options: ReceiverOptions) -> float | None:
     """Rounded up to two figures. None if the recovery is unknown, or the hold-off of the ``options`` will do."""
-    source = MemorySource(pair, options.epsilon / 2)
+    source = MemorySource(pair, options.epsilon / 2, options.recovery_seconds)
     if (options.hold_off_time or 0.0) >= (source.shortest_hold_off or 0.0):
         return None
     time = source.sufficient(options.backflash or 0.0)

@@ -28,7 +28,8 @@ def length_routes(result: LengthResult, again: Callable[[Changes], LengthResult]
         if trusted := _route(action, again(changes), "certified", flags_for(changes)):
             yield trusted
     # Any shutter is chosen at this block's error rates, which a rate cannot take beyond a half.
-    seen = {"qber": min(result.block.error_rate("z"), 0.5), "qber_x": min(result.block.error_rate("x"), 0.5)}
+    rates = [min(result.block.error_rate(basis), 0.5) for basis in result.block.tested_bases]
+    seen = {"qber": rates[-1], "qber_x": rates[0]}
     shared: dict[str, Any] = {each.name: getattr(options, each.name) for each in fields(ReceiverOptions)}
     shared.update(seen)
     for choice in choices(rate_pair((detectors[0], detectors[1]), RateOptions(**shared))):

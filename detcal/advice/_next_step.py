@@ -48,7 +48,7 @@ def limits(answer: Rated | LengthResult) -> str | None:
 
 def next_step(answer: Rated | LengthResult) -> str | None:
     if isinstance(answer, LengthResult):
-        if answer.length is None or answer.weights is None or answer.zero_rate or answer.in_doubt:
+        if answer.length is None or answer.weights is None or answer.zero_rate or answer.objections:
             return None
         if answer.weights.choices == 1:
             return "Hash the corrected key down to this length. --out saves the weights, and --weights reuses them."

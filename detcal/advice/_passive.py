@@ -130,7 +130,7 @@ def _rated(result: PassiveResult, used: np.ndarray) -> Window:
     assert result.bound is not None
     detectors, options = result.bound.joint.detectors, result.options
     choices = math.prod(math.comb(int(count) + 1, 2) for count in _cells(detectors[0].modes).max(axis=0) + 1)
-    window = {"window": window_around(detectors[0].modes, used), "epsilon": paid(options.epsilon, choices)}
+    window = {"window": window_around(detectors[0].modes, used), **paid(options, choices)}
     changed = {**memoryless_where_needed(detectors, used, options), **window}
     return Window(changed, used, _rate(result, changed), choices)
 

@@ -58,7 +58,7 @@ class Shutter:
         assert self.result.pair is not None
         options = self.result.options
         trust = memoryless_where_needed(self.result.pair, self.used, options)
-        return {**trust, "window": self.window, "epsilon": paid(options.epsilon, self.choices)}
+        return {**trust, "window": self.window, **paid(options, self.choices)}
 
     @property
     def flags(self) -> list[str]:

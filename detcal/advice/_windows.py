@@ -33,16 +33,17 @@ def shutter_leaks(detector: DetectorCalibration) -> bool:
     return detector.scan.domain == "time" and too_sparse(detector.modes)
 
 
-def paid(epsilon: float, choices: int) -> float:
-    """The epsilon for a window that is chosen from the data, among this many that the modes alone fix.
+def paid(options: RateOptions, choices: int) -> Changes:
+    """The options for a window that is chosen from the data, among this many that the modes alone fix.
 
-    By the union bound all their bounds hold together, and so does that of the chosen one. It is rounded down.
+    By the union bound all their bounds hold together, and so does that of the chosen one. Epsilon is rounded down.
     """
     if choices == 1:
-        return epsilon
-    share = epsilon / choices
+        return {"epsilon": options.epsilon}
+    share = options.epsilon / choices
     unit = 10.0 ** math.floor(math.log10(share))
-    return max(float(f"{math.floor(share / unit) * unit:.0e}"), MIN_EPSILON)
+    epsilon = max(float(f"{math.floor(share / unit) * unit:.0e}"), MIN_EPSILON)
+    return {"epsilon": epsilon, "shutters_tried": choices * (options.shutters_tried or 1)}
 
 
 def memoryless_where_needed(
@@ -69,7 +70,7 @@ def window_route(
     detector: DetectorCalibration, kept: int, changes: Changes, rate: float, choices: int, epsilon: float
 ) -> Route:
     trust = ", and trust that the detectors are instantaneous" * ("assume_diagonal" in changes)
-    basis = "certified" + f"; --epsilon is lower as {choices:,} windows were tried" * (choices > 1)
+    basis = "certified"
     if (overall := changes["epsilon"] * choices) > epsilon * (1 + 1e-9):
         basis = f"certified, but the choice of the window raises its failure probability to {overall:.2g}"
     return Route(f"Block {blocking(detector, changes['window'], kept)}{trust}.", rate, basis, flags_for(changes))

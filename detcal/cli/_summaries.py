@@ -67,9 +67,7 @@ def say_conditions(rates: Iterable[tuple[str, str]]) -> None:
 
 def say_routes(answer: Rated) -> None:
     if answer.routes:
-        say(
-            "\nRoutes to a key, in bits per sifted detection (asymptotic). Add a route's flags to this command:", "bold"
-        )
+        say("Routes to a key, in bits per sifted detection (asymptotic). Add a route's flags to this command:", "bold")
     for route in answer.routes:
         say(f"{rate_text(route.key_rate, 3)}  {' '.join(route.flags or ['(needs a new measurement)'])}", "bold")
         say(f"  {route.needs}")

@@ -63,17 +63,20 @@ def keylength(
     tuned_on : an earlier block, or a link's description with its ``pulses`` (a TOML file or a mapping).
     weights : in its place, an earlier result or its keylength.json. Without either, the best of the preset
         weights are taken, and the secrecy epsilon is divided by their number.
-    z_probability, source : the protocol, for a table. ``source`` is "weak_coherent" or "single_photon".
+    z_probability, bob_z_probability, source : the protocol, for a table. ``source`` is "weak_coherent" or
+        "single_photon".
     ec_efficiency, leaked_bits : what error correction revealed, as a multiple of the Shannon limit or in bits.
     epsilon_secret, epsilon_correct, epsilon : the three ways to fail; the last is the calibration's.
     max_efficiency : the most that half the sum of all detectors' efficiencies can be, with Bob's own losses.
     joint_hold_off, hold_off : how long every click switches all detectors off, or how long software waits for quiet.
         Text with a unit, as in "10 us", or seconds.
+    recovery_time : the longest that a detector takes from the end of its dead time to its full efficiency.
     late_afterpulse : the most that the chance of an afterpulse after the hold-off is, summed over the detectors. By
         default it comes from the calibration.
     backflash : the most that the chance is that a click sends light to Eve.
     intensity_tolerance : each pulse's intensity is within this fraction of its setting. Without it they are taken as
         exact, and the result's ``prediction`` gives the length at 2%.
+    max_vacuum : the setting 0 has any intensity up to this.
     assume_no_memory : without a hold-off: Eve does not use dead time or afterpulses. Dropping gates does not make
         that true.
     four_phase : Bob swaps his detectors' bit values at random in each round. That covers any mismatch and the
@@ -141,8 +144,12 @@ def _counts(
             raise InputError(f"the block's z_probability is {block.z_probability:g}, not {options.z_probability:g}")
     else:
         where = str(source)
-        z_probability, of_rules = _by_its_rules(Path(source), table, options, certified.passive)
-        block, remarks = read_block(Path(source), table, z_probability or 0.5, certified.counts_multiple, counted=True)
+        z_probability, bob, of_rules = _by_its_rules(Path(source), table, options, certified.passive)
+        bases = "zx" if options.leaked_bits is None else "x"
+        block, remarks = read_block(
+            Path(source), table, z_probability or 0.5, certified.counts_multiple, counted=True, bases=bases
+        )
+        block = replace(block, bob_z_probability=bob)
         remarks += of_rules
         remarks += [of_lengths.z_probability_guessed()] * (z_probability is None)
         remarks += [of_lengths.source_guessed()] * (options.source is None and block.intensity is None)
@@ -151,12 +158,13 @@ def _counts(
     if options.source == "weak_coherent" and block.intensity is None:
         raise InputError(f"{where}: weak coherent pulses need two or more rows, each with intensity and probability")
     with _in(where):
+        block = _as_flagged(block, options)
         require_basis_choice(certified.counts_multiple, block)
         if certified.receiver is not None:
             require_same_kind(certified.receiver, block)
         if len(certified.names) == 1 and block["multiple_clicks"].any():
             remarks.append(of_swaps.second_detector(certified.names[0]))
-        return _with_tolerance(block, options.intensity_tolerance), remarks
+        return block, remarks
 
 
 @contextmanager
@@ -169,24 +177,30 @@ def _in(where: object) -> Iterator[None]:
 
 def _by_its_rules(
     path: Path, table: dict[str, Any], options: LengthOptions, passive: bool
-) -> tuple[float | None, list[str]]:
-    """Refuses flags that contradict the block's tally. Gives the Z probability, and warnings of what is left open."""
+) -> tuple[float | None, float | None, list[str]]:
+    """Refuses flags that contradict the block's tally. Gives Alice's and Bob's Z probability, and warnings."""
     if (rules := rules_of(path, table)) is None:
-        return options.z_probability, []
+        return options.z_probability, None, []
     with _in(path):
         rules.refuse_contradiction(options.hold_off_kind, options.hold_off_time, passive, bool(options.four_phase))
         z_probability = rules.z_probability_with(options.z_probability)
-    return z_probability, [*[of_lengths.seeded_bits()] * rules.seeded, *[of_lengths.software_window()] * rules.window]
+        bob = rules.bob_z_probability_with(options.bob_z_probability)
+    recorded = {of_lengths.seeded_bits: rules.seeded, of_lengths.software_window: rules.window}
+    return z_probability, bob, [say() for say, applies in recorded.items() if applies]
 
 
-def _with_tolerance(block: Block, tolerance: float | None) -> Block:
-    if tolerance is None:
-        return block
-    if block.intensity is None:
+def _as_flagged(block: Block, options: LengthOptions) -> Block:
+    """With what the flags say of its protocol. They must not contradict what the block says itself."""
+    if options.intensity_tolerance is not None and block.intensity is None:
         raise InputError("--intensity-tolerance is for weak coherent pulses, and this block is of single photons")
-    if block.intensity_tolerance not in (0, tolerance):
-        raise InputError(f"its intensity_tolerance is {block.intensity_tolerance:g}, not {tolerance:g}")
-    return replace(block, intensity_tolerance=tolerance)
+    for name in ("intensity_tolerance", "max_vacuum", "bob_z_probability"):
+        own, flagged = getattr(block, name), getattr(options, name)
+        if flagged is None:
+            continue
+        if own and own != flagged:
+            raise InputError(f"its {name} is {own:g}, not {flagged:g}")
+        block = replace(block, **{name: flagged})
+    return block
 
 
 def _expected(
@@ -200,7 +214,10 @@ def _expected(
     if isinstance(source, Block):
         return source, []
     if not isinstance(source, Mapping) and Path(source).suffix.lower() != ".toml" and str(source) not in PRESETS:
-        return read_block(Path(source), table, block.z_probability, certified.counts_multiple, counted=False)
+        earlier, remarks = read_block(
+            Path(source), table, block.z_probability, certified.counts_multiple, counted=False, bases="x"
+        )
+        return replace(earlier, bob_z_probability=block.bob_z_probability), remarks
     where = "the link" if isinstance(source, Mapping) else str(source)
     settings = link_settings(source if isinstance(source, Mapping) else where, {})
     try:

@@ -80,7 +80,7 @@ def link(
             study = _exact(matrices, settings, checked)
         else:
             pair = detectors[0], detectors[1]
-            study = study_calibrated(pair, settings, checked.method, checked.epsilon, checked.assumptions)
+            study = study_calibrated(pair, settings, checked.method, checked)
     if out is not None:
         from detcal.reports import against_distance, png
 

@@ -89,7 +89,7 @@ def _pairing(
         raise InputError(candidates[0]["zero_rate"]["message"])
     chosen = sorted(_best_pairing(list(stock), candidates), key=lambda entry: -entry["key_rate"])
     assumptions += options.rates(Mismatch.from_interval(1, 1), (options.method,)).assumptions(options.method)
-    assumptions.append(of_stock.joint_confidence(len(stock), options.epsilon))
+    assumptions.append(of_stock.joint_confidence(len(stock), options.epsilon * (options.shutters_tried or 1)))
     assumptions += [text for entry in chosen for text in entry["_bound"].assumptions[1:]]
     warnings = [text for entry in chosen for text in entry["_bound"].warnings]
     if skipped := [entry for entry in candidates if "_bound" not in entry]:

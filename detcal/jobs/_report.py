@@ -173,7 +173,7 @@ def _pair_link(result: Result, settings: dict[str, Any]) -> LinkStudy:
     settings.setdefault("whole_gate", options.gain is not None)
     settings.setdefault("ec_efficiency", options.ec_efficiency)
     method = "tight" if options.method == "noiseless" else options.method
-    study = study_calibrated(result.pair, settings, method, options.epsilon, options.assumptions)
+    study = study_calibrated(result.pair, settings, method, options)
     # One page must not rest on two costs of error correction, of which the lower flatters the link.
     study = replace(study, link=replace(study.link, ec_efficiency=max(study.link.ec_efficiency, options.ec_efficiency)))
     if study.rate.qber < rates.qber:

@@ -73,6 +73,11 @@ class BoundOptions(AssumptionOptions):
     """Which detectors to bound, and how surely."""
 
     epsilon: float = option(1e-10, "Probability that the calibration's bound fails.")
+    shutters_tried: int | None = option(
+        None,
+        "The shutter was chosen from this scan, among N. The result then fails with N times --epsilon.",
+        metavar="N",
+    )
     pair: tuple[str, str] | None = option(None, "The detectors for bit 0 and bit 1.", metavar="A B")
 
     def __post_init__(self) -> None:
@@ -82,5 +87,7 @@ class BoundOptions(AssumptionOptions):
 
         super().__post_init__()
         require_between("epsilon", self.epsilon, MIN_EPSILON, 0.5)
+        if self.shutters_tried is not None:
+            require_between("--shutters-tried", self.shutters_tried, 1, 0.5 / self.epsilon)
         if self.pair is not None and (len(self.pair) != 2 or self.pair[0] == self.pair[1]):
             raise InputError(f"the pair must be two different detectors, found {self.pair}")

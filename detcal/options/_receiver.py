@@ -3,14 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from ._bounds import BoundOptions
 from ._declaring import numbers, option, underscored
-
-if TYPE_CHECKING:
-    pass
-
 
 # The options that only a key length has a use for.
 OF_LENGTHS = (
@@ -161,7 +157,9 @@ class ReceiverOptions(BoundOptions):
 class LengthOptions(ReceiverOptions):
     """`detcal.keylength` documents these."""
 
-    z_probability: float | None = option(None, "How often Alice picks Z, and an active Bob too. [default: 0.5]")
+    z_probability: float | None = option(None, "How often Alice picks Z. [default: 0.5]")
+    bob_z_probability: float | None = option(None, "How often an active Bob picks Z. [default: as Alice]", metavar="P")
+    max_vacuum: float | None = option(None, "The setting 0 has any intensity up to this. [default: 0]", metavar="MU")
     source: str | None = option(
         None, "Alice's source: weak_coherent or single_photon. [default: by the block's columns]", parse=underscored
     )

@@ -15,6 +15,7 @@ from keyrate.finite import Weights
 
 from ._memory import exposure
 from ._rounds import KETS, STATES, Light, tangents_of
+from ._source import bases
 
 # With light at both detectors, each has sectors up to this many photons. The limit stands for all further ones.
 _LISTED = 8
@@ -23,8 +24,8 @@ _DEPENDENT = 1e-9
 
 
 def four_phase(weights: Weights, one: np.ndarray) -> Iterator[tuple[str, float]]:
-    p, exposed = weights.protocol.z_probability, exposure(weights)
-    key, (right, wrong), multiple = one[0], one[1:3] * ((1 - p) / p) ** 2, one[3] / p**2
+    (p, q), exposed = bases(weights.protocol), exposure(weights)
+    key, (right, wrong), multiple = one[0], one[1:3] * (1 - p) * (1 - q) / (p * q), one[3] / (p * q)
     tests = np.abs(right) + np.abs(wrong)
     for n in (*range(1, weights.cutoff + 1), math.inf):
         listed = n < math.inf
@@ -34,8 +35,8 @@ def four_phase(weights: Weights, one: np.ndarray) -> Iterator[tuple[str, float]]
         tangents = tangents_of(weights, (n if listed else "beyond", 0), 8, len(key))
         yield f"{n if listed else 'more'} at one detector", light.slack(key, tangents, exposed)
 
-    gains = np.array([key, right, wrong, p * multiple, (1 - p) * multiple]).T
-    room = distance(_LISTED + 1) * (tests + (1 - p) * np.abs(multiple))
+    gains = np.array([key, right, wrong, q * multiple, (1 - q) * multiple]).T
+    room = distance(_LISTED + 1) * (tests + (1 - q) * np.abs(multiple))
     for photons in combinations_with_replacement((*range(1, _LISTED + 1), math.inf), 2):
         most = np.linalg.eigvalsh(np.tensordot(gains, _both(*photons), 1))[:, -1]
         yield "light at both detectors", -float(np.max(most + photons.count(math.inf) * room))

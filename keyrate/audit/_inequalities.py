@@ -15,7 +15,7 @@ from keyrate.refusals import KeyRateError
 from ._four_phase import four_phase
 from ._memory import charge_slack, exposure, gains_of
 from ._rounds import STATES, Light, by_detectors, certain_slack, tangents_of
-from ._source import posteriors
+from ._source import bases, posteriors
 
 _LISTED_PHOTONS = 40
 
@@ -46,8 +46,8 @@ def _other_pulses(weights: Weights, gains: np.ndarray) -> Iterator[tuple[str, fl
 
 
 def _active(weights: Weights, one: np.ndarray) -> Iterator[tuple[str, float]]:
-    corners, p, exposed = weights.receiver.corners, weights.protocol.z_probability, exposure(weights)
-    key, (right, wrong) = one[0], one[1:] * ((1 - p) / p) ** 2
+    corners, (p, q), exposed = weights.receiver.corners, bases(weights.protocol), exposure(weights)
+    key, (right, wrong) = one[0], one[1:] * (1 - p) * (1 - q) / (p * q)
     for photons in range(1, weights.cutoff + 1):
         for label in combinations_with_replacement(range(len(corners)), photons):
             bits = []

@@ -23,7 +23,12 @@ def posteriors(protocol: Protocol, photons: int) -> np.ndarray:
 
 def _intervals(protocol: Protocol) -> tuple[np.ndarray, np.ndarray]:
     mu = np.array(protocol.intensities)
-    low, high = mu * (1 - protocol.tolerance), mu * (1 + protocol.tolerance)
-    if not 0 <= protocol.tolerance < 1 or np.any(np.sort(high)[:-1] > np.sort(low)[1:]):
+    low, high = mu * (1 - protocol.tolerance), mu * (1 + protocol.tolerance) + (mu == 0) * protocol.max_vacuum
+    if not 0 <= protocol.tolerance < 1 or protocol.max_vacuum < 0 or np.any(np.sort(high)[:-1] > np.sort(low)[1:]):
         raise KeyRateError("not verified: the intensities must keep their order within the tolerance")
     return low, high
+
+
+def bases(protocol: Protocol) -> tuple[float, float]:
+    """How often Alice picks Z, and how often an active Bob does."""
+    return protocol.z_probability, protocol.bob_z_probability or protocol.z_probability

@@ -13,6 +13,7 @@ from keyrate.refusals import KeyRateError
 
 from ._inequalities import slacks
 from ._memory import columns
+from ._source import bases
 
 
 def verify(
@@ -69,7 +70,7 @@ def _length(result: KeyLength) -> float:
         owed = result.ec_efficiency * n * binary_entropy(min(block.error_rate("z"), 0.5)) + math.log2(n + 1)
         if not (result.ec_efficiency >= 1 and result.leaked_bits >= owed * (1 - 1e-14)):
             raise KeyRateError("not verified: the leak must pay for the errors, and for telling their number")
-    if not protocol.tolerance >= block.intensity_tolerance:
+    if not (protocol.tolerance >= block.intensity_tolerance and protocol.max_vacuum >= block.max_vacuum):
         raise KeyRateError("not verified: the block has a wider intensity tolerance than the weights")
     own = dict(
         zip(
@@ -78,7 +79,7 @@ def _length(result: KeyLength) -> float:
             strict=True,
         )
     )
-    same = math.isclose(protocol.z_probability, block.z_probability, rel_tol=1e-13) and len(own) == len(weights.bits)
+    same = np.allclose(bases(protocol), bases(block.protocol), rtol=1e-13, atol=0) and len(own) == len(weights.bits)
     for mu, chance, bits in zip(protocol.intensities or [1], protocol.probabilities, weights.bits, strict=True):
         if not same or mu not in own or not math.isclose(own[mu][0], chance, rel_tol=1e-12):
             raise KeyRateError("not verified: the weights are for another protocol")

@@ -24,16 +24,18 @@ class Block:
     ----------
     z_detections, z_errors, x_detections, x_errors : where both parties took that basis. An active receiver gives a
         double click a random bit. A passive one, or one with four phases, counts only single clicks here.
+        ``z_errors`` may be left out where the leak of error correction is counted.
     multiple_clicks : for those two, the kept rounds in which several detectors clicked, sifted or not.
     z_followed : under a software hold-off, those of ``z_detections`` after which any detector clicked within it.
     all_clicks : every click, also those dropped, unsifted or outside the time window. Only its sum matters.
     intensity, probability : each mean photon number, and how often Alice picks it. None for single photons.
-    z_probability : how often Alice picks Z, and an active Bob too.
+    z_probability, bob_z_probability : how often Alice picks Z, and an active Bob, if he differs from her.
     intensity_tolerance : each pulse's intensity is within this fraction of its setting.
+    max_vacuum : the setting 0 has any intensity up to this.
     """
 
     z_detections: ArrayLike
-    z_errors: ArrayLike
+    z_errors: ArrayLike | None = None
     x_detections: ArrayLike
     x_errors: ArrayLike
     multiple_clicks: ArrayLike | None = None
@@ -43,10 +45,15 @@ class Block:
     probability: ArrayLike | None = None
     z_probability: float
     intensity_tolerance: float = 0.0
+    max_vacuum: float = 0.0
+    bob_z_probability: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "z_probability", checked_z_probability(self.z_probability))
         object.__setattr__(self, "intensity_tolerance", checked_tolerance(self.intensity_tolerance))
+        object.__setattr__(self, "max_vacuum", require_range("max_vacuum", self.max_vacuum, 0, 1))
+        if (bob := self.bob_z_probability) is not None:
+            object.__setattr__(self, "bob_z_probability", checked_z_probability(bob, "bob_z_probability"))
         limits = dict.fromkeys(COUNTS, (0.0, 1e18)) | {"intensity": (0, 20), "probability": (1e-9, 1)}
         if (rows := np.size(self.z_detections)) > MAX_INTENSITIES:
             raise KeyRateError(f"a block has one row, or from 2 to {MAX_INTENSITIES} intensities, found {rows:,}")
@@ -63,7 +70,9 @@ class Block:
         self._check_source(rows)
 
     def _check_counts(self) -> None:
-        for name in ("z_errors", "x_errors", *["z_followed"] * (self.z_followed is not None)):
+        for name in ("z_errors", "x_errors", "z_followed"):
+            if getattr(self, name) is None:
+                continue
             part, detections = self[name], self[f"{name[0]}_detections"]
             for row in np.flatnonzero(part > detections)[:1]:
                 raise KeyRateError(
@@ -83,6 +92,8 @@ class Block:
     def _check_source(self, rows: int) -> None:
         if (self.intensity is None) != (self.probability is None):
             raise KeyRateError("weak coherent pulses need both intensity and probability, and single photons neither")
+        if self.max_vacuum and (self.intensity is None or self["intensity"].min() > 0):
+            raise KeyRateError("max_vacuum limits the light of the setting 0, and this block has no such intensity")
         if self.intensity is None:
             if self.intensity_tolerance:
                 raise KeyRateError("a block of single photons has no intensity, and so no intensity_tolerance")
@@ -97,6 +108,11 @@ class Block:
         for repeated in ordered[1:][np.diff(ordered) <= 1e-9][:1]:
             raise KeyRateError(f"the intensity {repeated:g} is repeated. Add its rows up")
         low, high = ordered * (1 - self.intensity_tolerance), ordered * (1 + self.intensity_tolerance)
+        if self.max_vacuum >= low[1]:
+            raise KeyRateError(
+                f"a max_vacuum of {self.max_vacuum:g} reaches the intensity {ordered[1]:g}, and the proof needs their "
+                "order"
+            )
         for k in np.flatnonzero(high[:-1] >= low[1:])[:1]:
             raise KeyRateError(
                 f"within an intensity_tolerance of {self.intensity_tolerance:g}, the intensities {ordered[k]:g} and "
@@ -111,10 +127,10 @@ class Block:
     @property
     def protocol(self) -> Protocol:
         if self.intensity is None:
-            return Protocol(self.z_probability)
+            return Protocol(self.z_probability, bob_z_probability=self.bob_z_probability)
         chances = self["probability"] / self["probability"].sum()
         source = tuple(self["intensity"].tolist()), tuple(chances.tolist()), self.intensity_tolerance
-        return Protocol(self.z_probability, *source)
+        return Protocol(self.z_probability, *source, self.max_vacuum, self.bob_z_probability)
 
     @property
     def outcome_names(self) -> tuple[str, ...]:
@@ -135,5 +151,12 @@ class Block:
         tests = {"x_right": self["x_detections"] - self["x_errors"], "x_wrong": self["x_errors"]}
         return {"key": self["z_detections"] - found.get("followed", 0)} | tests | found
 
+    @property
+    def tested_bases(self) -> str:
+        """Those whose errors are given."""
+        return "x" if self.z_errors is None else "xz"
+
     def error_rate(self, basis: str) -> float:
+        if basis not in self.tested_bases:
+            raise KeyRateError("the block has no z_errors. Give them, or what error correction revealed: --leaked-bits")
         return float(self[f"{basis}_errors"].sum() / (self[f"{basis}_detections"].sum() or 1))

@@ -25,7 +25,7 @@ def beyond_one(protocol: Protocol) -> np.ndarray:
 
     Abel's summation: with the intensities descending, p(μ|m) / p(μ|M) descends too for m > M.
     """
-    mu = np.array(protocol.intensities)
+    _, mu = protocol.intervals
     partial = (protocol.vertices(_MANY)[:, None] * (mu >= mu[mu > 0, None])).reshape(-1, len(mu))
     partial /= partial.sum(axis=1, keepdims=True)
     distinct = np.sort(np.unique(partial, axis=0, return_index=True)[1])

@@ -4,7 +4,6 @@ The proof would still hold for such counts, as they are too rare to matter, and 
 The test is a likelihood ratio: the largest Σ n ln(1 + u) for bets u that no possible round wins on average.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +35,8 @@ def judge(cuts: Cuts, protocol: Protocol, counts: np.ndarray) -> Judgement:
     # At a passive receiver an afterpulse can be any outcome. This is their expected number, with room for chance.
     echoes = 2 * cuts.receiver.memory.late_afterpulse * counts[:, -1].sum() if "all_clicks" in names else 0.0
     # Counts that the settings themselves explain need no search over the tolerance.
-    found = _judge(cuts, replace(protocol, tolerance=0.0), plain, echoes)
-    if protocol.tolerance and found.nearest is not plain:
+    found = _judge(cuts, protocol.exact, plain, echoes)
+    if protocol != protocol.exact and found.nearest is not plain:
         found = _judge(cuts, protocol, plain, echoes)
     nearest = np.column_stack([found.nearest, counts[:, plain.shape[1] :]])
     if "followed" in names:

@@ -22,6 +22,8 @@ def require_basis_choice(counts_multiple: bool, block: Block) -> None:
 
 def require_same_kind(receiver: Receiver, block: Block) -> None:
     require_basis_choice(receiver.counts_multiple, block)
+    if receiver.passive and block.bob_z_probability is not None:
+        raise KeyRateError("--bob-z-probability is for an active Bob. A splitter's ratio is part of the efficiencies")
     if receiver.memory.in_software and block.z_followed is None:
         raise KeyRateError(
             "a software hold-off needs the column z_followed: the key detections after which any detector clicked "

@@ -20,8 +20,9 @@ from ._block import Block
 from ._consistency import judge
 from ._kinds import require_same_kind
 from ._menu import choose
+from ._misfit import misfit
 from ._outcomes import OUTCOMES, outcomes_of
-from ._plausibility import faint_pulses_contradict, few_errors
+from ._plausibility import few_errors
 from ._tuning import MAX_BETA, MIN_BETA, Tuner
 from ._weights import Weights
 
@@ -58,7 +59,7 @@ def tune_weights(receiver: Receiver, expected: Block, *, epsilon_secret: float =
     require_same_kind(receiver, expected)
     tuner = Tuner(receiver)
     if not (found := judge(tuner.cuts, expected.protocol, expected.counts_of(outcomes_of(receiver)))).possible:
-        raise KeyRateError(_contradiction(receiver, expected))
+        raise KeyRateError(misfit(tuner.cuts, expected, found))
     # Half a count keeps the weight of an outcome that did not occur finite.
     return tuner.tune(expected.protocol, found.nearest + 0.5, -math.log2(checked_epsilon("secret", epsilon_secret)))
 
@@ -116,14 +117,15 @@ def key_length(
     tuner, protocol, counts = Tuner(receiver), block.protocol, block.counts_of(outcomes_of(receiver))
     assumptions: tuple[str, ...] = (
         of_lengths.any_attack(),
-        of_lengths.source(block.intensity is not None, block.z_probability),
-        *[of_proofs.intensities_within(block.intensity_tolerance)] * (block.intensity is not None),
+        of_lengths.source(block.intensity is not None, block.z_probability, block.bob_z_probability),
+        *[of_proofs.intensities_within(block.intensity_tolerance, block.max_vacuum)] * (block.intensity is not None),
         *receiver_assumptions(receiver),
+        of_lengths.announcements(),
         of_lengths.leak(factor),
         of_lengths.hash_family(),
     )
     seen = judge(tuner.cuts, protocol, counts)
-    if cause := faint_pulses_contradict(block) or (None if seen.possible else _contradiction(receiver, block)):
+    if cause := misfit(tuner.cuts, block, seen):
         zero = ZeroRate("inconsistent", cause)
         return KeyLength(0, zero, None, block, leak, secret, correct, assumptions, warnings, factor)
     if weights is None:
@@ -176,8 +178,10 @@ def checked_leak(ec_efficiency: float | None, leaked_bits: float | None) -> floa
 
 
 def _correction(block: Block, ec_efficiency: float | None, leaked_bits: float | None) -> tuple[float, tuple[str, ...]]:
-    limit = float(block["z_detections"].sum()) * binary_entropy(min(block.error_rate("z"), 0.5))
     given = checked_leak(ec_efficiency, leaked_bits)
+    if block.z_errors is None and leaked_bits is not None:
+        return given, ()
+    limit = float(block["z_detections"].sum()) * binary_entropy(min(block.error_rate("z"), 0.5))
     if leaked_bits is None:
         return given * limit, (of_lengths.leak_guessed(given),) * (ec_efficiency is None)
     return given, (of_lengths.leak_below_limit(given, limit),) * (given < 0.95 * limit)
@@ -187,13 +191,3 @@ def _same_receiver(one: Receiver, two: Receiver) -> bool:
     return all(
         np.array_equal(getattr(one, name), getattr(two, name)) for name in ("corners", "darks", "memory", "four_phase")
     )
-
-
-def _contradiction(receiver: Receiver, block: Block) -> str:
-    z, x = (float(block[f"{basis}_detections"].sum()) for basis in "zx")
-    if receiver.passive:
-        mean = receiver.shares.mean(axis=0)
-        z, x = z / mean[:2].sum(), x / mean[2:].sum()
-    else:
-        z, x = math.sqrt(z), math.sqrt(x)
-    return of_lengths.impossible_block(block.z_probability, z / (z + x or 1), receiver.passive)

@@ -27,8 +27,9 @@ def events(receiver: Receiver, protocol: Protocol) -> np.ndarray:
     The solved outcomes come first in `outcomes_of`. With four phases, multiple clicks have an operator in each basis.
     """
     chances, p = protocol.factors(receiver.passive), protocol.z_probability
+    q = protocol.bob_z_probability or p
     if receiver.four_phase:
-        return np.vstack([np.diag([*chances, p]), [0, 0, 0, 1 - p]])
+        return np.vstack([np.diag([*chances, q]), [0, 0, 0, 1 - q]])
     return np.diag(np.append(chances, [p] * (receiver.passive and receiver.memory.in_software)))
 
 

@@ -39,7 +39,7 @@ def faint_pulses_contradict(block: Block) -> str | None:
     if block.intensity is None:
         return None
     given, bets = block.protocol.vertices(1), []
-    for basis in "zx":
+    for basis in block.tested_bases:
         wrong = block[f"{basis}_errors"]
         right = block[f"{basis}_detections"] - wrong
         for mu, nu in combinations(np.argsort(block["intensity"]), 2):
@@ -57,7 +57,7 @@ def faint_pulses_contradict(block: Block) -> str | None:
 
 def few_errors(block: Block) -> tuple[str, ...]:
     """A warning, if a basis has significantly fewer errors than the best links."""
-    for basis in "xz":
+    for basis in block.tested_bases:
         errors, detections = (float(block[f"{basis}_{name}"].sum()) for name in ("errors", "detections"))
         if special.pdtr(errors, _LEAST_QBER * detections) < _BY_CHANCE:
             return (of_lengths.few_errors(basis.upper(), errors, detections),)

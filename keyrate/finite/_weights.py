@@ -55,9 +55,13 @@ def rows_for(wanted: Protocol, found: Protocol) -> np.ndarray:
         one, two = (np.atleast_1d(getattr(each, name)) for each in (wanted, found))
         if one.shape != two.shape or not np.allclose(one, two[order] if len(two) > 1 else two, rtol=1e-13, atol=0):
             raise KeyRateError(f"the weights are for the {name} {one.tolist()}, and this block has {two.tolist()}")
-    if found.tolerance > wanted.tolerance:
-        raise KeyRateError(
-            f"the weights hold for an intensity_tolerance of {wanted.tolerance:g}, "
-            f"and this block has {found.tolerance:g}"
-        )
+    bob = [each.bob_z_probability or each.z_probability for each in (wanted, found)]
+    if not np.isclose(bob[0], bob[1], rtol=1e-13, atol=0):
+        raise KeyRateError(f"the weights are for a bob_z_probability of {bob[0]:g}, and this block has {bob[1]:g}")
+    for name, held, asked in (
+        ("an intensity_tolerance", wanted.tolerance, found.tolerance),
+        ("a max_vacuum", wanted.max_vacuum, found.max_vacuum),
+    ):
+        if asked > held:
+            raise KeyRateError(f"the weights hold for {name} of {held:g}, and this block has {asked:g}")
     return order

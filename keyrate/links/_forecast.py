@@ -39,7 +39,8 @@ class Forecast(NamedTuple):
         counts: dict[str, Any] = {name: pulses * each for name in COUNTS if (each := getattr(self, name)) is not None}
         if protocol.intensities:
             counts |= {"intensity": protocol.intensities, "probability": protocol.probabilities}
-        return Block(**counts, z_probability=protocol.z_probability, intensity_tolerance=protocol.tolerance)
+        counts |= {"z_probability": protocol.z_probability, "bob_z_probability": protocol.bob_z_probability}
+        return Block(**counts, intensity_tolerance=protocol.tolerance, max_vacuum=protocol.max_vacuum)
 
 
 class _Clicks(NamedTuple):
@@ -67,8 +68,9 @@ def forecast(link: Link, receiver: Receiver, protocol: Protocol, distance_km: fl
     one, p = _reached(link, receiver.passive, distance_km), protocol.z_probability
     mu, chances = np.array(protocol.intensities), np.array(protocol.probabilities)
 
-    # An active Bob's basis is the same as Alice's with chance p² or (1 - p)², and else the photon's path is random.
-    bases = np.array([p, 1 - p] if receiver.passive else [p**2, (1 - p) ** 2, 2 * p * (1 - p)])
+    # Where an active Bob's basis is not Alice's, the photon's path is random.
+    both_z, both_x, *_ = protocol.factors(receiver.passive)
+    bases = np.array([p, 1 - p] if receiver.passive else [both_z, both_x, 1 - both_z - both_x])
     sent = np.einsum("m,b,k->mbk", chances, bases, [0.5, 0.5])
     lit = -np.expm1(-mu[:, None, None, None] * one) if mu.size else one[None]
     any_lit = -np.expm1(-mu[:, None, None] * one.sum(axis=-1)) if mu.size else lit.sum(axis=-1)

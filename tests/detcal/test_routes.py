@@ -84,7 +84,9 @@ def test_every_route_keeps_its_promise_and_none_beats_the_true_detectors(cli, se
     routes = kept_promises(cli)
     (shutter,) = (route for route in routes if "--window" in " ".join(route["flags"] or ()))
     assert ["--method", "four_phase"] in [route["flags"] for route in routes]
-    assert float(shutter["flags"][-1]) * int(re.search(r"(\d+) windows were tried", shutter["needs"])[1]) <= 1e-10
+    assert (
+        shutter["flags"][-2] == "--shutters-tried" and float(shutter["flags"][-3]) * int(shutter["flags"][-1]) <= 1e-10
+    )
     for route in routes:
         words = route["flags"] or [route["needs"]]
         if "--window" in " ".join(words):
@@ -149,7 +151,7 @@ def test_the_advised_fringes_remove_the_assumption(cli):
         fringes = bench.detector(name, response, scan.modes, seed, pairs=pairs, light=0.1, exposure=1e6)
         tables = {**scan.detectors[name].tables, "superposition": fringes.tables["superposition"]}
         scan = bench.edited(scan, name, tables=tables)
-    found = detcal.run(scan, qber=0.02, window=window, epsilon=float(re.search(r"--epsilon (\S+)\.", route.needs)[1]))
+    found = detcal.run(scan, qber=0.02, window=window, epsilon=float(re.search(r"--epsilon (\S+) ", route.needs)[1]))
     assert "assumed" not in found.condition and found.key_rate == pytest.approx(route.key_rate, abs=0.03)
 
 

@@ -210,7 +210,9 @@ def test_weights_serve_a_later_block_with_one_sum_in_any_order_of_rows():
 
 def test_counts_that_no_attack_gives_get_no_key():
     result = key_length(PAIR, replace(photons(1e7), z_probability=0.5))
-    assert result.zero_rate.code == "inconsistent" and "Z probability of 0.7" in result.zero_rate.message
+    assert (
+        result.zero_rate.code == "inconsistent" and "probability of 0.7 (--z-probability)" in result.zero_rate.message
+    )
 
 
 def test_detectors_too_efficient_for_their_corners_are_refused_and_the_papers_are_not():

@@ -8,7 +8,7 @@ from typing import Any
 
 from detcal.options import LengthOptions
 from detcal.output import jsonable, remarks_record
-from detcal.results.receivers import Certified, headline, receiver_conditions
+from detcal.results.receivers import Certified, headline, of_block, receiver_conditions
 from detcal_findings import Finding, of_lengths
 from keyrate import Block, KeyLength, KeyRateError, Weights, ZeroRate, key_length, tune_weights, verify
 from keyrate.finite import prove_weights
@@ -20,6 +20,7 @@ from ._saved import Saved, block_record, same_counts
 _ROUNDING_BITS = 1e-4
 # The intensity fluctuation of a well-stabilised source.
 _USUAL_TOLERANCE = 0.02
+_OBJECTIONS = ("tuned_on_same_counts", "seeded_bits", "software_window")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,7 +83,16 @@ class LengthResult:
             of_lengths.needs_even_bases() if "z_probability_guessed" in found else None,
             of_lengths.needs_so_few_errors() if "few_errors" in found else None,
             of_lengths.needs_so_little_leak(found["leak_below_limit"]["leak"]) if "leak_below_limit" in found else None,
+            *of_block(self.block.intensity is not None),
         )
+
+    @property
+    def objections(self) -> tuple[Finding, ...]:
+        """Premises that are known to fail, each with its remedy. With any, ``key_length`` is no key to keep."""
+        found = [text for text in self.remarks if isinstance(text, Finding) and text.code in _OBJECTIONS]
+        if not (self.certified.four_phase or self.certified.memory.hold_off):
+            found.append(of_lengths.memory_uncovered())
+        return tuple(found) if self.key_length else ()
 
     @property
     def epsilon(self) -> dict[str, float]:
@@ -130,6 +140,8 @@ class LengthResult:
         }
         found = {
             "key_length": self.key_length,
+            "keep": bool(self.key_length) and not self.objections,
+            "objections": [{"code": each.code, "text": str(each)} for each in self.objections],
             "epsilon": self.epsilon,
             **self.weights_record(),
             "prediction": predicted,
@@ -146,6 +158,8 @@ class LengthResult:
             return f"No key from this block ({self.zero_rate.code}). {self.zero_rate.message}"
         detections = f"{self.block['z_detections'].sum():,.0f} key detections"
         claim = f"Keep {self.key_length:,} secret bits from these {detections} (any attack, any number of photons)"
+        if self.objections:
+            claim = f"No key to keep. {' '.join(self.objections)} These {detections} give {self.key_length:,} bits"
         return headline(f"{claim}, except with probability {self.epsilon['total']:.6g}", self.condition)
 
     def __repr__(self) -> str:
@@ -169,7 +183,7 @@ def length_of(
     if (receiver := certified.receiver) is None:
         return LengthResult(None, block, certified, options, tuned_on, tuple(remarks))
     if tuned_on is not None and tuned_on.intensity is not None:
-        tuned_on = replace(tuned_on, intensity_tolerance=block.intensity_tolerance)
+        tuned_on = replace(tuned_on, intensity_tolerance=block.intensity_tolerance, max_vacuum=block.max_vacuum)
     weights, again = None, tuned_on is not None and same_counts(tuned_on, block)
     if isinstance(fixed, Saved):
         if fixed.four_phase != receiver.four_phase:

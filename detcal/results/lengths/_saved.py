@@ -18,9 +18,9 @@ _BY_CHANCE = 1e-4
 
 
 def block_record(block: Block) -> dict[str, Any]:
-    names = ("intensity", "probability", *COUNTS, "z_probability")
+    names = ("intensity", "probability", *COUNTS, "z_probability", "bob_z_probability")
     found = {name: getattr(block, name) for name in names if getattr(block, name) is not None}
-    return found | ({"intensity_tolerance": block.intensity_tolerance} if block.intensity_tolerance else {})
+    return found | {name: size for name in ("intensity_tolerance", "max_vacuum") if (size := getattr(block, name))}
 
 
 def same_counts(one: Block, two: Block) -> bool:

@@ -40,9 +40,18 @@ def _layout(*, rates: bool) -> tuple[Heading, ...]:
 
 
 def read_block(
-    path: Path, settings: Mapping[str, Any], z_probability: float, counts_multiple: bool, *, counted: bool
+    path: Path,
+    settings: Mapping[str, Any],
+    z_probability: float,
+    counts_multiple: bool,
+    *,
+    counted: bool,
+    bases: str = "zx",
 ) -> tuple[Block, list[str]]:
-    """The block, and a warning for whatever the file holds besides. A ``counted`` block has whole numbers."""
+    """The block, and a warning for whatever the file holds besides. A ``counted`` block has whole numbers.
+
+    It must give the errors of these ``bases``.
+    """
     is_text = _is_small_text(path)
     try:
         table = read_table(path, _layout(rates=False), settings, otherwise=_layout(rates=True), most_rows=_MOST_ROWS)
@@ -71,7 +80,8 @@ def read_block(
                 raise InputError(f"{place}: {name} must be a fraction, or in % if its header says so, as {name} (%)")
             cells.append(row[name])
     notes = [note for note in table.notes if re.search("not used|not read|skipped|hidden|merged", note)]
-    notes += [note for basis in "zx" for note in _count_errors(columns, basis, table.where)]
+    tested = [b for b in "zx" if b in bases or {f"{b}_errors", f"{b}_qber"} & columns.keys()]
+    notes += [note for basis in tested for note in _count_errors(columns, basis, table.where)]
     try:
         block = Block(**columns, z_probability=z_probability)
         require_basis_choice(counts_multiple, block)
@@ -90,7 +100,7 @@ def _count_errors(columns: dict[str, Any], basis: str, where: str) -> list[str]:
     if rates is None:
         raise InputError(
             f"{where}: no column {name!r} with counts, and no {basis}_qber with rates. If it has another header, give "
-            f"--column {name}=NAME"
+            f"--column {name}=NAME{'. With --leaked-bits, neither is needed' if basis == 'z' else ''}"
         )
     # The factor undoes the rounding of floats, by which 7% of 100 is a little more than 7.
     exact = [rate * n * (1 - 1e-15) for rate, n in zip(rates, columns[f"{basis}_detections"], strict=True)]

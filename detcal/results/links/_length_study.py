@@ -10,7 +10,7 @@ import numpy as np
 
 from detcal.output import figures, jsonable, remarks_record
 from detcal.results.lengths import block_record
-from detcal.results.receivers import Certified, headline, receiver_conditions
+from detcal.results.receivers import Certified, headline, of_block, receiver_conditions
 from detcal_findings import of_lengths, of_links, of_rates
 from keyrate import Link, ZeroRate, verify
 from keyrate.links import BestBlock, Planner
@@ -193,7 +193,7 @@ class BlockStudy:
     @property
     def condition(self) -> str:
         """All that the forecast needs, and without which the whole key can be lost."""
-        return receiver_conditions(self.certified)
+        return receiver_conditions(self.certified, *of_block(self.link.source == "weak_coherent"))
 
     def __str__(self) -> str:
         place = f"At {self.distance_km:g} km"

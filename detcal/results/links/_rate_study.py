@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from characterize import InputError
-from detcal.options import require_tight
+from detcal.options import ReceiverOptions, require_tight
 from detcal.output import figures, jsonable
 from detcal.results.pair import calibrated_gate, mismatches
 from detcal.results.receivers import Pair, conditions, headline, pair_conditions
@@ -26,7 +26,6 @@ from keyrate import (
     optimal_intensity,
 )
 from keyrate.refusals import require_range
-from reconstruct import Assumptions
 from reconstruct.tomography import orthonormal
 
 from ._settings import DETECTOR_DECOYS, OF_BLOCKS
@@ -168,10 +167,9 @@ class LinkStudy:
         return jsonable(found | {"max_distances_km": self.ranges, "curves": self.curves})
 
 
-def study_calibrated(
-    pair: Pair, settings: dict[str, Any], method: str, epsilon: float, assumptions: Assumptions
-) -> LinkStudy:
+def study_calibrated(pair: Pair, settings: dict[str, Any], method: str, options: ReceiverOptions) -> LinkStudy:
     """With certified ratios, the efficiencies at the signal mode, and the measured dark counts."""
+    epsilon, assumptions = options.epsilon, options.assumptions
     # Detector decoys lean on each matrix's own bound too, which then takes half of epsilon.
     bound, _, certified = mismatches(pair, epsilon / (1 + ("detector_decoy" in settings)), assumptions)
     if stated := [size for d in pair if (size := d.scan.tolerances.attenuator) is not None]:
@@ -184,7 +182,8 @@ def study_calibrated(
     warnings = [*bound.warnings, *signal.warnings]
     gate = calibrated_gate(bound) if settings.get("whole_gate") else None
     study = study_exact(gate.gate if gate else certified, signal, smallest, settings, method, epsilon)
-    premises = (of_bounds.confidence(epsilon), *(gate.premises if gate else bound.assumptions)[1:], *study.premises[1:])
+    confidence = of_bounds.confidence(epsilon * (options.shutters_tried or 1))
+    premises = (confidence, *(gate.premises if gate else bound.assumptions)[1:], *study.premises[1:])
     condition = pair_conditions(bound, method, whole_gate=gate is not None, on_link=True)
     return replace(
         study, premises=premises, warnings=gate.warnings(warnings) if gate else tuple(warnings), condition=condition

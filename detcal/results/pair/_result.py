@@ -87,6 +87,11 @@ class Result:
         return pair_conditions(self.bound, self.method, whole_gate=self.whole_gate is not None)
 
     @property
+    def epsilon(self) -> float:
+        """The chance that the calibration's bound fails, for any of the shutters among which this one was chosen."""
+        return self.bound.epsilon * (self.options.shutters_tried or 1) if self.bound else 0.0
+
+    @property
     def method(self) -> str:
         return self.options.method
 
@@ -154,7 +159,7 @@ class Result:
         """The contents of result.json."""
         certified = None
         if self.certified is not None and self.bound is not None:
-            certified = {"epsilon": self.bound.epsilon, "ratio_interval": self.bound.interval} | _block(self.certified)
+            certified = {"epsilon": self.epsilon, "ratio_interval": self.bound.interval} | _block(self.certified)
             certified["budget"] = [dict(matrix.budget) for matrix in self.bound.matrices]
             certified["budget_cost"] = self.costs
             certified["exposure_needed"] = self.bound.obstacle and self.bound.obstacle.exposure_needed
@@ -202,7 +207,7 @@ class Result:
         sentence = f"At {errors}, {pair} give at least {rate_text(self.key_rate)} secret bits per sifted detection"
         if self.method == "four_phase":
             return headline(f"{sentence} (asymptotic)", self.condition)
-        chance = f", except with probability {self.bound.epsilon:g}" if self.bound else ""
+        chance = f", except with probability {self.epsilon:g}" if self.bound else ""
         scope = f"{self.method} method"
         if self.whole_gate:
             scope = (

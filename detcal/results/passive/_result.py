@@ -133,7 +133,7 @@ class PassiveResult:
             "estimate": {"key_rate": self.estimate, "max_ratio": self.max_ratio("estimate")},
             "certified": bound
             and {
-                "epsilon": bound.joint.epsilon,
+                "epsilon": self.certified.epsilon,
                 "least_shares": bound.least if bound.ends else None,
                 "sizes": bound.sizes,
                 "max_ratio": self.max_ratio("certified"),

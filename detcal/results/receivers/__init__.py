@@ -14,7 +14,7 @@ from ._choosing import (
     require_pair_options,
     require_rate_options,
 )
-from ._conditions import conditions, headline, pair_conditions, receiver_conditions
+from ._conditions import conditions, headline, of_block, pair_conditions, receiver_conditions
 from ._memory import MemorySource
 from ._ratios import extreme_ratios
 from ._route import Route
@@ -31,6 +31,7 @@ __all__ = [
     "extreme_ratios",
     "headline",
     "loaded",
+    "of_block",
     "pair_conditions",
     "positions",
     "read_matrices",

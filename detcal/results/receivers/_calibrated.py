@@ -23,12 +23,13 @@ def certify(
     """What only a blocked light or a hold-off would mend ends a ``finite`` key. Of a rate it is a warning."""
     require_distinct(detectors)
     epsilon = epsilon or options.epsilon
-    source = MemorySource(tuple(detectors), epsilon / 2)
+    source = MemorySource(tuple(detectors), epsilon / 2, options.recovery_seconds)
     if options.four_phase:
         return with_memory(_scanned_with_swaps(source, options), options)
     share = source.epsilon if options.hold_off_kind and any(source.sheets) else 0.0
     found = _calibrated(detectors, options, finite, max(epsilon - share, min(epsilon, MIN_EPSILON)), source)
-    return with_memory(replace(found, memory_source=source, datasheet_epsilon=share), options)
+    found = replace(found, memory_source=source, datasheet_epsilon=share, shutters_tried=options.shutters_tried or 1)
+    return with_memory(found, options)
 
 
 def _calibrated(

@@ -40,6 +40,7 @@ class Certified:
     datasheet_epsilon: float = 0.0
     four_phase: bool = False
     modulator_span: tuple[float, float, str] | None = None
+    shutters_tried: int = 1
 
     @property
     def detectors(self) -> tuple[DetectorCalibration, ...]:
@@ -56,7 +57,8 @@ class Certified:
 
     @property
     def epsilon(self) -> float:
-        return self.bound.joint.epsilon if self.bound else 0.0
+        """By the union bound, over the shutters among which this one was chosen."""
+        return self.shutters_tried * self.bound.joint.epsilon if self.bound else 0.0
 
     def without_key(self, code: str, message: str) -> "Certified":
         return replace(self, receiver=None, zero_rate=ZeroRate(code, message))

@@ -8,7 +8,7 @@ A result with four phase settings has others in their place. docs/security.md ha
 from collections.abc import Sequence
 
 from characterize import Detector
-from detcal_findings import joined, of_hold_offs, of_lengths, of_passive, of_rates, of_swaps
+from detcal_findings import Finding, joined, of_hold_offs, of_lengths, of_passive, of_proofs, of_rates, of_swaps
 from reconstruct import DetectorCalibration, RatioBound
 from reconstruct.bounds import condition_of
 
@@ -67,6 +67,7 @@ def _of_swaps(span: tuple[float, float, str] | None, free_running: Sequence[str]
         of_swaps.needs_secret_swaps(),
         of_swaps.needs_every_click(),
         of_swaps.needs_modulator(span),
+        of_proofs.needs_filters(),
         of_swaps.needs_no_blinding(),
         of_swaps.needs_memory_of_rounds(free_running),
     ]
@@ -78,11 +79,19 @@ def _of_hold_off(certified: Certified, detectors: Sequence[DetectorCalibration])
         return []
     rule = of_hold_offs.needs_joint_hold_off if memory.hold_off == "joint" else of_hold_offs.needs_software_hold_off
     unchecked = [each for each in detectors if each.name in certified.memory_source.unchecked]
+    traps = [each for each in certified.assumptions if isinstance(each, Finding) and each.code == "short_traps"]
     return [
         rule(time),
         of_hold_offs.needs_recovery(_memory(unchecked)),
         of_hold_offs.needs_few_late_afterpulses(memory.late_afterpulse),
+        *(of_hold_offs.needs_short_traps(each.values["time"]) for each in traps),
     ]
+
+
+def of_block(pulses: bool) -> list[str]:
+    """What every key length needs of Alice's source and of the announcements."""
+    source = [of_lengths.needs_independent_pulses()] if pulses else []
+    return [*source, of_lengths.needs_no_time_tags()]
 
 
 def headline(claim: str, condition: str) -> str:
