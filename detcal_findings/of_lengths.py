@@ -42,13 +42,14 @@ def impossible_counts(cells: Sequence[tuple[str, float | None, float, float]]) -
 
 
 @finding
-def inconsistent(cause: str, explained: Mapping[str, float], passive: bool) -> str:
+def inconsistent(cause: str, explained: Mapping[str, float]) -> str:
     """``explained`` are the settings of which each alone would make the counts possible."""
     hints = [_WOULD_FIT[name].format(value) for name, value in explained.items()]
     if hints:
         return f"{cause} The counts would fit if {', or if '.join(hints)}."
-    rest = "the efficiencies and dark counts" if passive else "that neither basis has a loss of its own"
-    return f"{cause} Check the intensities and their probabilities, {rest}, and that all errors were counted."
+    return (
+        f"{cause} Check the intensities and their probabilities, each basis' losses, and that all errors were counted."
+    )
 
 
 def _memory_paid(followed: float | None, late: float) -> str:

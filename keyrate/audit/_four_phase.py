@@ -5,15 +5,17 @@ swap reversed, so one of the two is checked. The gains are per key detection, wi
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import combinations_with_replacement, product
 
 import numpy as np
 
 from keyrate.finite import Weights
+from keyrate.receiver import Receiver
+from keyrate.refusals import KeyRateError
 
-from ._memory import exposure
+from ._exposure import exposure
 from ._rounds import KETS, STATES, Light, tangents_of
 from ._source import bases
 
@@ -23,7 +25,7 @@ _LISTED = 8
 _DEPENDENT = 1e-9
 
 
-def four_phase(weights: Weights, one: np.ndarray) -> Iterator[tuple[str, float]]:
+def one_photon(weights: Weights, one: np.ndarray) -> Iterator[tuple[str, float]]:
     (p, q), exposed = bases(weights.protocol), exposure(weights)
     key, (right, wrong), multiple = one[0], one[1:3] * (1 - p) * (1 - q) / (p * q), one[3] / (p * q)
     tests = np.abs(right) + np.abs(wrong)
@@ -40,6 +42,14 @@ def four_phase(weights: Weights, one: np.ndarray) -> Iterator[tuple[str, float]]
     for photons in combinations_with_replacement((*range(1, _LISTED + 1), math.inf), 2):
         most = np.linalg.eigvalsh(np.tensordot(gains, _both(*photons), 1))[:, -1]
         yield "light at both detectors", -float(np.max(most + photons.count(math.inf) * room))
+
+
+def covered(receiver: Receiver, matrices: Sequence[np.ndarray]) -> None:
+    """The flags are the matrices themselves, so no mode lies outside. The margin is an eigenvalue's rounding."""
+    if len(matrices) > 2:
+        raise KeyRateError("not verified: the receiver needs 2 equally large matrices, or one")
+    if (most := np.linalg.eigvalsh(np.sum(matrices, axis=0))[-1]) > 1 + 1e-14:
+        raise KeyRateError(f"not verified: four phases need E0 + E1 <= I, and the sum reaches {most:.6g}")
 
 
 @cache

@@ -1,7 +1,6 @@
 """The one entrance to the audits."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +11,7 @@ from keyrate.receiver import Receiver, checked_matrix
 from keyrate.refusals import KeyRateError
 
 from ._inequalities import slacks
-from ._memory import columns
+from ._kinds import AUDITS, columns
 from ._source import bases
 
 
@@ -38,7 +37,10 @@ def verify(
             return {}
         raise KeyRateError("not verified: the result has no weights")
     if given:
-        _require_covered(result.weights.receiver, given)
+        matrices = [checked_matrix(f"E{index}", each) for index, each in enumerate(given)]
+        if len({each.shape for each in matrices}) > 1:
+            raise KeyRateError("not verified: the receiver needs equally large matrices")
+        AUDITS[result.weights.receiver.kind].covered(result.weights.receiver, matrices)
     found = slacks(result.weights)
     for name, slack in found.items():
         if not slack >= 0:
@@ -102,29 +104,3 @@ def _counts(block: Block, receiver: Receiver) -> np.ndarray:
     found["followed"], found["key"] = found["z_followed"], block["z_detections"] - found["z_followed"]
     found["x_wrong"], found["x_right"] = block["x_errors"], block["x_detections"] - block["x_errors"]
     return np.column_stack([found[name] for name in names])
-
-
-def _require_covered(receiver: Receiver, given: Sequence[ArrayLike]) -> None:
-    matrices = [checked_matrix(f"E{index}", each) for index, each in enumerate(given)]
-    if receiver.four_phase and len(matrices) == 1:
-        matrices.append(np.zeros_like(matrices[0]))
-    if len(matrices) != receiver.corners.shape[1] or len({each.shape for each in matrices}) > 1:
-        raise KeyRateError(f"not verified: the receiver needs {receiver.corners.shape[1]} equally large matrices")
-    total = np.sum(matrices, axis=0)
-    values, vectors = np.linalg.eigh(total)
-    if receiver.four_phase:
-        # The flags are the matrices themselves, so no mode lies outside. The margin is an eigenvalue's rounding.
-        if values[-1] > 1 + 1e-14:
-            raise KeyRateError(f"not verified: four phases need E0 + E1 <= I, and the sum reaches {values[-1]:.6g}")
-        return
-    if receiver.load(matrices) > 1:
-        raise KeyRateError("not verified: the detectors are too efficient for these corners")
-    seen = values > 1e-14 * values[-1]
-    frame = vectors[:, seen] / np.sqrt(values[seen])
-    shares = receiver.shares
-    # Each row gives one corner's flag. A single corner leaves each detector its exact share.
-    facets = np.linalg.inv(shares.T) if len(shares) > 1 else np.eye(len(matrices)) - shares.T
-    for facet in facets:
-        flag = np.tensordot(facet / np.abs(facet).max(), matrices, 1)
-        if np.linalg.eigvalsh(frame.conj().T @ flag @ frame)[0] < -1e-9:
-            raise KeyRateError("not verified: a mode lies outside the receiver's corners")

@@ -1,7 +1,8 @@
 """Secret key lengths for a block of counts, against any attack and with any number of photons at Bob."""
 
 from ._block import COUNTS, MAX_INTENSITIES, Block
-from ._kinds import require_basis_choice, require_same_kind
+from ._kind import Kind
+from ._kinds import KINDS, kind_of
 from ._length import (
     USUAL_EC_EFFICIENCY,
     KeyLength,
@@ -12,7 +13,6 @@ from ._length import (
     tune_weights,
 )
 from ._limit import PassiveRate, passive_rate
-from ._outcomes import outcomes_of
 from ._program import Optimum
 from ._protocol import Protocol, checked_tolerance, checked_z_probability
 from ._tuning import MAX_BETA, MIN_BETA, Tuner
@@ -20,12 +20,14 @@ from ._weights import Weights
 
 __all__ = [
     "COUNTS",
+    "KINDS",
     "MAX_BETA",
     "MAX_INTENSITIES",
     "MIN_BETA",
     "USUAL_EC_EFFICIENCY",
     "Block",
     "KeyLength",
+    "Kind",
     "Optimum",
     "PassiveRate",
     "Protocol",
@@ -36,10 +38,8 @@ __all__ = [
     "checked_tolerance",
     "checked_z_probability",
     "key_length",
-    "outcomes_of",
+    "kind_of",
     "passive_rate",
     "prove_weights",
-    "require_basis_choice",
-    "require_same_kind",
     "tune_weights",
 ]

@@ -4,16 +4,11 @@ The unknowns are u = (2^(βf) - 1) / β, by intensity and outcome. For small β 
 """
 
 import math
-from collections.abc import Iterator
 from functools import lru_cache
-from itertools import product
 
 import numpy as np
 
-from keyrate.receiver import Receiver
-
 from ._protocol import Protocol
-from ._sectors import dark_vertices, least_multiple
 
 # From this many photons on, partial sums stand for all the conditions up to infinity.
 _MANY = 6
@@ -46,35 +41,3 @@ def by_photon_number(protocol: Protocol, outcomes: int, beta: float) -> tuple[np
 def spread(averages: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Each row on the outcomes, for each average over the intensities."""
     return (averages[:, None, :, None] * rows[:, None, :]).reshape(-1, averages.shape[1] * rows.shape[1])
-
-
-def worst_outcomes(receiver: Receiver, events: np.ndarray) -> np.ndarray:
-    """A stray round gains the most of these rows. An active Bob can see any one outcome in each of his bases.
-
-    With four phases no round strays. The rows then give Σ |gain| over the events in X, which δ multiplies.
-    """
-    if receiver.four_phase:
-        return np.array(list(product((1, -1), repeat=3))) @ events[[1, 2, 4]]
-    options = np.vstack([np.zeros(events.shape[1]), events])
-    return options if receiver.passive else np.vstack([options, options[1] + options[2:]])
-
-
-class PassiveRows:
-    """For one photon sent: rounds with several photons at Bob, and empty gates whose dark clicks are all in X."""
-
-    def __init__(self, receiver: Receiver) -> None:
-        self._receiver, self._multiple = receiver, least_multiple(receiver) if receiver.passive else None
-        self._dark = np.reshape(list(self._of_darks(receiver)), (-1, 3))
-
-    @staticmethod
-    def _of_darks(receiver: Receiver) -> Iterator[np.ndarray]:
-        for _, z, one, two in dark_vertices(receiver):
-            if not z and one + two:
-                yield from np.array([[0, one, two], [0, two, one]]) / (one + two)
-
-    def __call__(self, events: np.ndarray) -> np.ndarray:
-        if self._multiple is None:
-            return np.zeros((0, events.shape[1]))
-        each = np.eye(events.shape[1])
-        several = (1 - self._multiple) * worst_outcomes(self._receiver, events) + self._multiple * each[3]
-        return np.vstack([several, self._dark @ each[:3]])

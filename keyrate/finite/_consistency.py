@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ._conditions import beyond_one, spread, worst_outcomes
+from ._conditions import beyond_one, spread
 from ._cuts import Cuts
-from ._outcomes import events, merged, outcomes_of
 from ._program import best_point
 from ._protocol import Protocol
 
@@ -31,9 +30,9 @@ class Judgement(NamedTuple):
 
 def judge(cuts: Cuts, protocol: Protocol, counts: np.ndarray) -> Judgement:
     """Any key click can be followed, and any number of clicks dropped, so only the other counts are judged."""
-    names, plain = outcomes_of(cuts.receiver), merged(cuts.receiver, counts)
+    names, plain = cuts.kind.outcomes, cuts.kind.merged(counts)
     # At a passive receiver an afterpulse can be any outcome. This is their expected number, with room for chance.
-    echoes = 2 * cuts.receiver.memory.late_afterpulse * counts[:, -1].sum() if "all_clicks" in names else 0.0
+    echoes = 2 * cuts.kind.memory.late_afterpulse * counts[:, -1].sum() if "all_clicks" in names else 0.0
     # Counts that the settings themselves explain need no search over the tolerance.
     found = _judge(cuts, protocol.exact, plain, echoes)
     if protocol != protocol.exact and found.nearest is not plain:
@@ -47,14 +46,13 @@ def judge(cuts: Cuts, protocol: Protocol, counts: np.ndarray) -> Judgement:
 
 def _judge(cuts: Cuts, protocol: Protocol, counts: np.ndarray, echoes: float) -> Judgement:
     size = counts.shape[1]
-    chances = events(cuts.receiver, protocol)[:, :size]
-    options, slack = worst_outcomes(cuts.receiver, chances), _UNRESOLVED * counts.sum()
+    chances = cuts.kind.events(protocol)[:, :size]
+    options, slack = cuts.kind.strays(chances), _UNRESOLVED * counts.sum()
     averages = np.vstack([protocol.vertices(1), *([beyond_one(protocol)] if protocol.intensities else [])])
     # An empty pulse's X detection is right or wrong alike.
     blur = linalg.block_diag(1, np.full((2, 2), 0.5), np.eye(size - 3))
 
-    # Probing changes none of these counts. With four phases, the sectors that seldom matter give no further counts.
-    groups = [each for each in cuts.groups if (not each.seldom if cuts.receiver.four_phase else each.secret)]
+    groups = list(filter(cuts.kind.gives_counts, cuts.groups))
 
     def worst_rounds(bet: np.ndarray) -> np.ndarray:
         """For each sector, the chances of the outcomes in its state that wins most."""
@@ -67,7 +65,7 @@ def _judge(cuts: Cuts, protocol: Protocol, counts: np.ndarray, echoes: float) ->
         return np.vstack(found)
 
     seeds = np.array([[0, 1, 0, 0], [0, 0, 1, 0], [1, 0, -1, 0], [1, -1, 0, 0], [0, 1, 1, 0], [1, -1, -1, 0]])
-    rounds = np.vstack([*(worst_rounds(seed[:size]) for seed in seeds), cuts.passive(chances)])
+    rounds = np.vstack([*(worst_rounds(seed[:size]) for seed in seeds), cuts.kind.stateless(chances)])
     seen = np.maximum(counts, 1e-3)
     for _ in range(_MAX_ROUNDS):
         rounds /= rounds.sum(axis=1, keepdims=True)

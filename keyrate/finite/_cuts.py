@@ -13,14 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from keyrate.receiver import Receiver
-
 from ._attack import answer
-from ._conditions import PassiveRows, by_photon_number, spread, worst_outcomes
+from ._conditions import by_photon_number, spread
 from ._entropy import Entropy
-from ._outcomes import events, outcomes_of
+from ._kind import Kind
 from ._protocol import Protocol
-from ._sectors import sectors_of
 
 # Pairs of ū for X right and X wrong, whose answers are the first states. They span QBERs from 15% to 0.2%.
 _SEEDS = ((0.2, -1.5), (0.6, -3), (-0.6, -4.5), (0, -6))
@@ -44,8 +41,8 @@ class _States(NamedTuple):
 class Cuts:
     """The states σ that Eve has shown so far, by group of sectors."""
 
-    def __init__(self, receiver: Receiver) -> None:
-        self.receiver, self.groups, self.passive = receiver, sectors_of(receiver), PassiveRows(receiver)
+    def __init__(self, kind: Kind) -> None:
+        self.kind, self.groups = kind, kind.sectors()
         self._kept: dict[int, _States] = {}
         self._vertices = 0
         N_tests = self.groups[0].operators[:, 1:3]
@@ -63,31 +60,31 @@ class Cuts:
 
     def conditions(self, protocol: Protocol, beta: float, P: float) -> tuple[np.ndarray, np.ndarray]:
         """A and b so far."""
-        chances, vertices = events(self.receiver, protocol), protocol.vertices(1)
+        chances, vertices = self.kind.events(protocol), protocol.vertices(1)
         r = chances / chances[0, 0]
         vertex, traces, S = self._evaluated(len(vertices), beta)
         on_u_bar = traces[:, :-1] @ r
         on_u_bar[:, 0] -= beta * (1 - P) * S
         A_states = (vertices[vertex % len(vertices), :, None] * on_u_bar[:, None]).reshape(len(S), -1)
-        A_strays = spread(vertices, worst_outcomes(self.receiver, r))
+        A_strays = spread(vertices, self.kind.strays(r))
         A_linear, b_linear = self.linear(protocol, beta)
         # The rows: a state's (∗); v is at least what each stray outcome gains; those without a state; v's own limit.
         on_u = np.vstack([A_states, A_strays, A_linear, np.zeros(A_linear.shape[1])])
         on_v = np.concatenate([traces[:, -1], -np.ones(len(A_strays)), np.zeros(len(A_linear)), [1]])
         A = np.column_stack([on_u, on_v])
         b = np.concatenate([(1 - P) * S, np.zeros(len(A_strays)), b_linear, [_MOST_V]])
-        if "all_clicks" not in outcomes_of(self.receiver):
+        if "all_clicks" not in self.kind.outcomes:
             return A, b
         # A click's charge needs (1 + βw)(1 + β P_a p v) <= 1, which follows from w + P_a p v <= 0.
-        charge = np.append(np.zeros(on_u.shape[1]), [self.receiver.memory.late_afterpulse * chances[0, 0], 1])
+        charge = np.append(np.zeros(on_u.shape[1]), [self.kind.memory.late_afterpulse * chances[0, 0], 1])
         return np.vstack([np.column_stack([A, np.zeros(len(A))]), charge]), np.append(b, 0)
 
     def linear(self, protocol: Protocol, beta: float) -> tuple[np.ndarray, np.ndarray]:
         """The conditions on u that need no state. No coefficient is negative."""
-        chances = events(self.receiver, protocol)
+        chances = self.kind.events(protocol)
         A, b = by_photon_number(protocol, chances.shape[1], beta)
-        A_passive = spread(protocol.vertices(1), self.passive(chances))
-        return np.vstack([A, A_passive]), np.append(b, np.zeros(len(A_passive)))
+        A_one = spread(protocol.vertices(1), self.kind.stateless(chances))
+        return np.vstack([A, A_one]), np.append(b, np.zeros(len(A_one)))
 
     def _evaluated(self, vertices: int, beta: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Of all states: the vertex, Tr σN_o and S. A vertex that is new starts with the seeds."""

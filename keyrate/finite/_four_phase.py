@@ -1,65 +1,70 @@
-"""Bob's operators when he swaps his detectors at random, in the symbols of docs/proofs/four-phase.md.
+"""Four phase settings: Bob swaps his detectors in secret, so no round strays. See docs/proofs/four-phase.md."""
 
-A detector that can see n photons stays silent only on the state |t…t>, where t is the BB84 state that the setting
-sends to the other detector. Π(t) projects on it. An operator here has the rows of `events`, and then that of δ.
-"""
-
-import math
+from collections.abc import Iterable
+from functools import cache
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-# Z0, Z1, X0 and X1. Under the setting t, detector 0 is silent on t and detector 1 on t ^ 1.
-_KETS = np.array([[1, 0], [0, 1], [math.sqrt(0.5), math.sqrt(0.5)], [math.sqrt(0.5), -math.sqrt(0.5)]])
-_ALICE = _KETS[:, :, None] * _KETS[:, None]
-# The photons up to which (n, 0) has a sector of its own. These can limit the key, so δ must be negligible beyond.
-ALONE = 24
-# Likewise for (n0, n1). Their many multiple clicks leave far more room than δ takes.
-TOGETHER = 8
-BEYOND = "beyond"
+from detcal_findings import of_proofs
 
-Photons = int | str
+from ._kind import PLAIN, Kind
+from ._protocol import Protocol
+from ._sectors import Sectors
+from ._swaps import ALONE, BEYOND, TOGETHER, Photons, operators
 
-
-def silent(n: Photons) -> np.ndarray:
-    """Π(t) for the four settings. A dimension that the silent states do not span fires surely."""
-    if n == 0:
-        return np.ones((4, 1, 1))
-    states = np.eye(4)
-    if not isinstance(n, str):
-        # Gram-Schmidt, for the overlaps ±x between the bases. One or two photons span only n + 1 dimensions.
-        x, sign, rest = 2 ** (-n / 2), (-1) ** n, math.sqrt(1 - 2 ** (1 - n))
-        a = -(1 + sign) * x**2 / rest if n > 1 else 0.0
-        states[2:] = [x, x, rest, 0], [x, sign * x, a, math.sqrt(rest**2 - a**2) if n > 2 else 0.0]
-    return states[:, :, None] * states[:, None]
+# The sectors (n, 0) that limit the key most often.
+_OFTEN = 4
 
 
-def delta(n: int) -> float:
-    """How far an X projector can be from its limit, for n photons or more."""
-    return 1 / math.sqrt(2 ** (n - 1) - 1)
+class FourPhase(Kind):
+    plain = (*PLAIN, "multiple_clicks")
+    cutoff = ALONE
+
+    def events(self, protocol: Protocol) -> np.ndarray:
+        """Multiple clicks have an operator in each of Bob's bases."""
+        q = protocol.bob_z_probability or protocol.z_probability
+        return np.vstack([np.diag([*self.sifting(protocol), q]), [0, 0, 0, 1 - q]])
+
+    def sectors(self) -> list[Sectors]:
+        return _sectors()
+
+    def strays(self, events: np.ndarray) -> np.ndarray:
+        """v stands for Γ = Σ |gain| over the events in X. Its operator is the room δ for the photons beyond."""
+        return np.array(list(product((1, -1), repeat=3))) @ events[[1, 2, 4]]
+
+    def rise(self, events: np.ndarray) -> float:
+        return float(self.strays(events).sum(axis=1).max())
+
+    def gives_counts(self, group: Sectors) -> bool:
+        return not group.seldom
+
+    def background_shares(self, efficiencies: np.ndarray) -> np.ndarray:
+        """An efficiency of 0 is no detector."""
+        return np.sign(efficiencies) if efficiencies.any() else np.ones(len(efficiencies))
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return (
+            of_proofs.secret_swaps(),
+            of_proofs.every_click_counts(),
+            of_proofs.modulator(),
+            of_proofs.half_efficiency(),
+            of_proofs.memory_of_rounds(),
+            of_proofs.backflash(self.memory.backflash),
+        )
 
 
-def operators(n0: Photons, n1: Photons) -> np.ndarray:
-    """Key, X right, X wrong, multiple clicks in Z and in X, and the room that is left for the photons beyond."""
-    quiet0, quiet1 = silent(n0), silent(n1)[[1, 0, 3, 2]]
-    fires0, fires1 = (np.eye(each.shape[1]) - each for each in (quiet0, quiet1))
-    # Each setting has half of its basis' rounds. Under t, detector 1 alone gives t and detector 0 alone its opposite.
-    gives = (_kron(quiet0, fires1) + _kron(fires0, quiet1)[[1, 0, 3, 2]]) / 2
-    both, whole = _kron(fires0, fires1) / 2, np.eye(2)
-    room = (n0 == BEYOND) * (delta(ALONE + 1) / 2 if n1 == 0 else delta(TOGETHER + 1))
-    room += (n1 == BEYOND) * delta(TOGETHER + 1)
-    return np.array(
-        [
-            np.kron(whole, gives[0] + gives[1]),
-            _kron(_ALICE[2:], gives[2:]).sum(axis=0),
-            _kron(_ALICE[2:], gives[:1:-1]).sum(axis=0),
-            np.kron(whole, both[0] + both[1]),
-            np.kron(whole, both[2] + both[3]),
-            room * np.eye(2 * gives.shape[1]),
-        ]
-    )
+@cache
+def _sectors() -> list[Sectors]:
+    def group(labels: Iterable[tuple[Photons, Photons]], **kind: bool) -> Sectors:
+        return Sectors.of([(label, operators(*label)) for label in labels], **kind)
 
-
-def _kron(one: np.ndarray, two: np.ndarray) -> np.ndarray:
-    """Setting by setting."""
-    size = one.shape[1] * two.shape[1]
-    return (one[:, :, None, :, None] * two[:, None, :, None, :]).reshape(-1, size, size)
+    alone = [(n, 0) for n in (*range(1, ALONE + 1), BEYOND)]
+    together = list(combinations_with_replacement((*range(1, TOGETHER + 1), BEYOND), 2))
+    return [
+        group(alone[:_OFTEN]),
+        group(together[:1], secret=False),
+        group(alone[_OFTEN:], seldom=True),
+        group(together[1:], secret=False, seldom=True),
+    ]

@@ -11,17 +11,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from detcal_findings import of_lengths, of_passive, of_proofs
+from detcal_findings import of_lengths, of_proofs
 from keyrate.asymptotic import binary_entropy, checked_ec_efficiency
 from keyrate.receiver import Receiver
 from keyrate.refusals import KeyRateError, ZeroRate, require_range
 
 from ._block import Block
 from ._consistency import judge
-from ._kinds import require_same_kind
+from ._kinds import kind_of
 from ._menu import choose
 from ._misfit import misfit
-from ._outcomes import OUTCOMES, outcomes_of
 from ._plausibility import few_errors
 from ._tuning import MAX_BETA, MIN_BETA, Tuner
 from ._weights import Weights
@@ -56,9 +55,9 @@ class KeyLength:
 
 def tune_weights(receiver: Receiver, expected: Block, *, epsilon_secret: float = 1e-10) -> Weights:
     """The best weights for blocks like ``expected``, which must be an earlier block or a forecast."""
-    require_same_kind(receiver, expected)
     tuner = Tuner(receiver)
-    if not (found := judge(tuner.cuts, expected.protocol, expected.counts_of(outcomes_of(receiver)))).possible:
+    tuner.kind.require(expected)
+    if not (found := judge(tuner.cuts, expected.protocol, expected.counts_of(tuner.kind.outcomes))).possible:
         raise KeyRateError(misfit(tuner.cuts, expected, found))
     # Half a count keeps the weight of an outcome that did not occur finite.
     return tuner.tune(expected.protocol, found.nearest + 0.5, -math.log2(checked_epsilon("secret", epsilon_secret)))
@@ -76,7 +75,7 @@ def prove_weights(
     shape = len(like.outcomes), len(names)
     if np.shape(bits) != shape or not np.all((beta * bits > -60) & (beta * bits < 60)):
         raise KeyRateError(f"the weights must be {shape} numbers, each within ±60/(alpha - 1)")
-    saved, wanted = ([name for name in each if name != OUTCOMES[-1]] for each in (names, outcomes_of(receiver)))
+    saved, wanted = ([name for name in each if name != "all_clicks"] for each in (names, kind_of(receiver).outcomes))
     if saved != wanted:
         raise KeyRateError(
             f"the weights are for the outcomes {', '.join(saved)}, and this receiver has {', '.join(wanted)}. They are "
@@ -104,7 +103,8 @@ def key_length(
     leaked_bits : what error correction revealed, without the final hash. In its place, ``ec_efficiency`` times the
         Shannon limit is assumed, by default 1.16, and log2(n + 1) bits for telling the errors among n key detections.
     """
-    require_same_kind(receiver, block)
+    tuner = Tuner(receiver)
+    tuner.kind.require(block)
     secret, correct = checked_epsilon("secret", epsilon_secret), checked_epsilon("correct", epsilon_correct)
     corrected, warnings = _correction(block, ec_efficiency, leaked_bits)
     factor = None if leaked_bits is not None else checked_leak(ec_efficiency, None)
@@ -114,12 +114,12 @@ def key_length(
     warnings += few_errors(block)
     if weights is not None and not _same_receiver(weights.receiver, receiver):
         raise KeyRateError("the weights were proven for another receiver")
-    tuner, protocol, counts = Tuner(receiver), block.protocol, block.counts_of(outcomes_of(receiver))
+    protocol, counts = block.protocol, block.counts_of(tuner.kind.outcomes)
     assumptions: tuple[str, ...] = (
         of_lengths.any_attack(),
         of_lengths.source(block.intensity is not None, block.z_probability, block.bob_z_probability),
         *[of_proofs.intensities_within(block.intensity_tolerance, block.max_vacuum)] * (block.intensity is not None),
-        *receiver_assumptions(receiver),
+        *tuner.kind.assumptions,
         of_lengths.announcements(),
         of_lengths.leak(factor),
         of_lengths.hash_family(),
@@ -129,7 +129,7 @@ def key_length(
         zero = ZeroRate("inconsistent", cause)
         return KeyLength(0, zero, None, block, leak, secret, correct, assumptions, warnings, factor)
     if weights is None:
-        model, choices = choose(receiver, protocol, counts)
+        model, choices = choose(tuner.kind, protocol, counts)
         model = judge(tuner.cuts, protocol, model).nearest + 0.5
         weights = replace(tuner.tune(protocol, model, math.log2(choices / secret)), choices=choices)
     assumptions += (of_lengths.weights_fixed(weights.choices),)
@@ -143,25 +143,6 @@ def key_length(
         found = of_lengths.no_length(detections, max(secrecy, 0.0), leak, block.error_rate("x"), short)
         zero_rate = ZeroRate("block_too_small" if short else "error_rate_too_high", found)
     return KeyLength(max(length, 0), zero_rate, weights, block, leak, secret, correct, assumptions, warnings, factor)
-
-
-def receiver_assumptions(receiver: Receiver) -> tuple[str, ...]:
-    if receiver.four_phase:
-        own = of_proofs.secret_swaps(), of_proofs.every_click_counts(), of_proofs.modulator()
-        return (
-            *own,
-            of_proofs.half_efficiency(),
-            of_proofs.memory_of_rounds(),
-            of_proofs.backflash(receiver.memory.backflash),
-        )
-    kind = of_passive.passive_receiver() if receiver.passive else of_lengths.active_receiver()
-    darks = [of_passive.darks_left_to_eve()] * (receiver.passive and receiver.darks is None)
-    memory, of_memory = receiver.memory, [of_lengths.no_memory()]
-    if memory.hold_off is not None:
-        rule = of_proofs.software_hold_off() if memory.in_software else of_proofs.joint_hold_off()
-        of_memory = [rule, of_proofs.recovery(memory.late_afterpulse), of_proofs.memory_of_rounds()]
-        of_memory += [of_proofs.no_veto()] * (not receiver.passive)
-    return kind, *darks, *of_memory, of_proofs.backflash(memory.backflash)
 
 
 def checked_epsilon(name: str, value: float) -> float:
@@ -189,5 +170,5 @@ def _correction(block: Block, ec_efficiency: float | None, leaked_bits: float | 
 
 def _same_receiver(one: Receiver, two: Receiver) -> bool:
     return all(
-        np.array_equal(getattr(one, name), getattr(two, name)) for name in ("corners", "darks", "memory", "four_phase")
+        np.array_equal(getattr(one, name), getattr(two, name)) for name in ("corners", "darks", "memory", "kind")
     )

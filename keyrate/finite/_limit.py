@@ -9,7 +9,6 @@ from keyrate.asymptotic import binary_entropy, checked_ec_efficiency, observed_f
 from keyrate.receiver import Receiver
 from keyrate.refusals import KeyRateError, ZeroRate, require_range
 
-from ._length import receiver_assumptions
 from ._protocol import Protocol
 from ._tuning import Tuner
 from ._weights import Weights
@@ -78,7 +77,7 @@ def passive_rate(
         of_lengths.any_attack(),
         of_lengths.source(False, None),
         of_passive.multiple_clicks(multiple_clicks),
-        *receiver_assumptions(receiver),
+        *tuner.kind.assumptions,
     )
     seen = observed.qber, observed.qber_x, float(multiple_clicks), float(ec_efficiency)
     return PassiveRate(max(secrecy - leak, 0.0), secrecy, zero_rate, *seen, weights, assumptions)

@@ -9,9 +9,7 @@ import math
 import numpy as np
 from scipy import special
 
-from keyrate.receiver import Receiver
-
-from ._outcomes import merged, outcomes_of
+from ._kind import Kind
 from ._protocol import Protocol
 
 _SIZES = 3.0 ** np.arange(4, 30)
@@ -27,10 +25,10 @@ _FOLLOWED = np.geomspace(1e-4, 0.7, 16)
 _CLICKS = np.geomspace(1.5, 50, 6)
 
 
-def choose(receiver: Receiver, protocol: Protocol, counts: np.ndarray) -> tuple[np.ndarray, int]:
+def choose(kind: Kind, protocol: Protocol, counts: np.ndarray) -> tuple[np.ndarray, int]:
     """The modelled counts of the entry that fits best, and the number of entries."""
-    names, plain = outcomes_of(receiver), merged(receiver, counts)
-    model, entries = _without_memory(receiver, protocol, plain)
+    names, plain = kind.outcomes, kind.merged(counts)
+    model, entries = _without_memory(kind, protocol, plain)
     if "followed" in names:
         q = _nearest(_FOLLOWED, (counts[:, names.index("followed")].sum() + 1) / (plain[:, 0].sum() + 1))
         model, entries = (
@@ -43,29 +41,29 @@ def choose(receiver: Receiver, protocol: Protocol, counts: np.ndarray) -> tuple[
     return model, entries
 
 
-def _without_memory(receiver: Receiver, protocol: Protocol, counts: np.ndarray) -> tuple[np.ndarray, int]:
+def _without_memory(kind: Kind, protocol: Protocol, counts: np.ndarray) -> tuple[np.ndarray, int]:
     mu, chances = np.array(protocol.intensities or [1.0]), np.array(protocol.probabilities)
     backgrounds = _BACKGROUNDS if protocol.intensities else np.zeros(1)
-    tests, multiples = _x_over_z(receiver), _MULTIPLES if receiver.counts_multiple else np.zeros(1)
+    receiver, counted = kind.receiver, "multiple_clicks" in kind.plain
+    tests, multiples = _x_over_z(kind.by_place), _MULTIPLES if counted else np.zeros(1)
     test, error, background = (each.reshape(-1, 1) for each in np.meshgrid(tests, _ERROR_RATES, backgrounds))
     clicks = mu + background
     # Dark counts do not pass the splitter, so they have a ratio of their own.
     darks = np.zeros(2) if receiver.darks is None else receiver.darks.reshape(2, 2, 2).sum(axis=(0, 2))
     dark_x = background * (darks[1] / darks[0] if darks.all() else test) / 2
     shares = np.stack([clicks, test * (1 - error) * mu + dark_x, test * error * mu + dark_x], axis=2) * chances[:, None]
-    shares *= protocol.factors(receiver.passive)[:3]
+    shares *= kind.sifting(protocol)
     shares /= shares.sum(axis=(1, 2), keepdims=True)
     best = special.xlogy(counts[:, :3] + 0.5, shares).sum(axis=(1, 2)).argmax()
     total = counts[:, :3].sum() + 1
     model = shares[best]
-    if receiver.counts_multiple:
+    if counted:
         twice = chances * clicks[best] ** 2
         model = np.column_stack([model, _nearest(multiples, (counts[:, 3].sum() + 1) / total) * twice / twice.sum()])
     return _nearest(_SIZES, total) * model, len(shares) * len(_SIZES) * len(multiples)
 
 
-def _x_over_z(receiver: Receiver) -> np.ndarray:
-    corners = receiver.corners if receiver.passive else np.tile(receiver.corners, 2)
+def _x_over_z(corners: np.ndarray) -> np.ndarray:
     z, x = corners[:, :2], corners[:, 2:]
     middle = x.sum() / z.sum()
     reach = max((x.max(axis=1) / z.mean(axis=1)).max() / middle, (z.max(axis=1) / x.mean(axis=1)).max() * middle)

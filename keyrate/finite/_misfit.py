@@ -1,6 +1,5 @@
 """Why counts fit no attack: which lie furthest from any that do, and which other protocol would explain them."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -12,7 +11,6 @@ from detcal_findings import of_lengths
 from ._block import Block
 from ._consistency import Judgement, judge
 from ._cuts import Cuts
-from ._outcomes import outcomes_of
 from ._plausibility import faint_pulses_contradict
 
 # The counts that a message names: at most so many, each with at least this share of the worst one's deviance.
@@ -29,12 +27,12 @@ def misfit(cuts: Cuts, block: Block, seen: Judgement) -> str | None:
     if cause is None:
         cause = of_lengths.impossible_counts(list(_furthest(cuts, block, seen.nearest)))
     explained = {name: value for name, value in _other_protocols(cuts, block) if _fits(cuts, block, name, value)}
-    return of_lengths.inconsistent(cause, explained, cuts.receiver.passive)
+    return of_lengths.inconsistent(cause, explained)
 
 
 def _furthest(cuts: Cuts, block: Block, nearest: np.ndarray) -> Iterator[tuple[str, float | None, float, float]]:
     """The outcome, the intensity, the count, and the nearest count that an attack gives."""
-    names = outcomes_of(cuts.receiver)
+    names = cuts.kind.outcomes
     counts = block.counts_of(names)
     deviance = special.kl_div(counts, np.maximum(nearest, 1e-9))
     for cell in np.argsort(-deviance, axis=None)[:_MOST_NAMED]:
@@ -49,21 +47,11 @@ def _other_protocols(cuts: Cuts, block: Block) -> Iterator[tuple[str, float]]:
     if block.intensity is not None and block["intensity"].min() == 0 and not block.max_vacuum:
         yield "max_vacuum", float(np.sort(block.protocol.intervals[0])[1] / 2)
     z, x = (float(block[f"{basis}_detections"].sum()) + 0.5 for basis in "zx")
-    p = block.z_probability
-    if cuts.receiver.passive:
-        mean = cuts.receiver.shares.mean(axis=0)
-        yield "z_probability", _from_odds(z / x * mean[2:].sum() / mean[:2].sum())
-        return
-    if block.bob_z_probability is None:
-        yield "z_probability", _from_odds(math.sqrt(z / x))
-    yield "bob_z_probability", _from_odds(z / x * (1 - p) / p)
-
-
-def _from_odds(odds: float) -> float:
-    return round(min(max(odds / (1 + odds), _LEAST_Z), _MOST_Z), 3)
+    for name, odds in cuts.kind.implied_bases(block, z / x).items():
+        yield name, round(min(max(odds / (1 + odds), _LEAST_Z), _MOST_Z), 3)
 
 
 def _fits(cuts: Cuts, block: Block, name: str, value: float) -> bool:
     other = replace(block, **{name: value})
-    counts = other.counts_of(outcomes_of(cuts.receiver))
+    counts = other.counts_of(cuts.kind.outcomes)
     return faint_pulses_contradict(other) is None and judge(cuts, other.protocol, counts).possible

@@ -43,11 +43,6 @@ class Protocol:
         mu = np.array(self.intensities)
         return mu * (1 - self.tolerance), np.where(mu > 0, mu * (1 + self.tolerance), self.max_vacuum)
 
-    def factors(self, passive: bool) -> np.ndarray:
-        """The chance that the chosen bases allow each outcome. A splitter's choice is part of the efficiencies."""
-        p, q = self.z_probability, self.bob_z_probability or self.z_probability
-        return np.array([p, 1 - p, 1 - p, 1.0] if passive else [p * q, (1 - p) * (1 - q), (1 - p) * (1 - q)])
-
     def given(self, photons: int) -> np.ndarray:
         """p(μ|m) at the settings themselves: the chance of each intensity, for a pulse of this many photons."""
         return self.exact.vertices(photons)[0]

@@ -9,11 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ._attack import answer, answer_without_entropy
-from ._conditions import worst_outcomes
 from ._cuts import Cuts
-from ._outcomes import events, exposure, outcomes_of
 from ._protocol import Protocol
-from ._sectors import Label, Sectors, cutoff_of
+from ._sectors import Label, Sectors
 from ._weights import Weights
 
 # Left free for rounding in a sum of powers 2^(βf): a few dozen terms, each good to 1e-16, with a factor to spare.
@@ -45,8 +43,7 @@ class Prover:
     """
 
     def __init__(self, cuts: Cuts) -> None:
-        self._receiver = cuts.receiver
-        self._cuts, self.P = cuts, exposure(cuts.receiver, 1.0)
+        self._kind, self._cuts, self.P = cuts.kind, cuts, cuts.kind.exposure(1.0)
         # For each group of sectors with entropy, the latest τ at each vertex and sector.
         self._tau: dict[int, np.ndarray] = {}
 
@@ -78,17 +75,17 @@ class Prover:
         if split is not None:
             key, followed = (f[:, :1] + split - _SPARE_NATS).T
             f = np.column_stack([key, f[:, 1:], followed])
-        if "all_clicks" in outcomes_of(self._receiver):
+        if "all_clicks" in self._kind.outcomes:
             G_less_1 = self._stray_gain(protocol, np.expm1(scale * f)).max()
-            charge = math.log1p(self._receiver.memory.late_afterpulse * G_less_1 + _SPARE) / scale
+            charge = math.log1p(self._kind.memory.late_afterpulse * G_less_1 + _SPARE) / scale
             f = np.column_stack([f, np.full(len(f), -charge)])
-        return Weights(self._receiver, protocol, f, 1 + beta, cutoff_of(self._receiver), self._tangents())
+        return Weights(self._kind.receiver, protocol, f, 1 + beta, self._kind.cutoff, self._tangents())
 
     def excess(self, protocol: Protocol, u: np.ndarray, beta: float, tolerance: float, *, lazily: bool) -> Excess:
         """Over all sectors and vertices. ``lazily`` leaves the sectors that seldom matter until all others pass."""
-        chances, u_bar = events(self._receiver, protocol), protocol.vertices(1) @ u
+        chances, u_bar = self._kind.events(protocol), protocol.vertices(1) @ u
         r, stray_gain = chances / chances[0, 0], self._stray_gain(protocol, u)
-        self.P = exposure(self._receiver, 1 + beta * stray_gain.max())
+        self.P = self._kind.exposure(1 + beta * stray_gain.max())
         # At each vertex, the factors of the operators: r_o ū_o, and last v.
         factors = np.column_stack([u_bar @ r.T, stray_gain / chances[0, 0]])
         found = Excess(-math.inf, -math.inf)
@@ -120,13 +117,11 @@ class Prover:
 
     def _totals(self, group: Sectors, r: np.ndarray) -> np.ndarray:
         """T: the least by which R falls when every ū falls by 1."""
-        # With four phases that can raise Γ, and the room then takes back a part of the fall.
-        rise = worst_outcomes(self._receiver, r).sum(axis=1).max() * self._receiver.four_phase
-        return np.tensordot(np.append(r.sum(axis=1), -rise), group.operators, (0, 1))
+        return np.tensordot(np.append(r.sum(axis=1), -self._kind.rise(r)), group.operators, (0, 1))
 
     def _stray_gain(self, protocol: Protocol, u: np.ndarray) -> np.ndarray:
         """The most that a stray round gains, at each vertex."""
-        options = worst_outcomes(self._receiver, events(self._receiver, protocol))
+        options = self._kind.strays(self._kind.events(protocol))
         return (protocol.vertices(1) @ u @ options.T).max(axis=1)
 
     def _tangents(self) -> dict[Label, np.ndarray]:

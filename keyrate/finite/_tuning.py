@@ -11,8 +11,9 @@ import numpy as np
 
 from keyrate.receiver import Receiver
 
+from ._active import chain_rule
 from ._cuts import Cuts
-from ._outcomes import by_chain_rule, chain_rule, events, merged, outcomes_of
+from ._kinds import kind_of
 from ._program import LEAST_POWER, Optimum, best_point
 from ._protocol import Protocol
 from ._proving import Prover
@@ -44,10 +45,11 @@ _LN2 = math.log(2)
 
 
 class Tuner:
-    """Counts and weights have the columns of `outcomes_of`. Further blocks on the same receiver take few rounds."""
+    """Counts and weights have the columns of `Kind.outcomes`. Further blocks on the same receiver take few rounds."""
 
     def __init__(self, receiver: Receiver) -> None:
-        self.receiver, self.cuts = receiver, Cuts(receiver)
+        self.receiver, self.kind = receiver, kind_of(receiver)
+        self.cuts = Cuts(self.kind)
         self._prover = Prover(self.cuts)
 
     def tune(
@@ -65,7 +67,7 @@ class Tuner:
         C, n_key = cost * _LN2, counts[:, 0].sum()
         guess = math.sqrt(cost / (_B_PER_TEST * counts[:, 1:3].sum() + 1)) * (1 - protocol.z_probability)
         next_beta, tolerance, balance, stride = _clipped(beta or guess), 1.0, 0.0, _STRIDE
-        n, shape = self._n(protocol, counts), (len(counts), events(self.receiver, protocol).shape[1])
+        n, shape = self._n(protocol, counts), (len(counts), self.kind.events(protocol).shape[1])
         for done in range(MAX_ROUNDS):
             beta = next_beta
             A, b = self.cuts.conditions(protocol, beta, self._prover.P)
@@ -88,13 +90,13 @@ class Tuner:
                 break
         assert beta is not None
         f = np.log1p(np.maximum(beta * u, LEAST_POWER - 1)) / (beta * _LN2)
-        split = chain_rule(counts) if by_chain_rule(self.receiver) else None
+        split = chain_rule(counts) if self.kind.by_chain_rule else None
         return self._prover.proven(protocol, f, split, beta, tolerance)
 
     def prove(self, protocol: Protocol, bits: np.ndarray, alpha: float) -> Weights:
         """These weights, lowered as far as this receiver needs."""
-        f, split = np.array(bits[:, : events(self.receiver, protocol).shape[1]], float), None
-        if by_chain_rule(self.receiver):
+        f, split = np.array(bits[:, : self.kind.events(protocol).shape[1]], float), None
+        if self.kind.by_chain_rule:
             # 2^f = 2^f_key + 2 · 2^f_followed.
             f[:, 0] = np.logaddexp2(bits[:, 0], bits[:, -1] + 1)
             split = bits[:, [0, -1]] - f[:, :1]
@@ -106,14 +108,14 @@ class Tuner:
         """The most Σ f n under the conditions so far, or to first order about ``near``. It proves nothing."""
         n, (A, b) = self._n(protocol, counts), self.cuts.conditions(protocol, beta, self._prover.P)
         optimum = near or best_point(n, beta, A, b, _FINEST)
-        split = counts[:, [0, -1]].sum(axis=0) @ chain_rule(counts) if by_chain_rule(self.receiver) else 0.0
+        split = counts[:, [0, -1]].sum(axis=0) @ chain_rule(counts) if self.kind.by_chain_rule else 0.0
         return optimum.nearby(n, beta, A, b) / _LN2 + float(split), optimum
 
     def _n(self, protocol: Protocol, counts: np.ndarray) -> np.ndarray:
         """The counts that belong to the unknowns x = (u, v, w)."""
-        solved = merged(self.receiver, counts) if by_chain_rule(self.receiver) else counts
-        clicks = [counts[:, -1].sum()] * ("all_clicks" in outcomes_of(self.receiver))
-        return np.append(solved[:, : events(self.receiver, protocol).shape[1]], [0, *clicks])
+        solved = self.kind.merged(counts) if self.kind.by_chain_rule else counts
+        clicks = [counts[:, -1].sum()] * ("all_clicks" in self.kind.outcomes)
+        return np.append(solved[:, : self.kind.events(protocol).shape[1]], [0, *clicks])
 
     def _balance(
         self, protocol: Protocol, n: np.ndarray, C: float, beta: float, at: Optimum, A: np.ndarray, b: np.ndarray

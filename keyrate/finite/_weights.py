@@ -9,8 +9,7 @@ from keyrate.receiver import Receiver
 from keyrate.refusals import KeyRateError
 
 from ._block import Block
-from ._kinds import require_same_kind
-from ._outcomes import outcomes_of
+from ._kinds import kind_of
 from ._protocol import Protocol
 from ._sectors import Label
 
@@ -38,11 +37,11 @@ class Weights:
 
     @property
     def outcome_names(self) -> tuple[str, ...]:
-        return outcomes_of(self.receiver)
+        return kind_of(self.receiver).outcomes
 
     def total(self, block: Block) -> float:
         """Σ f n, which is all that a further block needs."""
-        require_same_kind(self.receiver, block)
+        kind_of(self.receiver).require(block)
         return float(np.sum(self.bits * block.counts_of(self.outcome_names)[rows_for(self.protocol, block.protocol)]))
 
 

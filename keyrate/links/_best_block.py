@@ -151,9 +151,7 @@ class Planner:
         length, protocol, own = best.length, best.length.block.protocol, np.array(self.link.efficiencies)
         detections, exact = float(length.block["z_detections"].sum()), replace(protocol, tolerance=0.0)
         plain, even = replace(self.link, aftermath=None), np.repeat(own.reshape(-1, 2).mean(axis=1), 2)
-        matched, forgetful = Receiver.from_interval(1, 1), replace(self.receiver, memory=Memory())
-        if self.receiver.passive:
-            matched = Receiver.from_shares(even / even.sum(), self.receiver.darks)
+        matched, forgetful = self._tuner.kind.matched(even), replace(self.receiver, memory=Memory())
         remembers = self.link.aftermath is not None or self.receiver.memory != Memory()
 
         def secrecy(tuner: Tuner, link: Link, protocol: Protocol) -> float:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from keyrate.finite import COUNTS, Block, Protocol, outcomes_of
+from keyrate.finite import COUNTS, Block, Protocol, kind_of
 from keyrate.receiver import Receiver
 from keyrate.refusals import KeyRateError
 
@@ -59,40 +59,40 @@ def forecast(link: Link, receiver: Receiver, protocol: Protocol, distance_km: fl
     count = len(link.efficiencies)
     if count != receiver.corners.shape[1]:
         raise KeyRateError(f"this receiver needs {receiver.corners.shape[1]} efficiencies, found {count}")
-    kind, after = receiver.memory.hold_off, link.aftermath or Aftermath()
-    if bool(kind) != bool(after.hold_off):
+    kind, hold_off, after = kind_of(receiver), receiver.memory.hold_off, link.aftermath or Aftermath()
+    if bool(hold_off) != bool(after.hold_off):
         raise KeyRateError(
             "a forecast needs both the kind of the hold-off, in the receiver, and its length, in the link"
         )
-    quiet = (1 - link.background) ** _background_shares(link, receiver)
-    one, p = _reached(link, receiver.passive, distance_km), protocol.z_probability
+    shares, names = kind.background_shares(np.array(link.efficiencies)), kind.outcomes
+    quiet = (1 - link.background) ** (shares / shares.sum())
+    transmission = 10 ** (-(link.fibre_loss * distance_km + link.extra_loss) / 10)
+    # The chance that one photon clicks, by the bases, Alice's bit, and the detector.
+    one = kind.paths(_paths(link)) * link.efficiencies * transmission
     mu, chances = np.array(protocol.intensities), np.array(protocol.probabilities)
 
-    # Where an active Bob's basis is not Alice's, the photon's path is random.
-    both_z, both_x, *_ = protocol.factors(receiver.passive)
-    bases = np.array([p, 1 - p] if receiver.passive else [both_z, both_x, 1 - both_z - both_x])
-    sent = np.einsum("m,b,k->mbk", chances, bases, [0.5, 0.5])
+    sent = np.einsum("m,b,k->mbk", chances, kind.choices(protocol), [0.5, 0.5])
     lit = -np.expm1(-mu[:, None, None, None] * one) if mu.size else one[None]
     any_lit = -np.expm1(-mu[:, None, None] * one.sum(axis=-1)) if mu.size else lit.sum(axis=-1)
     each = np.einsum("mbk,mbkd->md", sent, 1 - quiet + quiet * lit)
     any_click = link.background + (1 - link.background) * float(np.sum(sent * any_lit))
-    steady = steady_state(after, kind, each.sum(axis=0), any_click)
+    steady = steady_state(after, hold_off, each.sum(axis=0), any_click)
 
     quiet, live = quiet * (1 - steady.afterpulse), steady.live
     exactly = [_of_photon(n * one[None] * live, 1 - live * (1 - quiet)) for n in (0, 1)]
     clicks = _independent(live * (1 - quiet + quiet * lit)) if mu.size else exactly[1]
-    factors = steady.kept * protocol.factors(receiver.passive)
+    factors = steady.kept * kind.sifting(protocol)
 
     def sifted(found: _Clicks, basis: int) -> np.ndarray:
         """By row, Alice's bit and Bob's. A double click that is not counted apart has a random bit."""
-        alone = found.alone if receiver.counts_multiple else found.alone + found.several[..., None] / 2
+        alone = found.alone if "multiple_clicks" in names else found.alone + found.several[..., None] / 2
         return factors[basis] * (alone[:, 1, :, -2:] if basis else alone[:, 0, :, :2]) / 2
 
     z, x = sifted(clicks, 0), sifted(clicks, 1)
     columns = [chances * n for part in (z, x) for n in (part.sum(axis=(1, 2)), part[:, 0, 1] + part[:, 1, 0])]
-    keyed, names = [sifted(found, 0).sum() for found in exactly], outcomes_of(receiver)
+    keyed = [sifted(found, 0).sum() for found in exactly]
     untagged = np.exp(-mu) * (keyed[0] + mu * keyed[1]) if mu.size else np.array(keyed[1:])
-    multiple = steady.kept * np.sum(sent * clicks.several, axis=(1, 2)) if receiver.counts_multiple else None
+    multiple = steady.kept * np.sum(sent * clicks.several, axis=(1, 2)) if "multiple_clicks" in names else None
     followed = np.minimum(chances * (z.sum(axis=1) @ steady.followed[:2]), columns[0]) if "followed" in names else None
     # Only the sum of these matters, so they are shared among the intensities as the light's clicks are.
     every = steady.clicks.sum() * each.sum(axis=1) / (each.sum() or 1) if "all_clicks" in names else None
@@ -100,27 +100,13 @@ def forecast(link: Link, receiver: Receiver, protocol: Protocol, distance_km: fl
     return Forecast(z_all, z_wrong, x_all, x_wrong, multiple, chances * untagged, followed, every, steady.kept)
 
 
-def _background_shares(link: Link, receiver: Receiver) -> np.ndarray:
-    """As a passive receiver's dark counts, or else even. With four phases, an efficiency of 0 is no detector."""
-    shares = np.ones(len(link.efficiencies))
-    if receiver.darks is not None and receiver.darks.any():
-        shares = receiver.darks.sum(axis=0)
-    elif receiver.four_phase and any(link.efficiencies):
-        shares = np.sign(link.efficiencies)
-    return shares / shares.sum()
-
-
-def _reached(link: Link, passive: bool, distance_km: float) -> np.ndarray:
-    """The chance that one photon clicks, by Alice's basis, her bit, and the detector.
-
-    At an active receiver the bases are both Z, both X, and unlike.
-    """
+def _paths(link: Link) -> np.ndarray:
+    """A photon's chance to pass each of the four analysers, by Alice's basis and her bit."""
     wrong = link.misalignment, link.misalignment if link.misalignment_x is None else link.misalignment_x
     paths = np.full((2, 2, 4), 0.5)
     for basis, e in enumerate(wrong):
         paths[basis, :, 2 * basis : 2 * basis + 2] = [[1 - e, e], [e, 1 - e]]
-    paths = paths if passive else np.array([paths[0, :, :2], paths[1, :, 2:], paths[0, :, 2:]])
-    return paths * link.efficiencies * 10 ** (-(link.fibre_loss * distance_km + link.extra_loss) / 10)
+    return paths
 
 
 def _independent(chances: np.ndarray) -> _Clicks:

@@ -13,8 +13,8 @@ from scipy import linalg
 from detcal_findings import of_lengths
 from keyrate.refusals import KeyRateError, require_range
 
+from ._hold_off import Memory
 from ._matrices import checked_matrix
-from ._memory import Memory
 from ._mismatch import Mismatch
 
 PLACES = ("Z0", "Z1", "X0", "X1")
@@ -108,13 +108,20 @@ class Receiver:
         return made
 
     @property
+    def kind(self) -> str:
+        """One of "active", "four_phase" and "passive". Each layer has a module for each, and finds it by this name."""
+        if self.four_phase:
+            return "four_phase"
+        return "passive" if self.corners.shape[1] == len(PLACES) else "active"
+
+    @property
     def passive(self) -> bool:
-        return self.corners.shape[1] == 4
+        return self.kind == "passive"
 
     @property
     def counts_multiple(self) -> bool:
         """Whether a multiple click is an outcome of its own. Otherwise it gives a random bit."""
-        return self.passive or self.four_phase
+        return self.kind != "active"
 
     @property
     def capacity(self) -> float:

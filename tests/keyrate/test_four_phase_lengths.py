@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from keyrate import Block, KeyRateError, Memory, Receiver, key_length, verify
-from keyrate.finite import _four_phase, prove_weights
+from keyrate.finite import _swaps, prove_weights
 from tests.keyrate import rounds
 from tests.keyrate.paper import h
 from tests.keyrate.test_key_length import photons, tuned
@@ -25,7 +25,7 @@ def test_the_reference_lengths_are_met_and_the_menu_keeps_most_of_them(shared):
 @pytest.mark.parametrize("n", range(1, 9))
 def test_four_dimensions_hold_the_silent_states_of_any_number_of_photons(n):
     states = np.array([reduce(np.kron, [ket] * n) for ket in rounds.KETS])
-    projectors = _four_phase.silent(n)
+    projectors = _swaps.silent(n)
     # The product of all four also pins the overlaps' signs.
     gram = states @ states.T
     assert np.einsum("sij,tji->st", projectors, projectors) == pytest.approx(gram**2, abs=1e-12)
@@ -35,8 +35,8 @@ def test_four_dimensions_hold_the_silent_states_of_any_number_of_photons(n):
 
 @pytest.mark.parametrize("n", range(2, 40))
 def test_delta_limits_the_distance_from_the_limit_and_is_nearly_attained(n):
-    apart = np.linalg.norm(_four_phase.silent(n) - _four_phase.silent("beyond"), 2, axis=(1, 2))
-    assert not apart[:2].any() and 0.85 * _four_phase.delta(n) < apart.max() <= _four_phase.delta(n) * (1 + 1e-9)
+    apart = np.linalg.norm(_swaps.silent(n) - _swaps.silent("beyond"), 2, axis=(1, 2))
+    assert not apart[:2].any() and 0.85 * _swaps.delta(n) < apart.max() <= _swaps.delta(n) * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("error", [0.005, 0.03])
