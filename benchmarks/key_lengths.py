@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, special
 
 from detcal.options import ReceiverOptions
-from detcal.results import stated_receiver, study_blocks
+from detcal.results import Stated, stated_receiver, study_blocks
 from keyrate import Block, Link, Memory, Mismatch, Receiver, key_length, key_rates, tune_weights, verify
 from keyrate.finite import Protocol
 from keyrate.links import Planner, forecast
@@ -71,7 +71,7 @@ def one_length(receiver: Receiver, block: Block, tuned: bool) -> int:
 
 
 def curve(ratio: float) -> None:
-    certified = stated_receiver(ReceiverOptions(), interval=(1 / ratio, ratio))
+    certified = stated_receiver(Stated(interval=(1 / ratio, ratio)), ReceiverOptions())
     study_blocks(certified, SETTINGS | {"pulses": 1e10, "distance": KM}, (), lambda _: None).to_dict()
 
 

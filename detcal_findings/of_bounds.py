@@ -12,7 +12,7 @@ _FINE_SCAN = "scan the timing in quarter steps, to a step past the modes"
 _REMEDIES = {
     "assume": "Or state an assumption with --assume-diagonal or --max-coherence",
     "timing_scan": "Assuming instantaneous detectors needs a timing scan that covers the modes",
-    "window": "A shutter (--window) can leave such modes out",
+    "window": "A shutter (--shutter) can leave such modes out",
     "counting": "count for longer",
     "wander_common": "record a power monitor, or steady the light",
     "wander_apart": "steady the light, or count all detectors at once, so that they see the same intensity fluctuation",
@@ -41,7 +41,7 @@ def diagonal_only(detector: str, missing: str | None) -> str:
     remedy = f"With superpositions, measure {missing}. {_REMEDIES['assume']}"
     if not missing:
         remedy = (
-            "Inside a --window, measure them with fringes, or assume them with --assume-diagonal or --max-coherence"
+            "Inside a --shutter, measure them with fringes, or assume them with --assume-diagonal or --max-coherence"
         )
     return (
         f"Only the diagonal of {detector} was measured, and unknown coherences could hide a mode that "
@@ -102,7 +102,7 @@ def weakest_mode(detector: str, parts: Sequence[tuple[float, int, str]]) -> str:
 def unresolved_by_more_counts(weakest: str, cause: str) -> str:
     return (
         f"{weakest} The cause is the calibration's uncertainty, and counting for longer will not remove it: "
-        f"{_REMEDIES[cause]}. A narrower --window may help too."
+        f"{_REMEDIES[cause]}. A narrower --shutter may help too."
     )
 
 
@@ -110,7 +110,7 @@ def unresolved_by_more_counts(weakest: str, cause: str) -> str:
 def ratio_unresolved() -> str:
     return (
         "Within the stated tolerances, the data cannot exclude that one detector is insensitive to a mode. Tighten "
-        f"them, or narrow the --window. For a tolerance in time, {_FINE_SCAN}."
+        f"them, or narrow the --shutter. For a tolerance in time, {_FINE_SCAN}."
     )
 
 
@@ -133,7 +133,7 @@ def lost_to_uncertainty(estimate: float, certified: float, source: str, gains: f
 def too_few_counts(weakest: str, needed: float, now: float, unit: str, coarse: bool) -> str:
     return (
         f"{weakest} About {needed:.2g} {unit} per setting (now {now:.2g}), and a dark run longer in proportion, "
-        "would resolve it unless that mode is dimmer than it looks; a good key rate takes more. A narrower --window "
+        "would resolve it unless that mode is dimmer than it looks; a good key rate takes more. A narrower --shutter "
         "may resolve it too."
     ) + " Finer timing steps would help too." * coarse
 
@@ -448,9 +448,4 @@ def wander_beyond_limit(shown: float) -> str:
 
 @finding
 def window_far_wider(low: float, high: float, unit: str | None) -> str:
-    return f"--window leaves no mode out. It is in {unit}, and the modes run from {low:g} to {high:g}."
-
-
-@finding
-def needs_assumed_coherences() -> str:
-    return "if the unmeasured coherences are as assumed"
+    return f"--shutter leaves no mode out. It is in {unit}, and the modes run from {low:g} to {high:g}."

@@ -48,17 +48,12 @@ def delays_to_scan(spans: Sequence[tuple[float, float]], unit: str | None, may_w
     )
     return (
         "The timing scans have a gap, or end before the detectors' response does, so the calibration does not bound "
-        f"all the light that they see. Scan the delays {_listed(spans)} {unit}, in steps no longer than the modes', "
+        f"all the light that they see. Scan the delays {spans_text(spans)} {unit}, in steps no longer than the modes', "
         "and on until only dark counts are left; `detcal plan --whole-gate` lays that out."
     ) + wrapped * may_wrap
 
 
-@finding
-def needs_blind_gaps(spans: Sequence[tuple[float, float]], unit: str | None) -> str:
-    return f"if the gap in the timing scans {_listed(spans)} {unit} hides no response"
-
-
-def _listed(spans: Sequence[tuple[float, float]]) -> str:
+def spans_text(spans: Sequence[tuple[float, float]]) -> str:
     """A scan in steps that are all too long has a gap after every row, so many spans are given as one."""
     spans = spans if len(spans) <= 4 else [(spans[0][0], spans[-1][1])]
     return " and ".join(f"from {low:.4g} to {high:.4g}" for low, high in spans)
@@ -79,7 +74,7 @@ def gaps_between_modes() -> str:
 
 @finding
 def lit_border() -> str:
-    return "The detectors still respond at the border of the scanned area. Scan further out, or give a --window."
+    return "The detectors still respond at the border of the scanned area. Scan further out, or give a --shutter."
 
 
 @finding
@@ -105,19 +100,3 @@ def too_little_gain(gain: float, secrecy: float, leak: float, hopeless: bool) ->
         f"At a single-photon yield of {gain:g}, the whole gate leaves {secrecy:.3g} secret bits per detection, and "
         f"error correction costs {leak:.3g}. {remedy}"
     )
-
-
-@finding
-def needs_blocking(count: int, spans: Sequence[Sequence[float]] | None, unit: str | None) -> str:
-    """``spans`` hold the first and the last of the ``count`` modes in use, on each axis."""
-    if spans is None:
-        return "if Bob blocks all light outside the calibrated modes"
-    if count == 1:
-        return f"if Bob blocks all light outside the mode at {', '.join(f'{low:.5g}' for low, _ in spans)} {unit}"
-    listed = " and ".join(f"{low:.5g} to {high:.5g}" for low, high in spans)
-    return f"if Bob blocks all light outside the {count} modes from {listed} {unit}"
-
-
-@finding
-def needs_blocking_between() -> str:
-    return "if he also blocks the light between those modes (one shutter does not)"

@@ -26,7 +26,7 @@ def as_flag(seconds: float) -> str:
     return "".join(_rounded_up(seconds, 3))
 
 
-def _time(seconds: float) -> str:
+def shown(seconds: float) -> str:
     return " ".join(_rounded_up(seconds, 4)).replace("us", "µs")
 
 
@@ -38,7 +38,7 @@ def hold_off_too_short(
     flag: str, hold_off: float, name: str, needed: float, basis: str, late_known: bool, caveats: Sequence[str]
 ) -> str:
     said = (
-        f"The hold-off of {_time(hold_off)} ends before {name} has recovered, {_BASES[basis]}, so Eve can probe which "
+        f"The hold-off of {shown(hold_off)} ends before {name} has recovered, {_BASES[basis]}, so Eve can probe which "
         f"detector clicked last. Count a block with {flag} {as_flag(needed)}, or longer"
         f"{', and give --late-afterpulse P' * (not late_known)}."
     )
@@ -89,8 +89,8 @@ def too_many_late_afterpulses(late: float, backflash: float, most: float) -> str
 @finding
 def recovery_checked(hold_off: float, needed: float) -> str:
     return (
-        f"The hold-off is {_time(hold_off)}. By the calibration, the detectors need "
-        f"{_time(needed) if needed else 'none'} to recover."
+        f"The hold-off is {shown(hold_off)}. By the calibration, the detectors need "
+        f"{shown(needed) if needed else 'none'} to recover."
     )
 
 
@@ -112,15 +112,15 @@ def recovery_as_seen(names: Sequence[str]) -> str:
 
 @finding
 def recovery_as_stated(time: float) -> str:
-    when = f"{_time(time)} after" if time else "right after"
+    when = f"{shown(time)} after" if time else "right after"
     return f"Each detector is fully efficient {when} its dead time, as stated."
 
 
 @finding
 def late_from_datasheet(name: str, upper: float, after: float, span: float, epsilon: float) -> str:
     return (
-        f"By the gaps in its datasheet, {name} has afterpulses later than {_time(after)} with a probability of at most "
-        f"{upper:.3g}, except with probability {epsilon:.2g}. The span seen is {_time(span)}. It is assumed that "
+        f"By the gaps in its datasheet, {name} has afterpulses later than {shown(after)} with a probability of at most "
+        f"{upper:.3g}, except with probability {epsilon:.2g}. The span seen is {shown(span)}. It is assumed that "
         "later ones fall at least as fast as t^-1.2."
     )
 
@@ -128,7 +128,7 @@ def late_from_datasheet(name: str, upper: float, after: float, span: float, epsi
 @finding
 def short_traps(names: Sequence[str], time: float) -> str:
     return (
-        f"The traps of {joined(names)} must be short-lived beside {_time(time)}, the mean wait for a click in the "
+        f"The traps of {joined(names)} must be short-lived beside {shown(time)}, the mean wait for a click in the "
         "datasheet: gaps take slower afterpulses for light. A limit from `datasheet --dark` does not need that."
     )
 
@@ -136,7 +136,7 @@ def short_traps(names: Sequence[str], time: float) -> str:
 @finding
 def late_between_pulses(name: str, upper: float, after: float, epsilon: float) -> str:
     return (
-        f"By its clicks between the pulses, against a dark run, {name} has afterpulses later than {_time(after)} with "
+        f"By its clicks between the pulses, against a dark run, {name} has afterpulses later than {shown(after)} with "
         f"a probability of at most {upper:.3g}, except with probability {epsilon:.2g}. It is assumed that traps add up "
         "whatever clicks follow, that from twice the dead time on the detector is fully live, that late afterpulses "
         "only fall with time and fade within 1% of a run, that the light's power was steady, and that the dark run had "
@@ -175,7 +175,7 @@ def recovery_unmeasured(names: Sequence[str]) -> str:
 @finding
 def recovery_refuted(stated: float, names: Sequence[str]) -> str:
     return (
-        f"The datasheet shows {joined(names)} to be weak for longer than the --recovery-time of {_time(stated)}, so "
+        f"The datasheet shows {joined(names)} to be weak for longer than the --recovery-time of {shown(stated)}, so "
         "the hold-off was checked against the datasheet."
     )
 
@@ -207,36 +207,3 @@ def late_on_trust(stated: float, upper: float) -> str:
 @finding
 def forecast_without_dead_time(names: Sequence[str]) -> str:
     return f"The dead time of {joined(names)} is not known, so the forecast has none, and may expect too many clicks."
-
-
-# Conditions of a headline
-
-
-@finding
-def needs_joint_hold_off(hold_off: float) -> str:
-    return f"if every click stops all detectors' avalanches (not just their outputs) for {_time(hold_off)}"
-
-
-@finding
-def needs_software_hold_off(hold_off: float) -> str:
-    return (
-        f"if a click is kept only after {_time(hold_off)} without any, if nothing is announced of its round until "
-        "the detectors have been quiet for that long again"
-    )
-
-
-@finding
-def needs_recovery(recorded: Sequence[str]) -> str:
-    return "if they recover in that time under any light" + f" ({'; '.join(recorded)})" * bool(recorded)
-
-
-@finding
-def needs_few_late_afterpulses(late: float) -> str:
-    return (
-        f"if at most {100 * late:.3g}% of clicks cause a later afterpulse" if late else "if no afterpulse comes later"
-    )
-
-
-@finding
-def needs_short_traps(time: float) -> str:
-    return f"if the detectors' traps are short-lived beside {_time(time)}"

@@ -107,9 +107,9 @@ def rows_contradict(first: float, last: float, unit: str | None, modes: Sequence
     where = f"at {first:.4g}" if first == last else f"between {first:.4g} and {last:.4g}"
     remedy = (
         "They lie among the modes in use, so these do not describe all the light: space them closer, or narrow the "
-        "--window."
+        "--shutter."
         if modes is None
-        else f"Block that light, and say so with --window={modes[0]:.12g}:{modes[1]:.12g}."
+        else f"Block that light, and say so with --shutter={modes[0]:.12g}:{modes[1]:.12g}."
     )
     return (
         f"Timing rows {where} {unit} have a mismatch beyond the certified one, and Eve could use them, unless "
@@ -214,77 +214,6 @@ def efficiency_at_most(most: float, stated: bool) -> str:
     source = "as stated" if stated else "which an interval does not show"
     return (
         f"With Bob's own losses, the detectors' mean efficiency is at most {most:.3f} for every mode, {source}. {_MEAN}"
-    )
-
-
-@finding
-def needs_losses(most: float) -> str:
-    return f"if Bob's own losses keep the mean efficiency within {most:g}"
-
-
-@finding
-def needs_shutter() -> str:
-    return "if any time window is a physical shutter (not software)"
-
-
-@finding
-def needs_no_memory(recorded: Sequence[str] = ()) -> str:
-    return "if Eve does not use dead time or afterpulses" + f" ({'; '.join(recorded)})" * bool(recorded)
-
-
-@finding
-def needs_random_double_clicks() -> str:
-    return "if double clicks are kept and given a random bit"
-
-
-@finding
-def needs_no_time_tags() -> str:
-    return "if no time tag is announced"
-
-
-@finding
-def needs_independent_pulses() -> str:
-    return "if no pulse's intensity depends on Alice's other or earlier choices"
-
-
-@finding
-def needs_stated_receiver() -> str:
-    return "if the receiver is exactly as stated"
-
-
-@finding
-def needs_earlier_weights() -> str:
-    return "if the weights were fixed before the block was counted"
-
-
-@finding
-def needs_secret_seed() -> str:
-    return "if Eve cannot guess the seed of the double clicks' bits"
-
-
-@finding
-def needs_single_photons() -> str:
-    return "if Alice sends single photons"
-
-
-@finding
-def needs_so_few_errors() -> str:
-    return "if the QBER is really so low"
-
-
-@finding
-def needs_so_little_leak(leak: float) -> str:
-    return f"if error correction really revealed only {leak:,.6g} bits"
-
-
-# Why a length is no key to keep
-
-
-@finding
-def memory_uncovered() -> str:
-    return (
-        "Without a hold-off, Eve can read the key from the detectors' dead time. Count a block with one, and give "
-        "--joint-hold-off T or --hold-off T; `detcal datasheet` measures how long T must be."
     )
 
 
@@ -412,8 +341,3 @@ def best_protocol(z_probability: float, intensities: Sequence[float], probabilit
 @finding
 def smallest_block(pulses: float, detections: float) -> str:
     return f"The smallest block that gives key has about {pulses:.2g} pulses, and {detections:,.0f} key detections."
-
-
-@finding
-def needs_even_bases() -> str:
-    return "if Z and X are chosen equally often"

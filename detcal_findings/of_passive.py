@@ -78,18 +78,3 @@ def pair_of_four(names: Sequence[str]) -> str:
 @finding
 def darks_refuted(names: Sequence[str]) -> str:
     return f"The dark runs of {joined(names)} contradict --dark-counts, so anything between the two is allowed for."
-
-
-@finding
-def needs_equal_darks() -> str:
-    return "if the four dark counts are equal"
-
-
-@finding
-def needs_multiple_clicks_counted() -> str:
-    return "if every multiple click is counted"
-
-
-@finding
-def needs_active_choice() -> str:
-    return "if Bob chooses the basis actively, with these two detectors alone"

@@ -71,11 +71,6 @@ def modulator() -> str:
 
 
 @finding
-def needs_filters() -> str:
-    return "if a filter and a polarizer precede the modulator, and its four settings have equal loss"
-
-
-@finding
 def half_efficiency() -> str:
     return "With Bob's own losses, the two detectors' mean efficiency is at most 1/2, for any light."
 

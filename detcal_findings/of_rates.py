@@ -41,7 +41,7 @@ def blind_mode(blind: str, seeing: str, terms: Sequence[tuple[complex, str]], mo
 def both_singular() -> str:
     return (
         "Both fitted matrices are singular, and a fit cannot show that two null spaces are the same. Count for "
-        "longer, or narrow the --window."
+        "longer, or narrow the --shutter."
     )
 
 
@@ -138,21 +138,6 @@ def exact_ratios() -> str:
     return "The ratios are taken as given: no uncertainty of a calibration is allowed for."
 
 
-@finding
-def needs_exact_ratios() -> str:
-    return "if the ratios are exact"
-
-
-@finding
-def needs_four_phases() -> str:
-    return "if Bob uses four phase settings"
-
-
-@finding
-def needs_one_photon() -> str:
-    return "if at most one photon reaches Bob"
-
-
 # Warnings
 
 
@@ -170,3 +155,7 @@ def stopped_short(problem: str, gap: float) -> str:
         f"The {problem} problem stopped {gap:.1g} short of its optimum. Its bound is safe, but "
         "may be lower than it could be."
     )
+
+
+def use(scope: Sequence[str]) -> str:
+    return f"Asymptotic ({', '.join(scope)}).\nCompare and align detectors by it. A real key needs `detcal keylength`."

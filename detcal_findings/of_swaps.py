@@ -90,34 +90,3 @@ def swaps_not_random(pattern: str, share: float, rounds: int) -> str:
         f"The swap {pattern} in {share:.2%} of {rounds:,} rounds with a click, where chance gives 50%. Four phase "
         "settings need a fresh random swap in each round, with even odds. Check the generator and the column."
     )
-
-
-# Conditions of a headline
-
-
-@finding
-def needs_secret_swaps() -> str:
-    return "if Bob's swaps are random, fresh and secret (no Trojan-horse attack)"
-
-
-@finding
-def needs_every_click() -> str:
-    return "if every click counts in its round (no time window)"
-
-
-@finding
-def needs_modulator(span: tuple[float, float, str] | None) -> str:
-    seen = f" (at least from {span[0]:.4g} to {span[1]:.4g} {span[2]})" if span else ""
-    return f"if the modulator gives its phase to all light that can cause a click{seen}"
-
-
-@finding
-def needs_no_blinding() -> str:
-    return "if the detectors are not blinded"
-
-
-@finding
-def needs_memory_of_rounds(free: Sequence[str]) -> str:
-    if free:
-        return f"if Eve does not read from the dead time of the free-running {joined(free)} when in a round it began"
-    return "if their memory holds only which of them fired in which round (gated detectors)"

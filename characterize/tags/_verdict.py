@@ -27,7 +27,7 @@ def clock_notes(clock: Clock, width: Fraction) -> list[str]:
         off = f"{float(clock.period / clock.stated - 1) * 1e6:+.4g} ppm from the stated one"
         notes.append(
             f"note: the clicks show a period of {picoseconds:.12g} ps on the tagger's clock, {off}, and are folded by "
-            "that. Without a sync channel the zero of the delays is arbitrary, so check any --window against the gates"
+            "that. Without a sync channel the zero of the delays is arbitrary, so check any --shutter against the gates"
         )
     clocks = clock.unnamed_clocks()
     notes += [

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from detcal.options import flag_of
 from detcal.results import Result, Route, rate_pair
 
 Changes = Mapping[str, Any]
@@ -15,7 +16,7 @@ def flags_for(changes: Changes) -> list[str]:
     """The command line reads them back to the same numbers. Of a flag that is given twice, it takes the last."""
     words = []
     for name, value in changes.items():
-        flag = f"--{name.replace('_', '-')}"
+        flag = flag_of(name)
         if name == "window":
             # One word, since the first end may start with a minus.
             words.append(f"{flag}={','.join(':'.join(map(_exact, ends)) for ends in np.reshape(value, (-1, 2)))}")

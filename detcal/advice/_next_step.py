@@ -22,10 +22,10 @@ def limits(answer: Rated | LengthResult) -> str | None:
         paid += " backflash," * bool(memory.backflash) + " the intensity tolerance," * bool(
             answer.block.intensity_tolerance
         )
-        flaw = "double clicks" if answer.certified.four_phase else "the mismatch"
         return (
             f"Error correction takes {leak:,.0f} bits. Privacy amplification takes {hidden:,.0f}, for{pulses} "
-            f"a QBER of {percent(answer.block.error_rate('x'))} in X,{paid} {flaw} and the finite size."
+            f"a QBER of {percent(answer.block.error_rate('x'))} in X,{paid} "
+            f"{answer.certified.setup.flaw} and the finite size."
         )
     if isinstance(answer, PassiveResult):
         ideal, estimate, ratio = (
@@ -48,7 +48,7 @@ def limits(answer: Rated | LengthResult) -> str | None:
 
 def next_step(answer: Rated | LengthResult) -> str | None:
     if isinstance(answer, LengthResult):
-        if answer.length is None or answer.weights is None or answer.zero_rate or answer.objections:
+        if answer.length is None or answer.weights is None or answer.zero_rate or answer.unmet:
             return None
         if answer.weights.choices == 1:
             return "Hash the corrected key down to this length. --out saves the weights, and --weights reuses them."

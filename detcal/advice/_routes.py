@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from detcal.results import PassiveResult, Rated, Result, Route, conditions, pair_conditions
+from detcal.results import PassiveResult, Rated, Result, Route
 
 from . import _fringes, _pair, _passive, _shutter, _trust
 
@@ -57,12 +57,7 @@ def dead_ends(result: Rated) -> list[str]:
 
 def shared_conditions(result: Rated) -> str:
     """What the routes need besides, as their headlines will say."""
-    swapped = [route.flags == _trust.FOUR_PHASES for route in result.routes]
-    if isinstance(result, Result) and swapped == [True]:
-        return f"It holds only {pair_conditions(result.bound, 'four_phase')}."
-    detectors = result.bound.joint.detectors if result.bound and result.bound.joint else ()
-    usual = conditions(detectors=detectors, passive=isinstance(result, PassiveResult))
-    return f"{'Without four phases, each' if any(swapped) else 'Each'} holds only {usual}."
+    return "Each route's answer lists its conditions."
 
 
 def with_routes(result: Rated) -> Rated:

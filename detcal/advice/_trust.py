@@ -86,7 +86,9 @@ def four_phases(result: Result) -> Iterator[Route]:
     if result.options.gain is None:
         yield Route(action, rate, basis, [*FOUR_PHASES])
     elif result.key_rate:
-        yield Route(f"{action} Give --method four_phase in place of --gain.", rate, basis)
+        yield Route(f"{action} Give --method four_phase in place of --yield.", rate, basis)
     else:
-        # No added flag takes --gain away.
-        yield dead_end(f"In place of --gain, --method four_phase gives {rate_text(rate, 3)}, with four phase settings.")
+        # No added flag takes --yield away.
+        yield dead_end(
+            f"In place of --yield, --method four_phase gives {rate_text(rate, 3)}, with four phase settings."
+        )

@@ -108,7 +108,7 @@ def check(scans: a.Scans, given: Annotated[Given, Flags(AssumptionOptions)], as_
         say(f"The scan is sound, and {ready}." if found["usable"] else "The scan cannot be used.", "bold")
         say_list("Problems", found["problems"], "red")
         say_list("Needed for a rate", found["needed"], "yellow")
-        say_list("Needed for the whole gate (--gain)", [found["whole_gate"]["message"]] if found["whole_gate"] else [])
+        say_list("Needed for the whole gate (--yield)", [found["whole_gate"]["message"]] if found["whole_gate"] else [])
         say_list("Warnings", found["warnings"])
     if not found["usable"]:
         raise Exit(2)

@@ -88,7 +88,7 @@ def say_length_routes(answer: LengthResult) -> None:
 def say_answer(answer: Rated | LengthResult, details: bool) -> None:
     """Without a key, what was measured comes first, and the routes to a key follow the verdict."""
     routed = False
-    if isinstance(answer, Result) and (answer.zero_rate or details) and (gates := measured_gates(answer)):
+    if isinstance(answer, Result) and (answer.zero_rate or details) and (gates := answer.gates):
         say("\n".join(gates.sentences))
     say(answer, "bold red" if answer.zero_rate else "bold")
     if answer.zero_rate and not isinstance(answer, LengthResult):

@@ -18,6 +18,7 @@ from detcal.results import (
     Certified,
     LengthResult,
     Saved,
+    Stated,
     certify,
     choose_detectors,
     length_of,
@@ -32,7 +33,7 @@ from detcal.results import (
 )
 from detcal_findings import of_lengths, of_swaps
 from keyrate import Block, KeyRateError
-from keyrate.finite import require_basis_choice, require_same_kind
+from keyrate.finite import KINDS, kind_of
 from keyrate.links import forecast
 from keyrate.refusals import require_range
 from reconstruct import Calibration
@@ -102,7 +103,7 @@ def keylength(
         chosen = choose_detectors([loaded(each) for each in calibrations], checked.pair, four_phase=checked.four_phase)
         certified = certify(chosen, checked, finite=True)
     else:
-        certified = stated_receiver(checked, matrices, interval, efficiencies)
+        certified = stated_receiver(Stated(matrices, interval, efficiencies), checked)
     counts, remarks = _counts(block, table, checked, certified)
 
     fixed: Block | Saved | None = None
@@ -147,7 +148,7 @@ def _counts(
         z_probability, bob, of_rules = _by_its_rules(Path(source), table, options, certified.passive)
         bases = "zx" if options.leaked_bits is None else "x"
         block, remarks = read_block(
-            Path(source), table, z_probability or 0.5, certified.counts_multiple, counted=True, bases=bases
+            Path(source), table, z_probability or 0.5, certified.setup.kind, counted=True, bases=bases
         )
         block = replace(block, bob_z_probability=bob)
         remarks += of_rules
@@ -159,9 +160,9 @@ def _counts(
         raise InputError(f"{where}: weak coherent pulses need two or more rows, each with intensity and probability")
     with _in(where):
         block = _as_flagged(block, options)
-        require_basis_choice(certified.counts_multiple, block)
+        KINDS[certified.setup.kind].require_columns(block)
         if certified.receiver is not None:
-            require_same_kind(certified.receiver, block)
+            kind_of(certified.receiver).require(block)
         if len(certified.names) == 1 and block["multiple_clicks"].any():
             remarks.append(of_swaps.second_detector(certified.names[0]))
         return block, remarks
@@ -215,7 +216,7 @@ def _expected(
         return source, []
     if not isinstance(source, Mapping) and Path(source).suffix.lower() != ".toml" and str(source) not in PRESETS:
         earlier, remarks = read_block(
-            Path(source), table, block.z_probability, certified.counts_multiple, counted=False, bases="x"
+            Path(source), table, block.z_probability, certified.setup.kind, counted=False, bases="x"
         )
         return replace(earlier, bob_z_probability=block.bob_z_probability), remarks
     where = "the link" if isinstance(source, Mapping) else str(source)

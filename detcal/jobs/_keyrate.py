@@ -18,6 +18,7 @@ from detcal.results import (
     PassiveResult,
     Rated,
     Result,
+    Stated,
     loaded,
     rate_calibrated,
     rate_exact,
@@ -38,7 +39,7 @@ def _sweep_files(result: Result) -> dict[str, bytes]:
 
     if result.whole_gate is not None:
         raise InputError(
-            "--sweep shows rates on the modes, so it excludes --gain. `detcal report` plots the whole gate's rate "
+            "--sweep shows rates on the modes, so it excludes --yield. `detcal report` plots the whole gate's rate "
             "against loss"
         )
     rates = result.headline
@@ -105,7 +106,7 @@ def rate_and_write(
         if calibrations:
             result = rate_calibrated([loaded(path) for path in calibrations], options)
         elif efficiencies:
-            result = rate_passive(stated_receiver(options, efficiencies=efficiencies), options)
+            result = rate_passive(stated_receiver(Stated(efficiencies=efficiencies), options), options)
         else:
             result = rate_exact(matrices, interval, options)
         result = with_routes(result)

@@ -13,6 +13,7 @@ from detcal.output import columns_csv, job, json_text, write_files
 from detcal.results import (
     BlockStudy,
     LinkStudy,
+    Stated,
     certify,
     choose_detectors,
     exact_gate,
@@ -72,7 +73,7 @@ def link(
         if detectors:
             certified = certify(detectors, checked, finite="pulses" in settings)
         else:
-            certified = stated_receiver(checked, matrices, efficiencies=None if matrices else four)
+            certified = stated_receiver(Stated(matrices or None, efficiencies=None if matrices else four), checked)
         study = study_blocks(certified, settings, described, progress or (lambda _: None), checked)
     else:
         require_pair_options(checked)

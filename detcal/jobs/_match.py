@@ -14,7 +14,7 @@ from characterize import InputError
 from characterize.files import PathLike
 from detcal.options import RateOptions
 from detcal.output import csv_bytes, job, json_text, jsonable, write_files
-from detcal.results import loaded, mismatches, pair_conditions, require_pair_options
+from detcal.results import conditions_record, loaded, mismatches, pair_conditions, require_pair_options
 from detcal_findings import of_stock
 from keyrate import Mismatch
 from reconstruct import Calibration, DetectorCalibration
@@ -63,7 +63,7 @@ def _pairing(
     stock = _stock(calibrations)
     if options.pair is not None or options.gain is not None:
         raise InputError(
-            "matching chooses the pairs itself, by their rates on the modes, so it takes no --pair and no --gain"
+            "matching chooses the pairs itself, by their rates on the modes, so it takes no --pair and no --yield"
         )
     require_pair_options(options)
     if options.counts is not None:
@@ -74,7 +74,7 @@ def _pairing(
     for first, second in itertools.combinations(stock, 2):
         progress(f"Rating {first} with {second}")
         entry: dict[str, Any] = {"detectors": [first, second], "key_rate": 0.0}
-        entry |= dict.fromkeys(("max_ratio", "zero_rate", "condition"))
+        entry |= dict.fromkeys(("max_ratio", "zero_rate", "condition", "conditions"))
         try:
             bound, _, certified = mismatches((stock[first], stock[second]), epsilon, options.assumptions)
         except InputError as error:
@@ -83,7 +83,7 @@ def _pairing(
             rates = options.rates(certified, (options.method,))
             entry |= {"key_rate": rates.rates[options.method], "max_ratio": certified.max_ratio}
             entry |= {"zero_rate": rates.zero_rate(options.method), "_bound": bound}
-            entry["condition"] = pair_conditions(bound, options.method)
+            entry |= conditions_record(pair_conditions(bound, options.method))
         candidates.append(entry)
     if not any("_bound" in entry for entry in candidates):
         raise InputError(candidates[0]["zero_rate"]["message"])

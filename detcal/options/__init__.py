@@ -3,7 +3,7 @@
 from ._bench import PlanOptions, SimulateOptions
 from ._bounds import AssumptionOptions, CompareOptions
 from ._datasheet import TAG_SETTINGS, DatasheetOptions
-from ._declaring import numbers, option, pairs, split_off
+from ._declaring import flag_of, numbers, option, pairs, split_off
 from ._link import LinkOptions
 from ._rates import MethodOptions, RateOptions, require_tight
 from ._receiver import BEYOND_PAIRS, OF_LENGTHS, LengthOptions, ReceiverOptions
@@ -28,6 +28,7 @@ __all__ = [
     "SimulateOptions",
     "TableOptions",
     "TallyOptions",
+    "flag_of",
     "numbers",
     "option",
     "pairs",

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 def _window(text: str) -> tuple[float, ...]:
-    return tuple(end for span in text.split(",") for end in numbers(span, "--window", "A:B", 2, ":"))
+    return tuple(end for span in text.split(",") for end in numbers(span, "--shutter", "A:B", 2, ":"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +32,7 @@ class AssumptionOptions:
         None,
         "A physical shutter (or filter, or aperture) at Bob passes only the modes from A to B, in the scan's units; "
         "on two axes, A:B,C:D. Discarding clicks in software is no substitute.",
-        names=("--window", "--shutter"),
+        names=("--shutter", "--window"),
         metavar="A:B",
         parse=_window,
     )

@@ -22,6 +22,11 @@ def option(
     return field(default=default, metadata=flag)
 
 
+def flag_of(name: str) -> str:
+    """The flag that messages use for an option. Two keywords keep the names of the first release."""
+    return {"window": "--shutter", "gain": "--yield"}.get(name) or f"--{name.replace('_', '-')}"
+
+
 def split_off(kind: type[T], options: dict[str, Any]) -> T:
     """A ``kind`` made of its own keywords, which are taken out of ``options``."""
     names = [each.name for each in fields(kind)]  # type: ignore[arg-type]

@@ -61,7 +61,7 @@ class RateOptions(MethodOptions):
         None,
         "The single-photon yield: the chance that one photon sent by Alice is detected (not the detections per "
         "pulse). Gives the rate of the whole gate, which needs no shutter.",
-        names=("--gain", "--yield"),
+        names=("--yield", "--gain"),
         metavar="Q",
     )
     ec_efficiency: float = option(1.0, "The bits that error correction reveals, as a multiple of the Shannon limit.")
@@ -78,8 +78,8 @@ class RateOptions(MethodOptions):
         checked_ec_efficiency(self.ec_efficiency)
         super().__post_init__()
         if self.gain is not None:
-            require_range("gain (the single-photon yield)", self.gain, 1e-12, 1, " (a fraction of the photons sent)")
-            require_tight(self.method, "--gain")
+            require_range("the single-photon yield", self.gain, 1e-12, 1, " (a fraction of the photons sent)")
+            require_tight(self.method, "--yield")
         if checked_method(self.method) == "noiseless" and (observed.qber or observed.qber_x):
             raise InputError("the noiseless rate holds only when the QBER is 0 in both bases. Choose another method")
 

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Literal
 
 from ._bounds import BoundOptions
-from ._declaring import numbers, option, underscored
+from ._declaring import flag_of, numbers, option, underscored
 
 # The options that only a key length has a use for.
 OF_LENGTHS = (
@@ -91,9 +91,9 @@ class ReceiverOptions(BoundOptions):
 
         if self.window is not None:
             raise InputError(
-                "--four-phase takes no --window: every click must count in its round. Otherwise a pulse before a "
+                "--four-phase takes no --shutter: every click must count in its round. Otherwise a pulse before a "
                 "time window makes a detector dead according to Bob's setting, and Eve learns the key. Leave "
-                "--window out"
+                "--shutter out"
             )
         self.require_unused(
             ["joint_hold_off", "hold_off", "late_afterpulse", "assume_no_memory"],
@@ -150,7 +150,7 @@ class ReceiverOptions(BoundOptions):
 
         for name in names:
             if getattr(self, name, None) not in (None, False):
-                raise InputError(f"--{name.replace('_', '-')} {reason}")
+                raise InputError(f"{flag_of(name)} {reason}")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -79,6 +79,12 @@ def chance(p_value: float | None) -> str:
     return "no redundancy" if p_value is None else "< 1e-15" if p_value < 1e-15 else f"{p_value:.2g}"
 
 
+def epsilon_text(epsilon: float) -> str:
+    """Rounded up to three figures."""
+    unit = 10.0 ** (math.floor(math.log10(epsilon)) - 2)
+    return f"epsilon {math.ceil(epsilon / unit - 1e-9) * unit:.3g}"
+
+
 def duration(seconds: float) -> str:
     for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * size:

@@ -1,11 +1,10 @@
 """The panel that sets a shutter with a hold-off beside four phase settings."""
 
-import re
 from collections.abc import Sequence
 
 from detcal.advice import Choice, choices
 from detcal.output import percent, rate_text
-from detcal.results import Result, receiver_conditions
+from detcal.results import Result
 
 from ._panels import Content, flags_cell
 
@@ -42,7 +41,7 @@ def choices_panel(result: Result, forecasts: Sequence[Choice]) -> Content | None
 def _conditions(choice: Choice) -> str:
     if choice.certified.zero_rate:
         return "–"
-    return re.sub(r", (?=(?:and )?if )", ",\n", receiver_conditions(choice.certified))
+    return "\n".join(f"if {each.text}" for each in choice.certified.conditions)
 
 
 def _amount(choice: Choice) -> str:

@@ -1,6 +1,5 @@
 """All the files of a report, made in memory."""
 
-import re
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -109,10 +108,9 @@ def report_files(
 
 def _headline(result: Rated) -> dict[str, object]:
     """The result's sentence, with each of its conditions apart."""
-    claim, found, _ = str(result).rpartition(f" This holds only {result.condition}.")
     swapped = isinstance(result, Result) and result.method == "four_phase" and not result.zero_rate
     return {
-        "claim": claim if found else str(result),
-        "conditions": re.split(r"(?<=,) (?=(?:and )?if )", f"{result.condition}.") if found else [],
+        "claim": f"{result.answer.headline} {result.answer.use}",
+        "conditions": [f"if {each.text}" for each in result.answer.conditions],
         "note": "Four phase settings work for any mismatch, so this rate does not rest on these verdicts." * swapped,
     }

@@ -8,7 +8,7 @@ import numpy as np
 
 from detcal.advice import Choice
 from detcal.output import BUDGET_NAMES, METHOD_NAMES, down, rate_text, up
-from detcal.results import BlockStudy, LengthResult, Result, Study, measured_gates, rate_table, typical_rates
+from detcal.results import BlockStudy, LengthResult, Result, Study, rate_table, typical_rates
 from detcal_findings import of_bounds, of_gates
 from keyrate import sweep_qber
 from reconstruct.confidence import Risk, budget_of
@@ -25,7 +25,7 @@ _QBERS = 0.115 * np.linspace(0, 1, 11) ** 1.6
 
 
 def add_panels(page: Page, result: Result, studies: Sequence[Study], forecasts: Sequence[Choice]) -> None:
-    ratios, gates = partial(_ratios, result), measured_gates(result)
+    ratios, gates = partial(_ratios, result), result.gates
     if gates and result.pair and result.bound:
         add_gates(page, gates, result.pair, result.bound.modes)
     page.add("Limits and advice", partial(advice_panel, result))

@@ -148,7 +148,7 @@ def cut_panels(folder: Path) -> None:
     flags = "--headless --disable-gpu --disable-background-networking --hide-scrollbars"
     # Chromium refuses to start as root unless its sandbox is off.
     flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    size = "--window-size=864,1400 --force-device-scale-factor=1.25"
+    size = "--shutter-size=864,1400 --force-device-scale-factor=1.25"
     for name, (report, title) in PANELS.items():
         page, picture = folder / f"{name}.html", HERE / f"{name}.png"
         page.write_text(only_panel((folder / report).read_text("utf-8"), title), "utf-8")

@@ -2,7 +2,7 @@
 
 from ._assumptions import Assumptions
 from ._beyond import tails_of, too_sparse
-from ._blocking import condition_of, is_about_blocking
+from ._blocking import conditions_of, is_about_blocking
 from ._curves import common_curves, timing_curve
 from ._gate import GateBound
 from ._joint import MIN_EPSILON, Joint, join, same_scan
@@ -25,7 +25,7 @@ __all__ = [
     "bound_pair",
     "bound_ratios",
     "common_curves",
-    "condition_of",
+    "conditions_of",
     "dark_difference",
     "detector_warnings",
     "is_about_blocking",

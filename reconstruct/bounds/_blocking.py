@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from characterize.model import spacing
-from detcal_findings import Finding, of_bounds, of_gates, of_passive
+from detcal_findings import Condition, conditions, of_bounds, of_gates
 
 from ._beyond import too_sparse
 from ._coverage import gaps_in
@@ -54,29 +54,34 @@ def coverage_warnings(joint: Joint, interval: tuple[float, float] | None) -> Ite
             yield of_bounds.ratio_beyond_interval(worst(where), inside)
 
 
-def condition_of(joint: Joint, warnings: Iterable[str]) -> str | None:
-    """All that a headline must carry."""
-    assumed = of_bounds.needs_assumed_coherences() if any(own.assumed for own in joint.own) else None
-    active = of_passive.needs_active_choice() if from_passive(joint) else None
-    sparse = len(joint.modes) > 1 and too_sparse(joint.detectors[0].modes)
-    between = of_gates.needs_blocking_between() if sparse else None
-    return ", ".join(filter(None, [active, _blocking(joint, warnings), between, assumed])) or None
+def conditions_of(joint: Joint, warnings: Iterable[str]) -> Iterator[Condition]:
+    """Those that the calibration puts on any result."""
+    modes = joint.detectors[0].modes
+    if from_passive(joint):
+        yield conditions.ACTIVE_CHOICE
+    if joint.assumptions.window is not None:
+        yield conditions.BLOCKING.at(_modes_in_use(joint))
+    elif modes.grid is not None or any(map(is_about_blocking, warnings)):
+        # Nothing tests the light between the modes of a grid.
+        yield conditions.BLOCKING
+    elif gaps := gaps_in(joint.detectors):
+        yield conditions.BLIND_GAPS.at(f"the gap in the timing scans {of_gates.spans_text(gaps)} {modes.units}")
+    if len(joint.modes) > 1 and too_sparse(modes):
+        yield conditions.BLOCKING_BETWEEN
+    if any(own.assumed for own in joint.own):
+        yield conditions.COHERENCES
 
 
-def _blocking(joint: Joint, warnings: Iterable[str]) -> Finding | None:
-    """If the rate rests on a window, or on blocked light. Nothing tests the light between the modes of a grid."""
+def _modes_in_use(joint: Joint) -> str:
+    """However wide the window, no light beyond its last mode is calibrated."""
     modes, count = joint.detectors[0].modes, len(joint.modes)
-    if joint.assumptions.window is None:
-        if modes.grid is not None or any(map(is_about_blocking, warnings)):
-            return of_gates.needs_blocking(count, None, modes.units)
-        gaps = gaps_in(joint.detectors)
-        return of_gates.needs_blind_gaps(gaps, modes.units) if gaps else None
-    # However wide the window, no light beyond its last mode is calibrated.
     positions = modes.positions[joint.modes]
     # A grid's middle may be zero only to rounding.
     positions = np.where(np.abs(positions) > 1e-9 * np.abs(modes.positions).max(axis=0), positions, 0.0)
-    spans = [(axis.min(), axis.max()) for axis in positions.T]
-    return of_gates.needs_blocking(count, spans, modes.units)
+    if count == 1:
+        return f"the mode at {', '.join(f'{each:.5g}' for each in positions[0])} {modes.units}"
+    spans = " and ".join(f"{axis.min():.5g} to {axis.max():.5g}" for axis in positions.T)
+    return f"the {count} modes from {spans} {modes.units}"
 
 
 def is_about_blocking(warning: str) -> bool:

@@ -57,7 +57,7 @@ def test_with_a_link_each_choice_has_the_bits_that_its_flags_forecast(cli):
     table = choices_on("out/index.html")
     assert "--joint-hold-off" in table["flags"][0] and table["flags"][1] == "--four-phase"
     changes = {"joint_hold_off": "100ns", "assume_diagonal": True}
-    window, epsilon = re.search(r"--window=(\S+) --assume-diagonal --epsilon (\S+)", table["flags"][0]).groups()
+    window, epsilon = re.search(r"--shutter=(\S+) --assume-diagonal --epsilon (\S+)", table["flags"][0]).groups()
     changes |= {"window": tuple(map(float, window.split(":"))), "epsilon": float(epsilon)}
     for bits, options in zip(table["secret bits"], (changes, {"four_phase": True}), strict=True):
         assert int(bits.replace(",", "")) == detcal.link("out/calibration.h5", config="link.toml", **options).key_length
@@ -72,7 +72,7 @@ def test_a_link_without_a_clock_still_forecasts_four_phases(cli):
 
 @pytest.mark.parametrize(
     ("code", "flags"),
-    [("diagonal_only", []), ("memory", ["--assume-diagonal", "--window=-158:184"]), ("uncovered", [])],
+    [("diagonal_only", []), ("memory", ["--assume-diagonal", "--shutter=-158:184"]), ("uncovered", [])],
 )
 def test_a_zero_length_lists_both_choices_and_each_needs_a_new_block(cli, code, flags):
     cli("calibrate", *([PAIR] if code == "uncovered" else [*SCAN, *MEMORY]), "--out", "out")
@@ -86,9 +86,9 @@ def test_a_zero_length_lists_both_choices_and_each_needs_a_new_block(cli, code, 
 
 def test_trust_needs_no_new_block(cli):
     cli("calibrate", *SCAN, "--out", "out")
-    trust, swapped = keylength(cli, "--window=-158:184")["routes"]
+    trust, swapped = keylength(cli, "--shutter=-158:184")["routes"]
     assert trust["flags"] == ["--assume-diagonal"] and swapped["flags"] is None
-    assert keylength(cli, "--window=-158:184", *trust["flags"])["key_length"] == trust["key_length"] > 0
+    assert keylength(cli, "--shutter=-158:184", *trust["flags"])["key_length"] == trust["key_length"] > 0
 
 
 def test_a_run_with_four_phases_on_its_link_still_advises_a_shutter(cli):

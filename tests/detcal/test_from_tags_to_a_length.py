@@ -88,7 +88,7 @@ def length(cli, *hold_off):
     said = cli("tally", "clicks.npz", "--out", "block.csv", "--clock", "10MHz", *PROTOCOL, *hold_off)
     _, command, _, *flags = shlex.split(said.splitlines()[-1])
     flags += ["--recovery-time", "0ns"]
-    found = cli(command, "out/calibration.h5", *flags, "--window=-60:60", "--ec-efficiency", 1.16, "--json")
+    found = cli(command, "out/calibration.h5", *flags, "--shutter=-60:60", "--ec-efficiency", 1.16, "--json")
     return found["key_length"], found["memory"]["late_afterpulse"]
 
 

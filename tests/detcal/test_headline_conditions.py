@@ -63,7 +63,7 @@ def test_a_forecast_of_blocks_names_it_too():
 def test_exact_input_the_whole_gate_and_four_detectors_have_the_conditions_too(cli):
     np.save("a.npy", np.diag([0.2, 0.1]))
     np.save("b.npy", np.diag([0.19, 0.11]))
-    for flags in (["--interval", 0.8, 1.25], ["--matrices", "a.npy", "b.npy", "--gain", 0.05]):
+    for flags in (["--interval", 0.8, 1.25], ["--matrices", "a.npy", "b.npy", "--yield", 0.05]):
         assert_conditions(cli("keyrate", "--qber", 0.02, *flags).splitlines()[0])
     assert_conditions(cli("link", "--matrices", "a.npy", "b.npy", "--background", 1e-6).splitlines()[0])
     four = cli("keyrate", "--qber", 0.02, "--efficiencies", "0.1,0.1,0.1,0.1").splitlines()[0]

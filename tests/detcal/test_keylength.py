@@ -113,7 +113,7 @@ def test_a_bad_block_gets_one_message_with_its_place(length, text, message):
         (["--leaked-bits", 1e5, "--ec-efficiency", 1.1], "not both"),
         (["--source", "single_photon"], "one row"),
         (["--epsilon-secret", 0], "epsilon_secret"),
-        (["--window=0:1"], "not to exact input"),
+        (["--shutter=0:1"], "not to exact input"),
         (["--dark-counts", "0,0,0,0"], "four detectors"),
         (["--efficiencies", "0.2,0.2,0.2,0.2"], "exactly one"),
         (["--tuned-on", "gys"], "needs pulses"),
@@ -151,7 +151,7 @@ def test_a_calibration_needs_a_window_that_shuts_out_its_contradicting_rows(leng
     for window in (None, (-5000, 5000)):
         refused = rated(calibration(), window=window)
         assert refused.key_length == 0 and refused.zero_rate.code == "uncovered"
-    window = tuple(map(float, refused.zero_rate.message.split("--window=")[1].rstrip(".").split(":")))
+    window = tuple(map(float, refused.zero_rate.message.split("--shutter=")[1].rstrip(".").split(":")))
     result = rated(calibration(), window=window, epsilon=1e-9)
     assert 850_000 < result.key_length < 969_336 and "outside the 8 modes from -397.73 to 397.73 ps" in str(result)
     assert result.epsilon["total"] == pytest.approx(1e-9 + 1e-10 + 1e-15, rel=1e-12)
@@ -204,7 +204,7 @@ def test_a_link_of_blocks_refuses_what_belongs_to_rates():
 
 
 def test_the_report_shows_the_lengths_and_where_the_bits_went(cli):
-    cli("run", PAIR, "--qber", 0.02, "--window=-200:200", "--link", "gys", "--pulses", 1e10, "--out", "out")
+    cli("run", PAIR, "--qber", 0.02, "--shutter=-200:200", "--link", "gys", "--pulses", 1e10, "--out", "out")
     page = Path("out/index.html").read_text()
     wanted = "Key length against distance", "smallest block", "multi-photon pulses", "finite size", "error correction"
     assert all(text in page for text in wanted) and "could not be made" not in page

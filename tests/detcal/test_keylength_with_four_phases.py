@@ -73,7 +73,7 @@ def test_a_tolerance_is_paid_for(length):
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
-        ("--window=-1:1", "every click must count"),
+        ("--shutter=-1:1", "every click must count"),
         ("--hold-off 1us", "by itself"),
         ("--joint-hold-off 1us", "by itself"),
         ("--late-afterpulse 0.1", "by itself"),

@@ -34,7 +34,7 @@ def whole(rows, pair=GATES):
 
 def named_window(zero):
     assert zero.code == "uncovered"
-    return tuple(map(float, re.search(r"--window=(.*):(.*)\.$", zero.message).groups()))
+    return tuple(map(float, re.search(r"--shutter=(.*):(.*)\.$", zero.message).groups()))
 
 
 RESULTS = {

@@ -78,7 +78,7 @@ def test_the_default_simulation_is_the_example_scan(cli, tmp_path):
     bench.assert_same_tables(read_scan(PAIR), read_scan(tmp_path / "default.h5"))
 
 
-@pytest.mark.parametrize("flags", [[], ["--gain", 0.02], ["--qber-x", 0.2]])
+@pytest.mark.parametrize("flags", [[], ["--yield", 0.02], ["--qber-x", 0.2]])
 @pytest.mark.parametrize("scan", [PAIR, TIMING])
 def test_the_summary_fits_one_screen_and_says_nothing_twice(cli, scan, flags):
     lines = cli("run", scan, "--qber", 0.02, "--out", "out", *flags).splitlines()
@@ -196,8 +196,8 @@ def test_bad_input_gives_one_message_and_no_output(cli, tmp_path, damage, messag
         (["--qber", 0.02, "--ec-efficiency", 0.9], "at least 1"),
         (["--qber", 0.02, "--epsilon", 1e-16], "epsilon must be"),
         (["--qber", 0.02, "--max-coherence", -1], "max_coherence must be"),
-        (["--qber", 0.02, "--window", "5"], "A:B"),
-        (["--qber", 0.02, "--window", "9:1"], "lower first"),
+        (["--qber", 0.02, "--shutter", "5"], "A:B"),
+        (["--qber", 0.02, "--shutter", "9:1"], "lower first"),
         (["--qber", 0.02, "--pair", "D0", "D0"], "two different"),
         (["--qber", 0.02, "--counts", "1,0,0,1,1,0,0,1"], "not both"),
         (["--qber", 0.02, "--figures", "gif"], "figures must be"),

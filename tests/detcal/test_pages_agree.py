@@ -17,7 +17,7 @@ def page(name):
 
 def test_a_whole_gate_report_shows_only_what_bears_on_that_rate(cli):
     cli("simulate", "--dimension", 12, "--width", 250, "--shift", 10, "--dark", 1e-6, "--out", "scan.h5")
-    cli("run", "scan.h5", "--qber", 0.02, "--gain", 0.1, "--out", "out")
+    cli("run", "scan.h5", "--qber", 0.02, "--yield", 0.1, "--out", "out")
     detector, receiver = page("D0"), page("index")
     assert "Bounded for the whole gate" in detector and 'class="verdict good"' in detector
     assert FAILED not in detector and ">not needed</td>" in detector and "Uncertainty budget" not in detector
@@ -39,7 +39,7 @@ def test_a_scan_of_delays_alone_leads_with_its_gates(cli):
 
 
 def test_a_check_that_an_assumption_replaces_is_not_shown_as_failed(cli):
-    cli("run", TIMING, "--qber", 0.02, "--assume-diagonal", "--window=-100:100", "--out", "out")
+    cli("run", TIMING, "--qber", 0.02, "--assume-diagonal", "--shutter=-100:100", "--out", "out")
     detector = page("D0")
     assert "Bounded under an assumption" in detector and FAILED not in detector
     assert "assumption stands in" in detector and "any mode within the window" in detector

@@ -210,12 +210,12 @@ def test_a_plan_and_a_simulated_sheet_hold_four_detectors(cli):
 
 def test_the_advice_names_the_limit_on_the_wander_where_that_costs_the_key(cli):
     cli("simulate", "--passive", "--angles", 5, "--out", "scan.h5")
-    flags = "--qber", 0.02, "--assume-diagonal", "--window=-0.1:0.1"
+    flags = "--qber", 0.02, "--assume-diagonal", "--shutter=-0.1:0.1"
     text = cli("run", "scan.h5", *flags, "--out", "out")
     promised = float(re.search(r"--max-fluctuation if a monitor shows it. That gives ([\d.]+)", text)[1])
     assert cli("keyrate", "out/calibration.h5", *flags, "--max-wander", 1e-4, "--json")["key_rate"] > 0.98 * promised
     assert "coherences are as assumed" in cli(
-        "keyrate", "out/calibration.h5", *flags[:3], "--window=-0.7:0.7", "--qber", 0
+        "keyrate", "out/calibration.h5", *flags[:3], "--shutter=-0.7:0.7", "--qber", 0
     )
 
 

@@ -53,9 +53,9 @@ def test_no_longer_dark_run_is_advised_where_there_is_none(rate):
 
 
 def test_pages_keep_commands_and_flags_whole_and_other_text_as_text():
-    text = "See `detcal datasheet`, --max-coherence or --window=-97:245. <b>`x`</b> a--b"
+    text = "See `detcal datasheet`, --max-coherence or --shutter=-97:245. <b>`x`</b> a--b"
     page = render("datasheet_result.html", table=[["head"], [text]], warnings=[text])
-    assert re.findall("<code>(.*?)</code>", page) == ["detcal datasheet", "--max-coherence", "--window=-97:245"] * 2
+    assert re.findall("<code>(.*?)</code>", page) == ["detcal datasheet", "--max-coherence", "--shutter=-97:245"] * 2
     assert page.count("&lt;b&gt;`x`&lt;/b&gt; a--b") == 2
 
 

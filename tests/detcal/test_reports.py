@@ -143,7 +143,7 @@ def test_following_the_advice_brings_the_promised_rate():
     now = rated()
     advice = {each.action.split()[0]: each for each in advise(now)}
     assert advice["Move"].action == "Move the gate of B 120 ps earlier."
-    window = [float(end) for end in advice["Block"].flags[0].removeprefix("--window=").split(":")]
+    window = [float(end) for end in advice["Block"].flags[0].removeprefix("--shutter=").split(":")]
     assert window[1] - window[0] >= 3 * modes.pulse_fwhm
     followed = {
         "Move": rated(models | {"B": models["A"]}),

@@ -39,7 +39,7 @@ def lab_file(pair, pulse=50, step=20, exposure=1e6, reach=1000, seed=0):
 
 
 def window_of(flags):
-    return [float(end) for end in re.search(r"--window=(\S+):(\S+)", " ".join(flags)).groups()]
+    return [float(end) for end in re.search(r"--shutter=(\S+):(\S+)", " ".join(flags)).groups()]
 
 
 def true_rate(pair, window, modes):
@@ -82,14 +82,14 @@ def test_every_route_keeps_its_promise_and_none_beats_the_true_detectors(cli, se
     pair = shape(0.2, 0, width), shape(rng.uniform(0.15, 0.22), rng.uniform(-60, 60), width * rng.uniform(0.9, 1.1))
     scan = calibrated(cli, *lab_file(pair, pulse, step, 10 ** rng.integers(6, 9), seed=seed))
     routes = kept_promises(cli)
-    (shutter,) = (route for route in routes if "--window" in " ".join(route["flags"] or ()))
+    (shutter,) = (route for route in routes if "--shutter" in " ".join(route["flags"] or ()))
     assert ["--method", "four_phase"] in [route["flags"] for route in routes]
     assert (
         shutter["flags"][-2] == "--shutters-tried" and float(shutter["flags"][-3]) * int(shutter["flags"][-1]) <= 1e-10
     )
     for route in routes:
         words = route["flags"] or [route["needs"]]
-        if "--window" in " ".join(words):
+        if "--shutter" in " ".join(words):
             window = window_of(words)
             assert window[1] - window[0] >= 3 * pulse
             assert route["key_rate"] <= true_rate(pair, window, scan.modes)
@@ -100,7 +100,7 @@ def test_every_route_keeps_its_promise_and_none_beats_the_true_detectors(cli, se
 @pytest.mark.parametrize("step", [23, 25, 34])
 def test_common_steps_keep_their_key(cli, step):
     scan = calibrated(cli, *lab_file(PAPER, step=step))
-    (route,) = (each for each in kept_promises(cli) if "--window" in " ".join(each["flags"] or ()))
+    (route,) = (each for each in kept_promises(cli) if "--shutter" in " ".join(each["flags"] or ()))
     assert 0.6 < route["key_rate"] <= true_rate(PAPER, window_of(route["flags"]), scan.modes)
     assert scan.modes.out_of_band < 0.05
 
@@ -109,7 +109,7 @@ def test_common_steps_keep_their_key(cli, step):
 def test_no_shutter_is_promised_for_modes_that_leave_light_between_them(cli, step, modes):
     words = lab_file(PAPER, step=step)
     calibrated(cli, *words[:-2], *modes, *words[-2:])
-    for given in ((), ("--window=-150:150",)):
+    for given in ((), ("--shutter=-150:150",)):
         assert [route["flags"] for route in kept_promises(cli, *given)] == [["--method", "four_phase"]]
     assert "in steps of 12.5 ps" in cli("keyrate", "out/calibration.h5", "--qber", 0.02)
     stated = detcal.rate("out/calibration.h5", qber=0.02, assume_diagonal=True, window=(-150, 150))
@@ -126,18 +126,18 @@ def test_the_whole_gate_is_a_route_where_the_tails_are_resolved(cli):
     scan = gates.scan(pair, modes, gates.delays(modes), exposure=1e10, pairs=[], tolerances={"wander": 1e-3})
     Path("out").mkdir()
     write_calibration(calibrate(scan), "out/calibration.h5")
-    (route,) = (each for each in kept_promises(cli, "--method", "closed_form") if "--gain" in (each["flags"] or ()))
+    (route,) = (each for each in kept_promises(cli, "--method", "closed_form") if "--yield" in (each["flags"] or ()))
     gain, delays = float(route["flags"][-1]), np.linspace(-1200, 1200, 121)
     attack = time_shift_secrecy(np.array([gates.curve(gate, delays) for gate in pair]), gain, 0.02, 0.02)
     assert route["key_rate"] <= attack - binary_entropy(0.02)
 
 
 @pytest.mark.parametrize(
-    "given", [("--gain", 0.05), ("--window=-900:-700", "--epsilon", 1e-6), ("--max-coherence", 0.001)]
+    "given", [("--yield", 0.05), ("--shutter=-900:-700", "--epsilon", 1e-6), ("--max-coherence", 0.001)]
 )
 def test_routes_mind_the_flags_that_were_given(cli, given):
     calibrated(cli, *lab_file(PAPER, pulse=100, step=40))
-    assert any("--window" in " ".join(route["flags"] or ()) for route in kept_promises(cli, *given))
+    assert any("--shutter" in " ".join(route["flags"] or ()) for route in kept_promises(cli, *given))
 
 
 def test_the_advised_fringes_remove_the_assumption(cli):
@@ -158,7 +158,7 @@ def test_the_advised_fringes_remove_the_assumption(cli):
 def test_a_shutter_that_would_cut_the_pulses_is_named_and_not_advised(cli):
     calibrated(cli, *lab_file((gates.gaussian(0.2, -60, 120), gates.gaussian(0.2, 60, 120)), 100, 20, reach=600))
     text = cli("keyrate", "out/calibration.h5", "--qber", 0.02)
-    assert "Only a shutter shorter than three pulse widths (300 ps)" in text and "--window=" not in text
+    assert "Only a shutter shorter than three pulse widths (300 ps)" in text and "--shutter=" not in text
 
 
 def test_no_route_is_offered_where_the_errors_leave_no_key(cli):
@@ -173,7 +173,7 @@ def test_one_command_answers_a_delay_scan_on_one_screen(cli):
     assert "fluctuat" not in text.split("Warning")[0] and " more." not in text
     page = Path("out/index.html").read_text()
     assert "Rate against shutter width" in page and "could not be made" not in page
-    assert re.search(r"--assume-diagonal --window=\S+ --epsilon \S+", text)[0] in page
+    assert re.search(r"--assume-diagonal --shutter=\S+ --epsilon \S+", text)[0] in page
 
 
 def test_four_detectors_get_a_shutter_too(cli):

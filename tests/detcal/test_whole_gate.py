@@ -51,7 +51,7 @@ def test_light_beyond_the_modes_is_paid_for():
 
 
 def test_uncovered_light_names_the_delays_beforehand(cli):
-    found = cli("keyrate", CALIBRATION, "--qber", 0.02, "--gain", 0.01, "--json")
+    found = cli("keyrate", CALIBRATION, "--qber", 0.02, "--yield", 0.01, "--json")
     assert (found["key_rate"], found["zero_rate"]["code"]) == (0, "uncovered")
     assert re.search(r"Scan the delays from -\d+ to -\d", detcal.check(PAIR)["whole_gate"]["message"])
     assert detcal.check(calibrated(11).scan)["whole_gate"] is None
@@ -71,7 +71,7 @@ def test_the_headline_says_what_must_be_blocked():
 
 def test_the_report_gives_the_loss_at_which_the_key_ends(cli):
     write_scan(calibrated(11).scan, "scan.h5")
-    found = cli("run", "scan.h5", "--qber", 0.02, "--gain", 0.02, "--out", "out", "--json")
+    found = cli("run", "scan.h5", "--qber", 0.02, "--yield", 0.02, "--out", "out", "--json")
     gate, page = found["whole_gate"], Path("out/index.html").read_text()
     assert gate["gain"] == 0.02 and gate["offset"] > 0 and gate["ratio_interval"][0] < 1 < gate["ratio_interval"][1]
     assert 0 < found["key_rate"] < gate["attack_rate"] and "faked states" in found["warnings"][0]
@@ -90,12 +90,12 @@ def test_a_link_on_the_whole_gate(cli):
 
 
 def test_what_a_gain_cannot_go_with(cli):
-    assert "Leave out --gain" in cli("keyrate", "--interval", 0.9, 1.1, "--qber", 0.02, "--gain", 0.1, status=2)
+    assert "Leave out --yield" in cli("keyrate", "--interval", 0.9, 1.1, "--qber", 0.02, "--yield", 0.1, status=2)
     assert "only for the tight" in cli(
-        "keyrate", CALIBRATION, "--qber", 0, "--gain", 0.1, "--method", "joint", status=2
+        "keyrate", CALIBRATION, "--qber", 0, "--yield", 0.1, "--method", "joint", status=2
     )
     with pytest.raises(InputError, match="absolute efficiencies"):
         detcal.run(replace(calibrated(7).scan, scale="relative"), qber=0.02, gain=0.1)
     np.save("a.npy", np.diag([0.2, 1e-5]))
     np.save("b.npy", np.diag([0.2, 0]))
-    assert cli("keyrate", "--matrices", "a.npy", "b.npy", "--qber", 0.02, "--gain", 0.1, "--json")["key_rate"] > 0.5
+    assert cli("keyrate", "--matrices", "a.npy", "b.npy", "--qber", 0.02, "--yield", 0.1, "--json")["key_rate"] > 0.5

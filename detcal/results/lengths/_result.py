@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import Any
 
 from detcal.options import LengthOptions
-from detcal.output import jsonable, remarks_record
-from detcal.results.receivers import Certified, headline, of_block, receiver_conditions
-from detcal_findings import Finding, of_lengths
+from detcal.output import epsilon_text, jsonable
+from detcal.results.receivers import Answered, Certified, of_block
+from detcal_findings import Answer, Condition, Finding, conditions, of_lengths
 from keyrate import Block, KeyLength, KeyRateError, Weights, ZeroRate, key_length, tune_weights, verify
 from keyrate.finite import prove_weights
 
@@ -20,11 +20,22 @@ from ._saved import Saved, block_record, same_counts
 _ROUNDING_BITS = 1e-4
 # The intensity fluctuation of a well-stabilised source.
 _USUAL_TOLERANCE = 0.02
-_OBJECTIONS = ("tuned_on_same_counts", "seeded_bits", "software_window")
+# By a warning's code: the condition that it puts in doubt, and the one that it refutes.
+_DOUBTED = {
+    "source_guessed": conditions.SINGLE_PHOTONS,
+    "z_probability_guessed": conditions.EVEN_BASES,
+    "few_errors": conditions.FEW_ERRORS,
+    "leak_below_limit": conditions.LITTLE_LEAK,
+}
+_REFUTED = {
+    "tuned_on_same_counts": conditions.EARLIER_WEIGHTS,
+    "seeded_bits": conditions.SECRET_SEED,
+    "software_window": conditions.SHUTTER,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LengthResult:
+class LengthResult(Answered):
     """The secret bits in one block of counts. Made by `keylength`.
 
     Attributes
@@ -71,28 +82,31 @@ class LengthResult:
         return any(getattr(text, "code", "") == "tuned_on_same_counts" for text in self.remarks)
 
     @property
-    def condition(self) -> str:
-        """All that the length needs, and without which the whole key can be lost."""
-        found = {text.code: text.values for text in self.warnings if isinstance(text, Finding)}
-        return receiver_conditions(
-            self.certified,
-            None if self.certified.bound or self.certified.four_phase else of_lengths.needs_stated_receiver(),
-            of_lengths.needs_earlier_weights() if self.in_doubt else None,
-            of_lengths.needs_secret_seed() if "seeded_bits" in found else None,
-            of_lengths.needs_single_photons() if "source_guessed" in found else None,
-            of_lengths.needs_even_bases() if "z_probability_guessed" in found else None,
-            of_lengths.needs_so_few_errors() if "few_errors" in found else None,
-            of_lengths.needs_so_little_leak(found["leak_below_limit"]["leak"]) if "leak_below_limit" in found else None,
-            *of_block(self.block.intensity is not None),
-        )
+    def conditions(self) -> tuple[Condition, ...]:
+        codes, raised = [getattr(text, "code", "") for text in self.warnings], _DOUBTED | _REFUTED
+        own = [*(raised[code] for code in codes if code in raised), *of_block(self.block.intensity is not None)]
+        return tuple(dict.fromkeys([*self.certified.conditions, *own]))
 
     @property
-    def objections(self) -> tuple[Finding, ...]:
-        """Premises that are known to fail, each with its remedy. With any, ``key_length`` is no key to keep."""
-        found = [text for text in self.remarks if isinstance(text, Finding) and text.code in _OBJECTIONS]
-        if not (self.certified.four_phase or self.certified.memory.hold_off):
-            found.append(of_lengths.memory_uncovered())
-        return tuple(found) if self.key_length else ()
+    def unmet(self) -> tuple[Condition, ...]:
+        """The conditions that are known to fail. With any, ``key_length`` is no key to keep.
+
+        Every real detector has a memory, and nothing keeps Eve from using it.
+        """
+        codes = [getattr(text, "code", "") for text in self.warnings]
+        refuted = {conditions.NO_MEMORY.code, *(_REFUTED[code].code for code in codes if code in _REFUTED)}
+        return tuple(each for each in self.conditions if each.code in refuted and self.key_length)
+
+    @property
+    def answer(self) -> Answer:
+        if self.zero_rate is not None:
+            return Answer(f"No key from this block ({self.zero_rate.code}).", self.zero_rate.message)
+        bits, size = f"{self.key_length:,}", f"{self.block['z_detections'].sum():,.0f} detections"
+        if self.unmet:
+            use = f"If every condition were met, these {size} would give {bits} bits."
+            return Answer("No key to keep: a condition is not met.", use, self.conditions, self.unmet)
+        use = "Keep this many as a key. That holds for any attack and any number of photons."
+        return Answer(f"{bits} secret bits ({size}, {epsilon_text(self.epsilon['total'])})", use, self.conditions)
 
     @property
     def epsilon(self) -> dict[str, float]:
@@ -140,8 +154,8 @@ class LengthResult:
         }
         found = {
             "key_length": self.key_length,
-            "keep": bool(self.key_length) and not self.objections,
-            "objections": [{"code": each.code, "text": str(each)} for each in self.objections],
+            "keep": self.answer.good,
+            "unmet": [each.record() for each in self.unmet],
             "epsilon": self.epsilon,
             **self.weights_record(),
             "prediction": predicted,
@@ -150,20 +164,7 @@ class LengthResult:
             "block": block_record(self.block),
             "options": self.options.record(),
         }
-        return jsonable(found | remarks_record(self) | self.certified.record() | {"condition": self.condition})
-
-    def __str__(self) -> str:
-        """The length, and its conditions."""
-        if self.zero_rate is not None:
-            return f"No key from this block ({self.zero_rate.code}). {self.zero_rate.message}"
-        detections = f"{self.block['z_detections'].sum():,.0f} key detections"
-        claim = f"Keep {self.key_length:,} secret bits from these {detections} (any attack, any number of photons)"
-        if self.objections:
-            claim = f"No key to keep. {' '.join(self.objections)} These {detections} give {self.key_length:,} bits"
-        return headline(f"{claim}, except with probability {self.epsilon['total']:.6g}", self.condition)
-
-    def __repr__(self) -> str:
-        return f"<LengthResult: {self}>"
+        return jsonable(found | self._remarks() | self.certified.record())
 
 
 def epsilons(certified: Certified, secret: float, correct: float) -> dict[str, float]:
@@ -186,9 +187,7 @@ def length_of(
         tuned_on = replace(tuned_on, intensity_tolerance=block.intensity_tolerance, max_vacuum=block.max_vacuum)
     weights, again = None, tuned_on is not None and same_counts(tuned_on, block)
     if isinstance(fixed, Saved):
-        if fixed.four_phase != receiver.four_phase:
-            kind = "with" if fixed.four_phase else "without"
-            raise KeyRateError(f"the weights are for a receiver {kind} --four-phase, unlike this one. Tune new ones")
+        fixed.require_for(receiver)
         # Weights from the menu stay paid for, since no test tells whether this block shares rounds with theirs.
         assert tuned_on is not None
         weights = prove_weights(receiver, tuned_on, fixed.bits, fixed.alpha, fixed.outcomes)

@@ -10,7 +10,7 @@ from scipy import special
 
 from characterize import InputError
 from characterize.files import PathLike, read_unicode
-from keyrate import Block, Weights
+from keyrate import Block, KeyRateError, Receiver, Weights
 from keyrate.finite import COUNTS
 
 # How often two independent blocks are taken for the same one.
@@ -48,6 +48,11 @@ class Saved(NamedTuple):
     tuned_on: Block
     outcomes: tuple[str, ...]
     four_phase: bool = False
+
+    def require_for(self, receiver: Receiver) -> None:
+        if self.four_phase != receiver.four_phase:
+            kind = "with" if self.four_phase else "without"
+            raise KeyRateError(f"the weights are for a receiver {kind} --four-phase, unlike this one. Tune new ones")
 
     def lowered_to(self, proven: Weights) -> float:
         """By how many bits at most. The weight of all_clicks is not saved for use, but follows from the others."""

@@ -11,7 +11,7 @@ from characterize.files import decode, require_file
 from characterize.tables import Heading, read_table
 from detcal_findings import of_lengths
 from keyrate import Block, KeyRateError
-from keyrate.finite import COUNTS, MAX_INTENSITIES, require_basis_choice
+from keyrate.finite import COUNTS, KINDS, MAX_INTENSITIES
 
 # Of a text file. Its few rows take under a thousandth of this, which leaves room for any comments.
 _MOST_BYTES = 2**20
@@ -43,7 +43,7 @@ def read_block(
     path: Path,
     settings: Mapping[str, Any],
     z_probability: float,
-    counts_multiple: bool,
+    kind: str,
     *,
     counted: bool,
     bases: str = "zx",
@@ -84,7 +84,7 @@ def read_block(
     notes += [note for basis in tested for note in _count_errors(columns, basis, table.where)]
     try:
         block = Block(**columns, z_probability=z_probability)
-        require_basis_choice(counts_multiple, block)
+        KINDS[kind].require_columns(block)
     except KeyRateError as error:
         places = [place.removeprefix(table.where).strip() for place in table.places]
         message = re.sub(r"\brow (\d+)", lambda found: places[int(found[1]) - 1], str(error))

@@ -27,7 +27,7 @@ def aftermath_of(certified: Certified, clock: float | None) -> tuple[Aftermath |
     source, time = certified.memory_source, certified.hold_off_time
     records = [each.record for each in source.detectors]
     if not time and (certified.receiver is None or not any(each.has_memory for each in records)):
-        return None, [of_links.no_memory_known()] * certified.four_phase, []
+        return None, [] if certified.setup.needs_hold_off else [of_links.no_memory_known()], []
     if not clock:
         if time:
             raise InputError(

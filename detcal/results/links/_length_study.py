@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from detcal.output import figures, jsonable, remarks_record
+from detcal.output import epsilon_text, figures, jsonable
 from detcal.results.lengths import block_record
-from detcal.results.receivers import Certified, headline, of_block, receiver_conditions
-from detcal_findings import of_lengths, of_links, of_rates
+from detcal.results.receivers import Answered, Certified, of_block
+from detcal_findings import Answer, Condition, of_lengths, of_links, of_rates
 from keyrate import Link, ZeroRate, verify
 from keyrate.links import BestBlock, Planner
 
@@ -38,7 +38,7 @@ def _smaller(good: BestBlock, larger: BestBlock | None, failed: float) -> float:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BlockStudy:
+class BlockStudy(Answered):
     """A forecast of key lengths on a link, each at its best protocol. Made by `link`.
 
     Attributes
@@ -191,27 +191,23 @@ class BlockStudy:
         )
 
     @property
-    def condition(self) -> str:
-        """All that the forecast needs, and without which the whole key can be lost."""
-        return receiver_conditions(self.certified, *of_block(self.link.source == "weak_coherent"))
+    def conditions(self) -> tuple[Condition, ...]:
+        return *self.certified.conditions, *of_block(self.link.source == "weak_coherent")
 
-    def __str__(self) -> str:
-        place = f"At {self.distance_km:g} km"
-        if self.zero_rate is not None:
-            advice = f" {self.hold_off_advice}" if self.hold_off_advice else ""
-            return f"{place} there is no key ({self.zero_rate.code}). {self.zero_rate.message}{advice}"
-        amount = f"the link gives {figures(self.key_rate)} secret bits per pulse"
+    @property
+    def answer(self) -> Answer:
+        place = f"at {self.distance_km:g} km"
+        if (zero := self.zero_rate) is not None:
+            return Answer(f"No key {place} ({zero.code}).", f"{zero.message} {self.hold_off_advice or ''}".rstrip())
+        amount, scope = f"{figures(self.key_rate)} secret bits per pulse", "asymptotic"
         if self.pulses:
-            amount = f"{self.pulses:.6g} pulses should give {self.key_length:,} secret bits"
-        if self.link.clock_rate:
-            amount += f", or {figures(self.key_rate * self.link.clock_rate)} per second"
-        scope = f"epsilon {self.epsilon['total']:.6g}" if self.pulses else "asymptotic"
+            amount = f"{self.key_length:,} secret bits from {self.pulses:.6g} pulses"
+            scope = epsilon_text(self.epsilon["total"])
+        speed = f", or {figures(self.key_rate * self.link.clock_rate)} per second" if self.link.clock_rate else ""
         end = self.max_distance_km
         reach = f" The key ends at {figures(end, 3)} km." if end and end * self.link.fibre_loss < _ENDLESS - 1 else ""
-        return headline(f"{place} {amount} (any attack, any number of photons, {scope})", self.condition) + reach
-
-    def __repr__(self) -> str:
-        return f"<BlockStudy: {self}>"
+        use = f"A forecast, for planning (any attack, any number of photons, {scope}).{reach}"
+        return Answer(f"{amount} {place}{speed}", use, self.conditions)
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of link.json."""
@@ -236,4 +232,4 @@ class BlockStudy:
             "link": self.link,
             "curves": self.curves,
         }
-        return jsonable(found | remarks_record(self) | self.certified.record() | {"condition": self.condition})
+        return jsonable(found | self._remarks() | self.certified.record())

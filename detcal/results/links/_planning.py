@@ -1,6 +1,5 @@
 """From a link's settings to a `BlockStudy`."""
 
-import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
@@ -46,7 +45,7 @@ def study_blocks(
 
     study = study_of(certified)
     obstacle = certified.zero_rate and certified.zero_rate.code != "memory"
-    measured = any(certified.memory_source.sheets) and not certified.four_phase
+    measured = any(certified.memory_source.sheets) and certified.setup.needs_hold_off
     if obstacle or options is None or options.assume_no_memory or not (study.pulses and measured):
         return study
     if options.late_afterpulse is not None or not study.link.clock_rate:
@@ -139,30 +138,10 @@ def link_of(certified: Certified, settings: dict[str, Any]) -> tuple[Link, float
     signal = certified_signal(certified, settings)
     notes = fill_in(settings, signal)
     distance = require_range("distance", settings.pop("distance", 0.0), 0, 1e6)
-    if certified.four_phase and len(settings["efficiencies"]) == 1:
+    if len(settings["efficiencies"]) == 1:
+        # The missing second detector sees nothing.
         settings["efficiencies"] = (*settings["efficiencies"], 0.0)
     link = Link(**{name: value for name, value in settings.items() if name not in OF_BLOCKS})
-    if certified.four_phase:
-        _require_four_phase_link(link, certified)
-    elif len(link.efficiencies) != len(certified.names):
-        raise InputError(
-            f"the link has {len(link.efficiencies)} efficiencies, for {len(certified.names)} detectors. A link's file "
-            "can list four"
-        )
+    certified.setup.require_link(link, certified)
     aftermath, expected, warnings = aftermath_of(certified, link.clock_rate)
     return replace(link, aftermath=aftermath), distance, notes + expected, (*signal.warnings, *warnings)
-
-
-def _require_four_phase_link(link: Link, certified: Certified) -> None:
-    """A forecast must not break the condition on which its own length rests."""
-    if len(link.efficiencies) != 2:
-        raise InputError("--four-phase is for one or two detectors, and the link has four efficiencies")
-    if len(certified.names) == 1 and all(link.efficiencies):
-        raise InputError(f"the link has two efficiencies, for the one detector {certified.names[0]}. Make the second 0")
-    total = sum(link.efficiencies)
-    if certified.receiver is not None and total * 10 ** (-link.extra_loss / 10) > 1:
-        loss = math.ceil(1000 * math.log10(total)) / 100
-        raise InputError(
-            f"four phase settings need a mean efficiency of at most 0.5, Bob's own losses included, and the link's is "
-            f"{total / 2:.3g}. Bob must lose {loss:g} dB or more before his detectors: count that in --extra-loss"
-        )

@@ -11,8 +11,8 @@ from characterize import InputError
 from detcal.options import ReceiverOptions, require_tight
 from detcal.output import figures, jsonable
 from detcal.results.pair import calibrated_gate, mismatches
-from detcal.results.receivers import Pair, conditions, headline, pair_conditions
-from detcal_findings import of_bounds, of_links, of_rates
+from detcal.results.receivers import Pair, conditions_record, pair_conditions
+from detcal_findings import Answer, Condition, clause, of_bounds, of_links, of_rates
 from keyrate import (
     KeyRateError,
     Link,
@@ -50,7 +50,7 @@ class LinkStudy:
     link, mismatch, method, distance_km : what was rated.
     notes : where the link's numbers came from.
     premises : the calibration's assumptions. `assumptions` adds the link's own.
-    condition : all that the rate needs, and without which the whole key can be lost.
+    conditions, condition : all that the rate needs, and without which the whole key can be lost; and that as a clause.
     """
 
     link: Link
@@ -61,6 +61,11 @@ class LinkStudy:
     premises: tuple[str, ...]
     warnings: tuple[str, ...]
     condition: str | None = None
+    conditions: tuple[Condition, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "conditions", self.conditions or pair_conditions(None, self.method, on_link=True))
+        object.__setattr__(self, "condition", self.condition or clause(self.conditions))
 
     def _case(self, curve: str) -> tuple[Mismatch | WholeGate, str]:
         # Ignoring the mismatch gives 1 - h(e), the same formula as with four phase settings.
@@ -121,25 +126,29 @@ class LinkStudy:
             lacks = "vacuum" if lacks_vacuum else "decoys"
         return ZeroRate("error_rate_too_high", of_links.link_errors_too_high(self.rate.qber, lacks, link.counted))
 
-    def __str__(self) -> str:
-        measured = (
-            f"With the counts, at epsilon = {self.link.epsilon:g}," if self.link.counted else "With the measured gains"
-        )
-        place = measured if self.link.measured else f"At {self.distance_km:g} km"
-        if self.zero_rate is not None:
-            return f"{place} there is no key ({self.zero_rate.code}). {self.zero_rate.message}"
-        amount = f"{figures(self.rate.per_pulse)} secret bits per pulse"
-        amount += f", or {figures(self.rate.per_second)} per second" if self.rate.per_second else ""
+    @property
+    def answer(self) -> Answer:
+        """The number, what it may be used for, and its conditions, as every output shows them."""
+        place = f"at {self.distance_km:g} km"
+        if self.link.measured:
+            place = (
+                f"with the counts (epsilon {self.link.epsilon:g})" if self.link.counted else "with the measured gains"
+            )
+        if (zero := self.zero_rate) is not None:
+            return Answer(f"No key {place} ({zero.code}).", zero.message)
+        speed = f", or {figures(self.rate.per_second)} per second" if self.rate.per_second else ""
         end = self.ranges[self.method]
         reach = f" The key ends at {figures(end)} km." if end and math.isfinite(end) else ""
-        whole = isinstance(self.mismatch, WholeGate)
-        scope = "whole gate, one photon at Bob" if whole else f"{self.method} method"
+        scope = "whole gate, one photon at Bob" if isinstance(self.mismatch, WholeGate) else f"{self.method} method"
         source = f", mu = {self.rate.mu:.3g}, decoys: {self.link.decoy}" if self.rate.mu else ""
-        claim = f"{place} the link gives {amount} (asymptotic, {scope}{source})"
-        return headline(claim, self.condition or conditions()) + reach
+        use = f"For planning (asymptotic, {scope}{source}).{reach}"
+        return Answer(f"{figures(self.rate.per_pulse)} secret bits per pulse {place}{speed}", use, self.conditions)
+
+    def __str__(self) -> str:
+        return str(self.answer)
 
     def __repr__(self) -> str:
-        return f"<LinkStudy: {self}>"
+        return f"<LinkStudy: {self.answer.headline}>"
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of link.json."""
@@ -149,7 +158,7 @@ class LinkStudy:
             "key_rate": rate.pop("per_pulse"),
             "bits_per_second": rate.pop("per_second"),
             "zero_rate": self.zero_rate,
-            "condition": self.condition or conditions(),
+            **conditions_record(self.conditions),
         }
         found |= {
             "distance_km": None if self.link.measured else self.distance_km,
@@ -184,10 +193,9 @@ def study_calibrated(pair: Pair, settings: dict[str, Any], method: str, options:
     study = study_exact(gate.gate if gate else certified, signal, smallest, settings, method, epsilon)
     confidence = of_bounds.confidence(epsilon * (options.shutters_tried or 1))
     premises = (confidence, *(gate.premises if gate else bound.assumptions)[1:], *study.premises[1:])
-    condition = pair_conditions(bound, method, whole_gate=gate is not None, on_link=True)
-    return replace(
-        study, premises=premises, warnings=gate.warnings(warnings) if gate else tuple(warnings), condition=condition
-    )
+    conditions = pair_conditions(bound, method, whole_gate=gate is not None, on_link=True)
+    warned = gate.warnings(warnings) if gate else tuple(warnings)
+    return replace(study, premises=premises, warnings=warned, condition=None, conditions=conditions)
 
 
 def study_exact(
@@ -225,8 +233,9 @@ def study_exact(
     distance = require_range("distance", settings.pop("distance", 0.0), 0, 1e6)
     try:
         link = Link(**settings)
-        warnings, condition = getattr(mismatch, "notes", ()), pair_conditions(None, method, on_link=True)
-        study = LinkStudy(link, mismatch, method, distance, tuple(notes), tuple(premises), warnings, condition)
+        study = LinkStudy(
+            link, mismatch, method, distance, tuple(notes), tuple(premises), getattr(mismatch, "notes", ())
+        )
         if file is not None:
             # Rows that contradict each other are refused here, where their file is still known.
             _ = study.rate

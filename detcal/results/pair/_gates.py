@@ -10,7 +10,7 @@ delay, so she learns 1 - h(p) bits of it, and causes no error. With the contrast
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -21,9 +21,6 @@ from detcal.output import jsonable, measured
 from keyrate.asymptotic import binary_entropy
 from reconstruct import DetectorCalibration
 from reconstruct.bounds import common_curves
-
-if TYPE_CHECKING:
-    from ._result import Result
 
 # The chance that noise alone rejects the fitted curves, or lifts any row beyond its allowance.
 _LEVEL = 0.01
@@ -134,10 +131,9 @@ class MeasuredGates:
         )
 
 
-def measured_gates(source: "Result | Sequence[DetectorCalibration]") -> MeasuredGates | None:
-    """Of a result, or of two calibrated detectors. None unless both have a scan of delays."""
-    pair = source if isinstance(source, Sequence) else source.pair
-    if pair is None or len(pair) != 2 or any(each.scan.domain != "time" for each in pair):
+def measured_gates(pair: Sequence[DetectorCalibration]) -> MeasuredGates | None:
+    """None unless there are two detectors, and both have a scan of delays."""
+    if len(pair) != 2 or any(each.scan.domain != "time" for each in pair):
         return None
     delays, values, errors = common_curves(pair)
     if not delays.size:

@@ -80,7 +80,7 @@ def rate_exact(paths: Sequence[PathLike] | None, interval: tuple[float, float] |
         if options.gain is not None:
             raise InputError(
                 "an --interval already bounds every ratio, so its rate holds at any single-photon yield. Leave out "
-                "--gain"
+                "--yield"
             )
         return Result(("E0", "E1"), None, options.rates(Mismatch.from_interval(*interval)), None, None, options)
     first, second = read_matrices(paths)

@@ -11,16 +11,16 @@ from detcal.options import RateOptions
 from detcal.output import (
     METHOD_NAMES,
     down,
+    epsilon_text,
     errors_text,
     jsonable,
     rate_text,
-    remarks_record,
     up,
 )
-from detcal.results.receivers import Route, headline, pair_conditions
+from detcal.results.receivers import Answered, Route, pair_conditions
 from detcal.results.sheets import stored_sheets
 from detcal.templates import render
-from detcal_findings import of_bounds, of_rates
+from detcal_findings import Answer, Condition, of_bounds, of_rates
 from keyrate import KeyRates, WholeGateRate, ZeroRate, threshold
 from keyrate.asymptotic import NOISY_METHODS
 from keyrate.gate import WHOLE_GATE_ASSUMPTIONS
@@ -28,7 +28,7 @@ from reconstruct import DetectorCalibration, RatioBound
 from reconstruct.calibration import VERSION
 from reconstruct.tomography import inverse_root
 
-from ._gates import measured_gates
+from ._gates import MeasuredGates, measured_gates
 from ._uncertainty import budget_costs, remedies
 from ._whole_gate import GateStudy
 
@@ -36,7 +36,7 @@ _MOST_OF_IT = 0.9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Answered):
     """The rates of a pair of detectors, in bits per sifted detection. Made by `rate` and `run`.
 
     Attributes
@@ -77,13 +77,17 @@ class Result:
         return self.gate.rate(self.options.gain, self.estimate)
 
     @cached_property
+    def gates(self) -> MeasuredGates | None:
+        """What the timing scans show by themselves."""
+        return measured_gates(self.pair) if self.pair else None
+
+    @cached_property
     def max_loss(self) -> float | None:
         """The channel loss in dB at which the whole gate's key ends, at these error rates."""
         return self.gate.max_loss(self.estimate) if self.gate else None
 
     @property
-    def condition(self) -> str:
-        """All that the headline needs, and without which the whole key can be lost."""
+    def conditions(self) -> tuple[Condition, ...]:
         return pair_conditions(self.bound, self.method, whole_gate=self.whole_gate is not None)
 
     @property
@@ -180,9 +184,8 @@ class Result:
                 "ec_efficiency": self.estimate.ec_efficiency,
                 "method": self.method,
                 "key_rate": self.key_rate,
-                "condition": self.condition,
-                **remarks_record(self),
-                "measured": gates.to_dict() if (gates := measured_gates(self)) else None,
+                **self._remarks(),
+                "measured": self.gates and self.gates.to_dict(),
                 "datasheets": stored_sheets(self.pair or (), self.options.epsilon),
                 "routes": [route.to_dict() for route in self.routes],
                 "estimate": estimate,
@@ -195,29 +198,19 @@ class Result:
             }
         )
 
-    def __str__(self) -> str:
-        """The rate, and its conditions."""
+    @property
+    def answer(self) -> Answer:
         pair = " and ".join(self.detectors)
-        if self.zero_rate is not None:
-            return (
-                f"No {'certified ' * bool(self.bound)}key for {pair} ({self.zero_rate.code}). {self.zero_rate.message}"
-            )
-        rates = self.headline
-        errors = errors_text(rates.qber, rates.qber_x)
-        sentence = f"At {errors}, {pair} give at least {rate_text(self.key_rate)} secret bits per sifted detection"
-        if self.method == "four_phase":
-            return headline(f"{sentence} (asymptotic)", self.condition)
-        chance = f", except with probability {self.epsilon:g}" if self.bound else ""
-        scope = f"{self.method} method"
+        if (zero := self.zero_rate) is not None:
+            return Answer(f"No {'certified ' if self.bound else ''}key for {pair} ({zero.code}).", zero.message)
+        scope = [errors_text(self.headline.qber, self.headline.qber_x), f"{self.method} method"]
         if self.whole_gate:
-            scope = (
-                f"{'whole gate, ' * (self.options.window is None)}at a single-photon yield of "
-                f"{self.whole_gate.gain:g}, one photon at Bob"
-            )
-        return headline(f"{sentence} (asymptotic, {scope}){chance}", self.condition)
-
-    def __repr__(self) -> str:
-        return f"<Result: {self}>"
+            extent = "whole gate, " if self.options.window is None else ""
+            scope[1] = f"{extent}at a single-photon yield of {self.whole_gate.gain:g}"
+        if self.bound and self.method != "four_phase":
+            scope.append(epsilon_text(self.epsilon))
+        headline = f"{rate_text(self.key_rate)} secret bits per sifted detection for {pair}"
+        return Answer(headline, of_rates.use(scope), self.conditions)
 
     def _repr_html_(self) -> str:
         return render("result.html", result=self, table=rate_table(self), note=of_rates.asymptotic())

@@ -9,17 +9,16 @@ import numpy as np
 
 from characterize import InputError
 from detcal.options import RateOptions
-from detcal.output import down, errors_text, jsonable, rate_text, remarks_record, up
+from detcal.output import down, epsilon_text, errors_text, jsonable, rate_text, up
 from detcal.results.receivers import (
+    Answered,
     Certified,
     Route,
     extreme_ratios,
-    headline,
-    receiver_conditions,
     require_rate_options,
 )
 from detcal.results.sheets import stored_sheets
-from detcal_findings import joined, of_rates
+from detcal_findings import Answer, Condition, joined, of_rates
 from keyrate import PassiveRate, Receiver, ZeroRate, passive_rate, verify
 from keyrate.asymptotic import observed_from
 from reconstruct.bounds import ReceiverBound
@@ -30,7 +29,7 @@ Interval = tuple[float, float] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PassiveResult:
+class PassiveResult(Answered):
     """The rate of four detectors behind a splitter, in bits per sifted Z detection. Made by `rate` and `run`.
 
     Attributes
@@ -81,9 +80,8 @@ class PassiveResult:
         return self.certified.warnings
 
     @property
-    def condition(self) -> str:
-        """All that the rate needs, and without which the whole key can be lost."""
-        return receiver_conditions(self.certified)
+    def conditions(self) -> tuple[Condition, ...]:
+        return self.certified.conditions
 
     def rate_of(self, receiver: Receiver) -> PassiveRate:
         """Another receiver's, at the same error rates."""
@@ -145,32 +143,24 @@ class PassiveResult:
             "weights": weights and {"outcomes": weights.outcome_names, "bits": weights.bits},
             "options": self.options.record(),
         }
-        return jsonable(found | remarks_record(self) | self.certified.record() | {"condition": self.condition})
+        return jsonable(found | self._remarks() | self.certified.record())
 
-    def __str__(self) -> str:
-        """The rate, and its conditions."""
-        names = joined(self.detectors)
-        if self.zero_rate is not None:
-            kind = "certified " * bool(self.bound)
-            return f"No {kind}key for {names} ({self.zero_rate.code}). {self.zero_rate.message}"
-        basis = (
-            f"except with probability {self.certified.epsilon:g}" if self.bound else "for exactly these efficiencies"
-        )
-        multiple = f"at most {share:g}" if (share := self.options.multiple_clicks) else "no"
-        claim = (
-            f"At {errors_text(self.qber, self.qber_x)} and {multiple} multiple clicks{' per click' * bool(share)}, "
-            f"{names} give at least {rate_text(self.key_rate)} secret bits "
-            f"per sifted Z detection (asymptotic, passive basis choice, any attack), {basis}"
-        )
-        return headline(claim, self.condition)
-
-    def __repr__(self) -> str:
-        return f"<PassiveResult: {self}>"
+    @property
+    def answer(self) -> Answer:
+        names, share = joined(self.detectors), self.options.multiple_clicks
+        if (zero := self.zero_rate) is not None:
+            return Answer(f"No {'certified ' if self.bound else ''}key for {names} ({zero.code}).", zero.message)
+        multiple = f"at most {share:g} multiple clicks per click" if share else "no multiple clicks"
+        scope = [errors_text(self.qber, self.qber_x), multiple, "any attack"]
+        if self.bound:
+            scope.append(epsilon_text(self.certified.epsilon))
+        headline = f"{rate_text(self.key_rate)} secret bits per sifted Z detection for {names}"
+        return Answer(headline, of_rates.use(scope), self.conditions)
 
 
 def rate_passive(certified: Certified, options: RateOptions) -> PassiveResult:
     require_rate_options(options)
-    options.require_unused(["gain"], "has a proof only for two detectors. Four need a --window")
+    options.require_unused(["gain"], "has a proof only for two detectors. Four need a --shutter")
     if options.method != "tight":
         raise InputError(f"--method {options.method} is for two detectors. A passive receiver has one method")
     seen = observed_from(options.qber, options.qber_x, options.counts)

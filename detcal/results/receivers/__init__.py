@@ -1,7 +1,8 @@
 """Which detectors are rated, what is certified of them, and the conditions that every headline carries."""
 
-from ._calibrated import certify
-from ._certified import Certified
+from ._answered import Answered, conditions_record, of_block
+from ._certified import Certified, Stated
+from ._certify import certify, pair_conditions, stated_receiver
 from ._choosing import (
     Pair,
     choose_detectors,
@@ -14,28 +15,26 @@ from ._choosing import (
     require_pair_options,
     require_rate_options,
 )
-from ._conditions import conditions, headline, of_block, pair_conditions, receiver_conditions
-from ._memory import MemorySource
+from ._hold_off import MemorySource
 from ._ratios import extreme_ratios
 from ._route import Route
-from ._stated import stated_receiver
 
 __all__ = [
+    "Answered",
     "Certified",
     "MemorySource",
     "Pair",
     "Route",
+    "Stated",
     "certify",
     "choose_detectors",
-    "conditions",
+    "conditions_record",
     "extreme_ratios",
-    "headline",
     "loaded",
     "of_block",
     "pair_conditions",
     "positions",
     "read_matrices",
-    "receiver_conditions",
     "require_distinct",
     "require_no_assumptions",
     "require_one_receiver",

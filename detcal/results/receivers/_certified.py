@@ -1,36 +1,90 @@
-"""A receiver as key lengths and passive rates need it, or the reason why there is no key."""
+"""A receiver as key lengths and passive rates need it, and what each kind of receiver must supply for that."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from keyrate import Memory, Receiver, ZeroRate
+from characterize import InputError
+from characterize.files import PathLike
+from detcal.options import ReceiverOptions
+from detcal_findings import Condition, clause
+from keyrate import Link, Memory, Receiver, ZeroRate
 from reconstruct import DetectorCalibration
 from reconstruct.bounds import ReceiverBound
 from reconstruct.calibration import VERSION
 
-from ._memory import MemorySource
+from ._hold_off import MemorySource
+
+
+class Stated(NamedTuple):
+    """In place of a calibration: two .npy files, an interval of ratios, or four efficiencies."""
+
+    matrices: Sequence[PathLike] | None = None
+    interval: tuple[float, float] | None = None
+    efficiencies: Sequence[float] | None = None
+
+
+class Setup(ABC):
+    """A kind of receiver, as the jobs see it.
+
+    Attributes
+    ----------
+    kind : its `keyrate.Receiver.kind`.
+    flaw : what privacy amplification pays for in its measurement.
+    needs_hold_off : only a hold-off covers its detectors' memory.
+    """
+
+    kind: ClassVar[str]
+    flaw = "the mismatch"
+    needs_hold_off = True
+
+    @abstractmethod
+    def calibrated(self, found: "Certified", options: ReceiverOptions, finite: bool) -> "Certified":
+        """``found`` holds the detectors. What only blocked light or a hold-off would mend ends a ``finite`` key."""
+
+    @abstractmethod
+    def stated(self, given: Stated, options: ReceiverOptions) -> "Certified": ...
+
+    @abstractmethod
+    def conditions(self, certified: "Certified") -> list[Condition]:
+        """Those that no scan and no block of counts can show."""
+
+    def ratios(self, receiver: Receiver) -> np.ndarray | None:
+        """The ends of the interval that holds all ratios, if one describes it."""
+        return None
+
+    def require_link(self, link: Link, certified: "Certified") -> None:
+        """Refuses one that a forecast for this receiver cannot use."""
+        if len(link.efficiencies) != len(certified.names):
+            raise InputError(
+                f"the link has {len(link.efficiencies)} efficiencies, for {len(certified.names)} detectors. A link's "
+                "file can list four"
+            )
 
 
 @dataclass(frozen=True, eq=False)
 class Certified:
-    """Either the ``receiver``, or the ``zero_rate`` that rules out any key. ``condition`` is what Bob must block.
+    """Either the ``receiver``, or the ``zero_rate`` that rules out any key.
+
+    The ``provisos`` are the conditions of this calibration or statement, beside those of its ``setup``.
 
     ``memory`` is the receiver's, with its ``hold_off_time`` in seconds. The ``memory_source`` gives the figures for any
     hold-off, and ``datasheet_epsilon`` is the chance that those in use are too low.
 
-    With ``four_phase`` there is no ``bound``. The modulator must hold its phase over the ``modulator_span``: from, to,
+    With four phases there is no ``bound``. The modulator must hold its phase over the ``modulator_span``: from, to,
     and their unit.
     """
 
+    setup: Setup
     names: tuple[str, ...]
-    receiver: Receiver | None
+    receiver: Receiver | None = None
     zero_rate: ZeroRate | None = None
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    condition: str | None = None
+    provisos: tuple[Condition, ...] = ()
     bound: ReceiverBound | None = None
     inputs: tuple[tuple[str, str], ...] = ()
     matrices: Sequence[np.ndarray] = field(default=(), repr=False)
@@ -38,7 +92,6 @@ class Certified:
     hold_off_time: float | None = None
     memory_source: MemorySource = field(default_factory=MemorySource, repr=False)
     datasheet_epsilon: float = 0.0
-    four_phase: bool = False
     modulator_span: tuple[float, float, str] | None = None
     shutters_tried: int = 1
 
@@ -49,11 +102,23 @@ class Certified:
 
     @property
     def counts_multiple(self) -> bool:
-        return self.passive or self.four_phase
+        return self.setup.kind != "active"
+
+    @property
+    def four_phase(self) -> bool:
+        return self.setup.kind == "four_phase"
 
     @property
     def passive(self) -> bool:
-        return len(self.names) == 4
+        return self.setup.kind == "passive"
+
+    @property
+    def condition(self) -> str | None:
+        return clause(self.provisos) or None
+
+    @property
+    def conditions(self) -> tuple[Condition, ...]:
+        return *self.provisos, *self.setup.conditions(self)
 
     @property
     def epsilon(self) -> float:
@@ -66,21 +131,19 @@ class Certified:
     def assuming(self, *texts: str) -> "Certified":
         return replace(self, assumptions=(*self.assumptions, *texts))
 
-    def provided(self, condition: str | None) -> "Certified":
-        return replace(self, condition=", ".join(filter(None, [self.condition, condition])) or None)
+    def provided(self, *conditions: Condition) -> "Certified":
+        return replace(self, provisos=(*self.provisos, *conditions))
 
     def record(self) -> dict[str, Any]:
         """The keys that every JSON of a whole receiver has."""
         span = self.modulator_span
         found = self.receiver and {"corners": self.receiver.corners, "darks": self.receiver.darks}
-        ratios = None if self.receiver is None or self.counts_multiple else np.divide(*self.receiver.corners.T)[[0, -1]]
         return {
             "detectors": self.names,
             "passive": self.passive,
             "four_phase": self.four_phase,
             "modulator_span": span and dict(zip(("from", "to", "unit"), span, strict=True)),
-            "condition": self.condition,
-            "ratio_interval": ratios,
+            "ratio_interval": self.receiver and self.setup.ratios(self.receiver),
             "receiver": found,
             "memory": {
                 "hold_off": self.memory.hold_off,

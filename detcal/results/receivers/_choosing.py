@@ -84,7 +84,7 @@ def read_matrices(paths: Sequence[PathLike]) -> list[np.ndarray]:
 def require_no_assumptions(assumptions: Assumptions, pair: tuple[str, str] | None) -> None:
     if assumptions != Assumptions() or pair:
         raise InputError(
-            "--assume-diagonal, --max-coherence, --window, --max-dark, --max-fluctuation and --pair apply to "
+            "--assume-diagonal, --max-coherence, --shutter, --max-dark, --max-fluctuation and --pair apply to "
             "calibrations, not to exact input"
         )
 

@@ -1,116 +1,90 @@
-"""What a calibration shows of a receiver with four phase settings.
+"""Four phase settings: one or two detectors whose bit values Bob swaps in secret. They need no bound."""
 
-The proof needs E₀ + E₁ ≤ I, and the modulator's phase, for all light. A scan tries some light only, so it can refute
-these but never prove them. They stay conditions of the headline, and no epsilon is spent here.
-"""
-
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from characterize.checks import factor
-from characterize.model import mode_difference
-from detcal_findings import of_swaps
+from characterize import InputError
+from detcal.options import ReceiverOptions
+from detcal_findings import Condition, conditions, joined, of_swaps
+from keyrate import Link, Receiver
 from reconstruct import DetectorCalibration
-from reconstruct.bounds import common_curves
 
-# In standard errors. Noise lifts one row in three million by as much, so not even a long scan shows what is not there.
-_CLEARLY = 5.0
+from ._active import ActiveSetup, as_pair
+from ._certified import Certified, Setup, Stated
+from ._scanned import Scanned
 
-
-@dataclass(frozen=True, eq=False)
-class Scanned:
-    """One or two ``detectors``. Efficiencies are means over two, of which a missing one has 0."""
-
-    detectors: Sequence[DetectorCalibration]
-
-    @property
-    def absolute(self) -> bool:
-        return all(each.scan.scale == "absolute" or each.record.peak_efficiency for each in self.detectors)
-
-    @cached_property
-    def efficiency(self) -> tuple[float, float]:
-        """For the light that shows it most surely: the least that it can be, and its estimate."""
-        values, errors = np.hstack([np.zeros((2, 1)), *self._sums()])
-        best = np.argmax(values - _CLEARLY * errors)
-        return float(values[best] - _CLEARLY * errors[best]) / 2, float(values[best]) / 2
-
-    def _sums(self) -> Iterator[np.ndarray]:
-        """Σ E and its error: for each delay, for each mode, and for the best superposition."""
-        first, found = self.detectors[0], self.detectors
-        if any(each.scan.domain != first.scan.domain for each in found):
-            return
-        _, values, errors = common_curves(found)
-        yield np.array([np.nansum(values, axis=0), np.sqrt(np.nansum(errors**2, axis=0))])
-        if any(mode_difference(first.modes, each.modes) for each in found):
-            return
-        values = np.array([each.response.diagonal().real for each in found])
-        errors = np.array([each.response_error.diagonal().real for each in found])
-        yield np.array([np.nansum(values, axis=0), np.sqrt(np.nansum(errors**2, axis=0))])
-        if not any(each.missing for each in found):
-            levels, modes = np.linalg.eigh(np.sum([each.efficiency for each in found], axis=0))
-            # The entries' errors are correlated, so they add.
-            spread = np.sum([np.abs(each.efficiency_error) for each in found], axis=0)
-            top = np.abs(modes[:, -1])
-            yield np.nan_to_num([[levels[-1]], [top @ spread @ top]], nan=1.0)
-
-    @property
-    def peaks(self) -> float:
-        """The mean of the detectors' own peaks, each as stated or fitted without the pulse's blur."""
-        gates = [each.fits.gate for each in self.detectors]
-        return sum(
-            each.record.peak_efficiency or (each.scale * gate.peak.value if gate and gate.peak else 0.0)
-            for each, gate in zip(self.detectors, gates, strict=True)
-        ) / 2  # fmt: skip
-
-    @cached_property
-    def _gates(self) -> list[tuple[float, float, bool] | None]:
-        return [_gate(each, self._unit) for each in self.detectors]
-
-    @property
-    def _unit(self) -> str:
-        return next((each.modes.units or "" for each in self.detectors if each.scan.domain == "time"), "")
-
-    @property
-    def span(self) -> tuple[float, float, str] | None:
-        """From when to when any detector was seen to respond."""
-        if not (seen := [each for each in self._gates if each]):
-            return None
-        return min(each[0] for each in seen), max(each[1] for each in seen), self._unit
-
-    @property
-    def free_running(self) -> list[str]:
-        return [each.name for each in self.detectors if _is_free_running(each)]
-
-    @property
-    def warnings(self) -> Iterator[str]:
-        gates = list(zip((each.name for each in self.detectors), self._gates, strict=True))
-        if self.free_running:
-            yield of_swaps.free_running(self.free_running)
-        if names := [name for name, gate in gates if gate is None]:
-            yield of_swaps.gate_unseen(names)
-        if names := [name for name, gate in gates if gate and not gate[2]]:
-            yield of_swaps.gate_goes_on(names)
+# The most that the mean efficiency may be.
+_HALF = Receiver.with_four_phases().capacity / 2
 
 
-def _gate(detector: DetectorCalibration, unit: str) -> tuple[float, float, bool] | None:
-    """The delays just outside all rows that respond, and whether the scan has such a delay on both sides."""
-    delays, values, errors = common_curves([detector])
-    if detector.scan.domain != "time" or not delays.size:
-        return None
-    background = detector.scale * detector.fits.gate.background if detector.fits.gate else 0.0
-    rows = np.flatnonzero(values[0] - max(background, 0.0) > _CLEARLY * errors[0])
-    if not rows.size:
-        return None
-    first, last = delays[np.clip([rows[0] - 1, rows[-1] + 1], 0, len(delays) - 1)]
-    length = factor(detector.modes.units or "", unit, "modes")
-    return float(first * length), float(last * length), bool(rows[0] > 0 and rows[-1] < len(delays) - 1)
+class FourPhaseSetup(Setup):
+    kind, flaw, needs_hold_off = "four_phase", "double clicks", False
+
+    def calibrated(self, found: Certified, options: ReceiverOptions, finite: bool) -> Certified:
+        scanned = Scanned(found.detectors)
+        least, mean = scanned.efficiency if scanned.absolute else (0.0, 0.0)
+        found = replace(found, warnings=tuple(scanned.warnings), modulator_span=scanned.span)
+        found = as_pair(_within_half(found, options, least), options)
+        if len(found.names) == 1:
+            return found.assuming(of_swaps.one_detector(found.names[0]))
+        if options.max_efficiency is not None:
+            return found
+        if not scanned.absolute:
+            return replace(found, warnings=(*found.warnings, of_swaps.efficiency_unchecked()))
+        if found.receiver is not None and (peaks := max(scanned.peaks, mean)) > _HALF:
+            found = replace(found, warnings=(of_swaps.peaks_beyond_half(peaks), *found.warnings))
+        return found.assuming(of_swaps.efficiency_seen(mean)) if mean else found
+
+    def stated(self, given: Stated, options: ReceiverOptions) -> Certified:
+        found, seen = Certified(self, ("E0", "E1")), 0.0
+        if given != Stated():
+            pair = ActiveSetup().stated(given, options)
+            found = Certified(self, pair.names, inputs=pair.inputs, matrices=pair.matrices)
+        if found.matrices:
+            seen = round(float(np.linalg.eigvalsh(np.sum(found.matrices, axis=0))[-1] / 2), 12)
+        return as_pair(_within_half(found, options, seen), options)
+
+    def conditions(self, certified: Certified) -> list[Condition]:
+        return of_swapping(certified.detectors)
+
+    def require_link(self, link: Link, certified: Certified) -> None:
+        """A forecast must not break the condition on which its own length rests."""
+        if len(link.efficiencies) != 2:
+            raise InputError("--four-phase is for one or two detectors, and the link has four efficiencies")
+        if len(certified.names) == 1 and all(link.efficiencies):
+            raise InputError(
+                f"the link has two efficiencies, for the one detector {certified.names[0]}. Make the second 0"
+            )
+        total = sum(link.efficiencies)
+        if certified.receiver is not None and total * 10 ** (-link.extra_loss / 10) > 1:
+            raise InputError(
+                "four phase settings need a mean efficiency of at most 0.5, Bob's own losses included, and the link's "
+                f"is {total / 2:.3g}. Bob must lose {math.ceil(1000 * math.log10(total)) / 100:g} dB or more before "
+                "his detectors: count that in --extra-loss"
+            )
 
 
-def _is_free_running(detector: DetectorCalibration) -> bool:
-    record = detector.record
-    if record.datasheet is not None and record.datasheet.gaps is not None:
-        return not record.datasheet.gaps.gate
-    return detector.scan.source == "continuous" and not record.gate_rate and record.dead_gates is None
+def of_swapping(detectors: Sequence[DetectorCalibration]) -> list[Condition]:
+    scanned = Scanned(detectors)
+    span = scanned.span and "the whole gate, {:.4g} to {:.4g} {} or more".format(*scanned.span)
+    free = scanned.free_running and f"the free-running {joined(scanned.free_running)}"
+    return [
+        conditions.SECRET_SWAPS,
+        conditions.EVERY_CLICK,
+        conditions.MODULATOR.at(span or None),
+        conditions.FILTERS,
+        conditions.NO_BLINDING,
+        conditions.GATED.at(free or None),
+    ]
+
+
+def _within_half(found: Certified, options: ReceiverOptions, seen: float) -> Certified:
+    """``seen`` is a mean efficiency that the detectors reach, without Bob's own losses."""
+    stated = options.max_efficiency
+    # No detector sees more than all the light, however its scan was scaled.
+    if (mean := stated or min(seen, len(found.names) / 2)) > _HALF:
+        return found.without_key("too_efficient", of_swaps.beyond_half(mean, stated is not None))
+    return replace(found, receiver=Receiver.with_four_phases()).provided(conditions.LOSSES.at(f"{stated or _HALF:g}"))

@@ -1,4 +1,4 @@
-"""A passive receiver's dark counts, as measured or as stated."""
+"""A passive receiver: four detectors behind a beam splitter. Its dark counts can favour a basis, so they count."""
 
 import math
 from dataclasses import replace
@@ -6,20 +6,46 @@ from dataclasses import replace
 import numpy as np
 
 from detcal.options import ReceiverOptions
-from detcal_findings import of_passive
+from detcal_findings import Condition, conditions, of_passive, of_rates
 from keyrate import Receiver
-from keyrate.receiver import dark_limits
+from keyrate.receiver import PLACES, dark_limits
 from reconstruct.bounds import ReceiverBound
 
-from ._certified import Certified
+from ._bounded import covering, of_memory, with_bound, within_capacity
+from ._certified import Certified, Setup, Stated
 
 # Dark counts that are not known per gate are taken to be at most this likely. Mostly their ratios matter.
-_MOST_DARK, USUAL_DARK = 1e-4, 1e-5
+_MOST_DARK, _USUAL_DARK = 1e-4, 1e-5
 # In seconds. It only stands in where no dark run counted anything.
 _LONGEST_GATE = 1.0
 
 
-def with_darks(found: Certified, bound: ReceiverBound, options: ReceiverOptions) -> Certified:
+class PassiveSetup(Setup):
+    kind = "passive"
+
+    def calibrated(self, found: Certified, options: ReceiverOptions, finite: bool) -> Certified:
+        if options.dark_counts is not None:
+            dark_limits(options.dark_counts)
+        if (found := covering(with_bound(found, options), options, finite)).zero_rate:
+            return found
+        assert found.bound is not None
+        found = _with_darks(found.assuming(of_passive.splitter_included()), found.bound, options)
+        return found if found.zero_rate else within_capacity(found, options)
+
+    def stated(self, given: Stated, options: ReceiverOptions) -> Certified:
+        assert given.efficiencies is not None
+        darks = None if options.dark_counts is None else list(options.dark_counts)
+        receiver = Receiver.from_efficiencies(given.efficiencies, darks or [_USUAL_DARK] * 4)
+        found = Certified(self, PLACES, receiver, provisos=(conditions.STATED_RECEIVER,)).assuming(
+            of_rates.exact_ratios(), of_passive.splitter_included(), of_passive.dark_probabilities(darks, _USUAL_DARK)
+        )
+        return found if darks else found.provided(conditions.EQUAL_DARKS)
+
+    def conditions(self, certified: Certified) -> list[Condition]:
+        return [conditions.SHUTTER, *of_memory(certified), conditions.MULTIPLE_CLICKS]
+
+
+def _with_darks(found: Certified, bound: ReceiverBound, options: ReceiverOptions) -> Certified:
     darks, per_second = bound.darks, np.array([each.scan.source == "continuous" for each in bound.joint.detectors])
     if options.dark_counts is not None:
         stated, measured = np.array(options.dark_counts, float), darks[1] > 0
@@ -45,10 +71,3 @@ def _gate_length(stated: np.ndarray, low: np.ndarray, high: np.ndarray) -> float
     if 0 < shortest < longest:
         return float(math.sqrt(shortest * longest))
     return float(2 * stated.sum() / (low + high).sum() or _MOST_DARK / high.max())
-
-
-def check_darks(found: Certified, options: ReceiverOptions) -> None:
-    if not found.passive:
-        options.require_unused(["dark_counts"], "is for four detectors. A pair's key length holds for any dark counts")
-    elif options.dark_counts is not None:
-        dark_limits(options.dark_counts)
