@@ -62,6 +62,5 @@ def choice_repeats(choice: str, period: int, share: float, chance: float, pairs:
 
 
 @finding
-def not_drawn_as_stated(causes: Sequence[str], swaps: bool) -> str:
-    needs = "fresh random choices and a fresh random swap" if swaps else "fresh random choices"
+def not_drawn_as_stated(causes: Sequence[str], needs: str) -> str:
     return f"{' '.join(causes)} A key needs {needs} in each round, drawn as stated, so no block is made"

@@ -1,8 +1,28 @@
-"""The clicks of a BB84 run: read as a stream, checked for how they were drawn, and counted for a key length."""
+"""The clicks of a BB84 run: read as a stream, checked for how they were drawn, and counted for a key length.
+
+Each kind of receiver is one module behind `ListKind`, and `_kinds.py` decides which one a list is of.
+"""
 
 from ._choices import Doubt, doubts
-from ._counting import Clicks, Counter, Counts, fresh_bits, seeded_bits
+from ._clicks import Clicks, fresh_bits, seeded_bits
+from ._counting import Sifter, Tally
+from ._kind import ListKind
+from ._kinds import LIST_KINDS, fields_of_kind, kind_of_fields
 from ._reading import ClickList
 from ._sample import Sample
 
-__all__ = ["ClickList", "Clicks", "Counter", "Counts", "Doubt", "Sample", "doubts", "fresh_bits", "seeded_bits"]
+__all__ = [
+    "LIST_KINDS",
+    "ClickList",
+    "Clicks",
+    "Doubt",
+    "ListKind",
+    "Sample",
+    "Sifter",
+    "Tally",
+    "doubts",
+    "fields_of_kind",
+    "fresh_bits",
+    "kind_of_fields",
+    "seeded_bits",
+]

@@ -9,7 +9,6 @@ What came before the list and after it is unknown. So the first event is not kep
 Under a joint hold-off every event is kept, and none can be followed.
 """
 
-import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -17,49 +16,15 @@ import numpy as np
 
 from characterize.checks import InputError
 
-Bits = Callable[[int], np.ndarray]
-Z, X = 0, 1
-# In place of a bit that is not given.
-BLANK = 2
-EARLY, INSIDE, LATE = -1, 0, 1
+from ._clicks import BLANK, EARLY, LATE, Bits, Clicks, X, Z
+from ._kind import ListKind
+
 # An event's clicks are a mask. Bit k is detector k inside the time window. Two more are any before and after it.
 _INSIDE, _EARLY, _LATE = 0b1111, 1 << 4, 1 << 5
 
 
-def fresh_bits(count: int) -> np.ndarray:
-    """From the operating system's cryptographic source."""
-    return np.frombuffer(secrets.token_bytes(count), np.uint8) & 1
-
-
-def seeded_bits(seed: int) -> Bits:
-    """For tests only: whoever knows the seed knows the bits."""
-    generator = np.random.default_rng(seed)
-    return lambda count: generator.random(count) < 0.5
-
-
 @dataclass(frozen=True)
-class Clicks:
-    """Consecutive clicks, with an entry for each.
-
-    Attributes
-    ----------
-    detector : its bit value; at a passive receiver, plus 2 in the X basis.
-    window : `EARLY`, `INSIDE` or `LATE`.
-    settings : what was chosen for the round, by name. ``intensity`` is the row of the block, ``alice_basis`` is `Z` or
-        `X`, ``alice_bit`` is 0, 1 or in Z `BLANK`, and an active receiver has ``bob_basis``. With four phases it has
-        ``swap`` too, and Bob's bit is the detector's xor that.
-    place : names a click in its file.
-    """
-
-    round: np.ndarray
-    detector: np.ndarray
-    window: np.ndarray
-    settings: dict[str, np.ndarray]
-    place: Callable[[int], str]
-
-
-@dataclass(frozen=True)
-class Counts:
+class Tally:
     """``columns`` are those of a block, with an entry per intensity. The other numbers count events.
 
     Each event is ``held_off``, ``outside`` the time window, or ``kept``. ``multiple`` of those kept had several clicks.
@@ -89,24 +54,14 @@ class _Events:
         return _Events(np.concatenate([self.round, later.round]), np.concatenate([self.fired, later.fired]), settings)
 
 
-class Counter:
+class Sifter:
     """Takes clicks in order, in parts of any size. A ``hold_off``, "joint" or "software", lasts ``rounds``."""
 
-    def __init__(
-        self,
-        intensities: int,
-        *,
-        passive: bool,
-        hold_off: str | None,
-        rounds: int,
-        bits: Bits,
-        four_phase: bool = False,
-    ) -> None:
-        self._passive, self._four_phase, self._bits = passive, four_phase, bits
-        self._blank = False
-        self._software, self._joint = (rounds if hold_off == kind else 0 for kind in ("software", "joint"))
-        names = ["z_detections", "z_errors", "x_detections", "x_errors"]
-        names += ["multiple_clicks"] * (passive or four_phase) + ["z_followed"] * bool(self._software) + ["all_clicks"]
+    def __init__(self, kind: ListKind, intensities: int, *, hold_off: str | None, rounds: int, bits: Bits) -> None:
+        self._kind, self._bits, self._blank = kind, bits, False
+        self._software, self._joint = (rounds if hold_off == each else 0 for each in ("software", "joint"))
+        followed = ["z_followed"] if self._software else []
+        names = ["z_detections", "z_errors", "x_detections", "x_errors", *kind.further_counts, *followed, "all_clicks"]
         self._columns = {name: np.zeros(intensities, np.int64) for name in names}
         self._events = dict.fromkeys(("held_off", "outside", "kept", "multiple"), 0)
         # The latest event waits, since its round may go on in the next part, and its successor is not yet known.
@@ -134,14 +89,14 @@ class Counter:
         self._sift(events[:-1], kept[:-1], followed)
         self._latest, self._latest_is_kept = events[-1:], bool(kept[-1])
 
-    def finish(self) -> Counts:
+    def finish(self) -> Tally:
         if self._latest is not None:
             self._sift(self._latest, np.array([self._latest_is_kept]), np.array([True]))
             self._latest = None
         columns = {name: each.tolist() for name, each in self._columns.items()}
         if self._blank:
             del columns["z_errors"]
-        return Counts(columns, **self._events)
+        return Tally(columns, **self._events)
 
     def _check(self, rows: _Events, steps: np.ndarray, place: Callable[[int], str]) -> None:
         """``steps[i]`` leads from row i to row i + 1, which ``place(i)`` names."""
@@ -186,18 +141,10 @@ class Counter:
         self._events["kept"] += len(multiple)
         self._events["multiple"] += int(np.count_nonzero(multiple))
 
-        bob_basis, bob_bit = np.divmod(np.bitwise_count(fired - 1), 2)
-        if self._passive:
-            self._count("multiple_clicks", intensity[multiple])
-            sifted = (bob_basis == alice_basis) & ~multiple
-        elif self._four_phase:
-            self._count("multiple_clicks", intensity[multiple])
-            bob_bit = bob_bit ^ events.settings["swap"]
-            sifted = (events.settings["bob_basis"] == alice_basis) & ~multiple
-        else:
-            bob_bit[multiple] = self._bits(int(np.count_nonzero(multiple)))
-            sifted = events.settings["bob_basis"] == alice_basis
-        wrong = bob_bit != events.settings["alice_bit"]
+        bob = self._kind.outcomes(np.bitwise_count(fired - 1), multiple, events.settings, self._bits)
+        for name, counted in self._kind.further(bob, multiple, events.settings).items():
+            self._count(name, intensity[counted])
+        sifted, wrong = bob.detected & (bob.basis == alice_basis), bob.bit != events.settings["alice_bit"]
         self._blank |= bool(np.any(sifted & (events.settings["alice_bit"] == BLANK)))
         for name, basis in (("z", Z), ("x", X)):
             detections = np.flatnonzero(sifted & (alice_basis == basis))

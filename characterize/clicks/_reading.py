@@ -11,7 +11,8 @@ from characterize.checks import InputError
 from characterize.tables import Heading, Part, StreamedTable, listed
 
 from . import _spellings as spelt
-from ._counting import BLANK, INSIDE, Clicks, X
+from ._clicks import BLANK, INSIDE, Clicks, X
+from ._kinds import kind_of_columns
 
 
 def _heading(name: str, *aliases: str, required: bool = False) -> Heading:
@@ -35,10 +36,11 @@ _STATE = "alice_basis", "alice_bit"
 
 
 class ClickList:
-    """The clicks of a run. The receiver is active if they have a ``bob_basis``, and has four phases with a ``swap``.
+    """The clicks of a run. Their columns tell the ``kind`` of receiver.
 
     ``paths`` follow each other in time. ``intensities`` are Alice's, and empty for single photons; ``levels`` name
-    them. ``detectors`` are names, in the order of `Clicks`. ``settings`` say how the tables are read.
+    them. ``detectors`` are names, in the order of `Clicks`. ``settings`` say how the tables are read. A list is
+    refused if its kind cannot be counted with this ``hold_off``, or with a chance ``bob_z`` that Bob picks Z.
     """
 
     def __init__(
@@ -48,18 +50,22 @@ class ClickList:
         levels: Mapping[str, float],
         detectors: Sequence[str] | None,
         settings: Mapping[str, Any],
+        *,
+        hold_off: str | None,
+        bob_z: float | None,
     ) -> None:
         self._paths, self._settings = paths, settings
         self._table = table = _opened(paths[0], settings)
         self.where = table.where if len(paths) == 1 else f"{paths[0]} to {paths[-1]}"
-        self.passive, self.window = "bob_basis" not in table.columns, "window" in table.columns
-        self.four_phase = "swap" in table.columns
-        self._check_columns(bool(intensities))
+        self.kind, self.window = kind_of_columns(table.columns), "window" in table.columns
+        for objection in self.kind.objections(table.columns, hold_off, bob_z):
+            raise InputError(f"{self.where}: {objection}")
+        self._check_intensity(bool(intensities))
         # For each file that has been read: its name, its unused columns, and how it was read.
         self.remarks: list[tuple[str, list[str], list[str]]] = []
         self._kinds_of_x: set[str] = set()
         self._meanings = {
-            "detector": spelt.of_detectors(detectors, self.passive, self.four_phase),
+            "detector": spelt.of_detectors(detectors, self.kind.detectors),
             "intensity": spelt.of_intensities(intensities, levels),
             "alice_basis": spelt.BASES,
             "alice_bit": spelt.ALICE_BITS,
@@ -113,24 +119,8 @@ class ClickList:
                 )
         return np.array(codes, np.int8)[column.codes]
 
-    def _check_columns(self, decoys: bool) -> None:
+    def _check_intensity(self, decoys: bool) -> None:
         columns = self._table.columns
-        if self.four_phase and self.passive:
-            raise InputError(
-                f"{self.where}: has a column 'swap', but no 'bob_basis'. With four phase settings Bob chooses both"
-            )
-        if self.four_phase and self.window:
-            raise InputError(
-                f"{self.where}: has a column 'window', but with four phase settings every click must count in its "
-                "round: a pulse before the window makes a detector dead according to Bob's setting. Remove the column "
-                "and keep every click"
-            )
-        if self.window and not self.passive:
-            raise InputError(
-                f"{self.where}: has a column 'window', but an active receiver must not use a time window in software: "
-                "light before it would void rounds in one of Bob's bases only. Remove the column and keep every "
-                "click. To shut light out, use a gate or a shutter"
-            )
         if "intensity" in columns and not decoys:
             raise InputError(
                 f"{self.where}: has intensities, so give --probability MU=P for each: how often Alice picks it. For "

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ._counting import BLANK
+from ._clicks import BLANK
 from ._evidence import Choice, Guesses, needed
 
 # Short cycles, shift registers, and the sizes of memories and of tables.
@@ -56,11 +56,16 @@ def repetitions(rounds: np.ndarray, choices: Sequence[Choice]) -> Iterator[tuple
 
 def _test(rounds: np.ndarray, choices: Sequence[Choice], period: int) -> list[Guesses]:
     # One sort orders the rounds by their phase in the period, and then by their index, which fills the low bits.
-    bits = len(rounds).bit_length()
-    keys = np.sort(rounds % period << bits | np.arange(len(rounds)))
-    pairs = np.flatnonzero(np.diff(keys >> bits) == 0)
+    bits = (len(rounds) - 1).bit_length()
+    keys = rounds - rounds // period * period  # NumPy divides by one number several times faster than it takes `%`.
+    if period << bits <= 2**32:
+        keys = keys.astype(np.uint32)  # These sort twice as fast.
+    keys <<= bits
+    keys |= np.arange(len(rounds), dtype=keys.dtype)
+    keys.sort()
+    pairs = np.flatnonzero(keys[1:] ^ keys[:-1] < 1 << bits)
     pairs = pairs[:: len(pairs) // _MOST_GUESSES + 1]
-    earlier, later = keys[pairs] & (2**bits - 1), keys[pairs + 1] & (2**bits - 1)
+    earlier, later = ((keys[each] & (2**bits - 1)).astype(np.intp) for each in (pairs, pairs + 1))
     return [choice.guessed(choice.values[earlier], later) for choice in choices]
 
 
@@ -73,12 +78,8 @@ def _search(rounds: np.ndarray, choice: Choice) -> list[int]:
     wanted = round(_LONGEST * _BITS / -math.log2(p))  # Pairs of clicks.
 
     firsts = np.searchsorted(targets, origins, "right")
-    for lags in (
-        _LONGEST,
-        2 * _LONGEST,
-        _MOST_LAGS // 2,
-        _MOST_LAGS,
-    ):  # Sparse clicks need longer lags to make up their pairs.
+    # Sparse clicks need longer lags to make up their pairs.
+    for lags in (_LONGEST, 2 * _LONGEST, _MOST_LAGS // 2, _MOST_LAGS):
         ends = np.searchsorted(targets, origins + lags, "right")
         if (pairs := int(np.sum(ends - firsts))) >= wanted:
             break

@@ -6,7 +6,7 @@ Which rounds it holds depends only on their place in the list.
 
 import numpy as np
 
-from ._counting import Clicks
+from ._clicks import Clicks
 
 # In rounds with a click. Together they are 2¹⁸, which fixes a share within 1% and takes 4 MB.
 _START, _STRETCH, _STRETCHES = 2**17, 2**9, 2**8

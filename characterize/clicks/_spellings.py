@@ -8,7 +8,8 @@ from itertools import product
 from characterize.checks import InputError
 from characterize.tables import Label, label, listed
 
-from ._counting import BLANK, EARLY, INSIDE, LATE
+from ._clicks import BLANK, EARLY, INSIDE, LATE, STATE_NAMES
+from ._kind import Detectors
 
 # An intensity that was stored in single precision still matches.
 _SAME_INTENSITY = 1e-6
@@ -41,7 +42,6 @@ def _in_order(*spellings: Sequence[str]) -> dict[Label, int]:
     return {label(name): code for each in spellings for code, name in enumerate(each)}
 
 
-_STATES = "HVDA", "HVRL", ("Z0", "Z1", "X0", "X1")
 BASES = Meanings(
     _in_order("zx", "01", ("false", "true"), "+\N{MULTIPLICATION SIGN}", *product(_RECTILINEAR, _DIAGONAL + _CIRCULAR)),
     "It must be Z or X. Other names for these are 0 and 1, false and true, + and x, HV and DA, or HV and RL",
@@ -51,7 +51,7 @@ ALICE_BITS = Meanings({**BITS.codes, "": BLANK}, BITS.advice)
 # The code is twice the basis plus the bit. A Z whose bit is blank comes after those.
 BLANK_Z = 4
 STATES = Meanings(
-    _in_order(*_STATES, "HV+-", "0123") | {"z": BLANK_Z},
+    _in_order(*STATE_NAMES, "HV+-", "0123") | {"z": BLANK_Z},
     "It must be H, V, D or A; or in that order H,V,R,L or H,V,+,- or Z0,Z1,X0,X1 or 0,1,2,3. Z alone hides the bit",
 )
 # Words only, since a flag of 0 or 1 cannot say on which side of the window a click lies.
@@ -75,17 +75,12 @@ def of_intensities(intensities: Sequence[float], levels: Mapping[str, float]) ->
     return Meanings(codes, f"--level names {listed(list(levels))}") if levels else numbers
 
 
-def of_detectors(names: Sequence[str] | None, passive: bool, four_phase: bool) -> Meanings:
-    usual = _STATES if passive else ("01", ("D0", "D1"))
-    kind = (
-        "Without a column 'bob_basis' the receiver is passive, with four detectors"
-        if passive
-        else "With a column 'bob_basis' the receiver is active, with two detectors"
-    )
+def of_detectors(names: Sequence[str] | None, detectors: Detectors) -> Meanings:
     if names is None:
-        known, order = " or ".join(map(",".join, usual)), "H, V, D, A" if passive else "of their bit values"
-        return Meanings(_in_order(*usual), f"{kind}: {known}. Give other names with --detectors, in the order {order}")
+        known = " or ".join(map(",".join, detectors.usual))
+        advice = f"{detectors.reason}: {known}. Give other names with --detectors, in the order {detectors.order}"
+        return Meanings(_in_order(*detectors.usual), advice)
     codes = _in_order(names)
-    if len(codes) != len(names) or not (len(names) == len(usual[0]) or (four_phase and len(names) == 1)):
-        raise InputError(f"--detectors names {listed(names)}. {kind}, whose names must differ")
+    if len(codes) != len(names) or len(names) not in detectors.numbers:
+        raise InputError(f"--detectors names {listed(names)}. {detectors.reason}, whose names must differ")
     return Meanings(codes, f"--detectors names {listed(names)}")

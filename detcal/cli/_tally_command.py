@@ -46,40 +46,37 @@ def tally(
 
 
 def _say_tally(result: "TallyResult") -> None:
-
     from ._terminal import say, say_command, say_list, say_table, say_written
 
-    counts, rules = result.counts, result.rules
-    events = counts.held_off + counts.outside + counts.kept
-    receiver = "a passive" if rules.passive else "a four-phase" if rules.four_phase else "an active"
-    say(f"{sum(counts.columns['all_clicks']):,} clicks of {receiver} receiver, in {events:,} rounds.", "bold")
-    span = f"{rules.rounds:,} round{'s' * (rules.rounds > 1)}"
-    if rules.hold_off == "software":
-        say(f"The hold-off of {span} dropped {counts.held_off:,} of them, counting the first, whose past is unknown.")
-    elif rules.hold_off:
-        say(f"No click lies within the joint hold-off of {span}.")
-    elif not rules.four_phase:
-        say("No hold-off was applied, so the block is only for detectors without dead time or afterpulses.")
-    if rules.window:
-        say(f"The time window dropped {counts.outside:,}.")
-    fate = "" if rules.passive or rules.four_phase else ", and got a random bit"
-    say(f"Of the {counts.kept:,} rounds kept, {counts.multiple:,} had clicks in several detectors{fate}.")
+    counts, rules, kind = result.counts, result.rules, result.rules.kind
+    z, x, clicks = (sum(counts.columns[name]) for name in ("z_detections", "x_detections", "all_clicks"))
+    say(f"{z:,} Z and {x:,} X detections, from {clicks:,} clicks of {kind.called}.", "bold")
     shown = {name: cells for name, cells in result.columns.items() if name != "probability"}
-    rows = ([f"{cell:,}" for cell in row] for row in zip(*shown.values(), strict=True))
-    say_table([list(shown), *rows])
+    say_table([list(shown), *([f"{cell:,}" for cell in row] for row in zip(*shown.values(), strict=True))])
+    rounds = [f"{counts.kept:,} kept ({counts.multiple:,} with several clicks)"]
+    if rules.hold_off == "software":
+        rounds.append(f"{counts.held_off:,} held off")
+    if rules.window:
+        rounds.append(f"{counts.outside:,} outside the window")
+    say(f"Rounds: {', '.join(rounds)}.")
+    if kind.calibrated and not rules.hold_off:
+        say("No hold-off: only for detectors without dead time or afterpulses.")
     say_list("Warnings", map(str, result.findings), "yellow")
-    say("The list holds the raw key, and sending it discloses that. The block holds only counts.")
+    say("The list holds the raw key: sending it discloses that. The block is only counts.")
     say_written([result.file] if result.file else [])
 
-    unknown = result.z_probability is None
-    words = ["detcal", "keylength", *["CALIBRATION"] * (not rules.four_phase), *result.keylength_flags]
-    words += ["--z-probability", "P"] * unknown
-    needed = ["your calibration's file"] * (not rules.four_phase) + ["how often Alice picks Z"] * unknown
+    words, needed = result.keylength_flags, []
+    if kind.calibrated:
+        words.insert(0, "CALIBRATION")
+        needed.append("your calibration's file")
+    if result.z_probability is None:
+        words += ["--z-probability", "P"]
+        needed.append("how often Alice picks Z")
     if "z_errors" not in counts.columns:
         words += ["--leaked-bits", "N"]
         needed.append("the bits that error correction revealed")
-    say(f"\nNext{', with ' * bool(needed)}{' and '.join(needed)}:")
-    say_command(words)
+    say(f"Next, with {' and '.join(needed)}:" if needed else "Next:")
+    say_command(["detcal", "keylength", *words])
 
 
 COMMANDS: dict[str, Any] = {"tally": tally}

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from characterize import InputError
-from characterize.clicks import ClickList, Counter, Counts, Sample, doubts, fresh_bits, seeded_bits
+from characterize.clicks import ClickList, Sample, Sifter, Tally, doubts, fields_of_kind, fresh_bits, seeded_bits
 from characterize.files import PathLike, noting_inputs, protect_inputs, require_file, write_atomically
 from characterize.tables import listed, unknown_setting
 from detcal.options import TableOptions, TallyOptions, split_off
@@ -54,31 +54,32 @@ def tally(
         raise InputError("give at least one list of clicks")
     for path in paths:
         require_file(path)
-    source = ClickList(paths, list(probability), asked.levels, names and list(map(str, names)), table.settings())
+    source = ClickList(
+        paths,
+        list(probability),
+        asked.levels,
+        names and list(map(str, names)),
+        table.settings(),
+        hold_off=asked.kind,
+        bob_z=asked.bob_z_probability,
+    )
     file = None if out is None else _replaceable(Path(out))
     rules = _rules(asked, source)
 
     bits = fresh_bits if asked.seed is None else seeded_bits(asked.seed)
-    counter = Counter(
-        len(probability) or 1,
-        passive=rules.passive,
-        hold_off=rules.hold_off,
-        rounds=rules.rounds,
-        bits=bits,
-        four_phase=rules.four_phase,
-    )
+    sifter = Sifter(source.kind, len(probability) or 1, hold_off=rules.hold_off, rounds=rules.rounds, bits=bits)
     sample = Sample()
     for part, fraction in source.parts():
-        counter.add(part)
+        sifter.add(part)
         sample.add(part)
         if progress:
             progress(fraction)
-    counts = counter.finish()
+    counts = sifter.finish()
     if not any(counts.columns["all_clicks"]):
         raise InputError(f"{source.where}: holds no clicks")
-    found = list(doubts(sample.columns(), probability, asked.z_probability, asked.bob_z_probability))
+    found = list(doubts(source.kind, sample.columns(), probability, asked.z_probability, asked.bob_z_probability))
     if causes := [each.finding for each in found if each.refused]:
-        raise InputError(f"{source.where}: {of_tallies.not_drawn_as_stated(causes[:_MOST_CAUSES], rules.four_phase)}")
+        raise InputError(f"{source.where}: {of_tallies.not_drawn_as_stated(causes[:_MOST_CAUSES], source.kind.fresh)}")
     findings = (*(each.finding for each in found), *_findings(source, rules, counts, list(probability)))
     result = TallyResult(counts, rules, probability, asked.z_probability, findings, file)
     if file:
@@ -118,30 +119,19 @@ def _replaceable(out: Path) -> Path:
 
 def _rules(asked: TallyOptions, source: ClickList) -> Rules:
     clock, seconds = asked.hertz, asked.seconds
-    if source.four_phase and asked.kind:
-        raise InputError(
-            f"{source.where}: has a column 'swap', and four phase settings cover dead time and afterpulses by "
-            "themselves. Leave the hold-off out. One in the hardware does no harm"
-        )
-    if source.passive and asked.bob_z_probability is not None:
-        raise InputError(
-            f"{source.where}: has no column 'bob_basis', so the receiver is passive and picks no basis. Leave "
-            "--bob-z-probability out"
-        )
     return Rules(
         hold_off=asked.kind,
         hold_off_time=whole_rounds(seconds, clock) / clock if seconds and clock else None,
         clock=clock,
-        passive=source.passive,
         window=source.window,
-        seeded=asked.seed is not None and not (source.passive or source.four_phase),
-        four_phase=source.four_phase,
+        seeded=asked.seed is not None and source.kind.draws_bits,
         z_probability=asked.z_probability,
         bob_z_probability=asked.bob_z_probability,
+        **fields_of_kind(source.kind),
     )
 
 
-def _findings(source: ClickList, rules: Rules, counts: Counts, intensities: list[float]) -> Iterator[Finding]:
+def _findings(source: ClickList, rules: Rules, counts: Tally, intensities: list[float]) -> Iterator[Finding]:
     if rules.seeded:
         yield of_tallies.seeded()
     for where, unused, notes in source.remarks:

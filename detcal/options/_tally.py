@@ -111,7 +111,9 @@ class TallyOptions:
     @property
     def kind(self) -> str | None:
         """Of the hold-off."""
-        return "software" if self.hold_off is not None else None if self.joint_hold_off is None else "joint"
+        if self.hold_off is not None:
+            return "software"
+        return None if self.joint_hold_off is None else "joint"
 
     @property
     def seconds(self) -> float | None:

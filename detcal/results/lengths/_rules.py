@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from characterize import InputError
+from characterize.clicks import LIST_KINDS, ListKind, fields_of_kind, kind_of_fields
 from characterize.files import decode, require_file
 from characterize.tables import Recipe, read_sheets
 
@@ -19,14 +20,9 @@ from ._table import is_binary
 _MARK = "detcal tally rules"
 _RECORD = re.compile(r"detcal\W+tally\W+rules(.*)", re.IGNORECASE)
 _ENTRY = re.compile(r"(\w+)=([\w.+-]+)")
-_RECEIVERS = {
-    "active": "an active receiver, with two detectors",
-    "passive": "a passive receiver, with four detectors",
-    "four_phase": "a receiver with four phase settings",
-}
 _WORDS: dict[str, dict[str, Any]] = {
     "hold_off": {"none": None, "joint": "joint", "software": "software"},
-    "receiver": {kind: kind for kind in _RECEIVERS},
+    "receiver": LIST_KINDS,
     "window": {"no": False, "yes": True},
     "seeded": {"no": False, "yes": True},
 }
@@ -72,21 +68,23 @@ class Rules:
     bob_z_probability: float | None = None
 
     @property
+    def kind(self) -> ListKind:
+        return kind_of_fields(self.passive, self.four_phase)
+
+    @property
     def rounds(self) -> int:
         """How many rounds the hold-off covers."""
         return whole_rounds(self.hold_off_time, self.clock) if self.hold_off_time and self.clock else 0
 
     @property
     def flags(self) -> list[str]:
-        """Those of `keylength` that state the hold-off, or the four phases."""
-        if self.four_phase:
-            return ["--four-phase"]
-        return [HOLD_OFF_FLAGS[self.hold_off], f"{(self.hold_off_time or 0) * 1e6:.12g}us"] if self.hold_off else []
+        """Those of `keylength` that state the kind of receiver and the hold-off."""
+        time = f"{(self.hold_off_time or 0) * 1e6:.12g}us"
+        return [*self.kind.flags, *([HOLD_OFF_FLAGS[self.hold_off], time] if self.hold_off else [])]
 
     @property
     def comment(self) -> str:
-        receiver = _kind(self.passive, self.four_phase)
-        values = {"hold_off": self.hold_off, "receiver": receiver, "window": self.window, "seeded": self.seeded}
+        values = {"hold_off": self.hold_off, "receiver": self.kind, "window": self.window, "seeded": self.seeded}
         words = [f"{name}={word}" for name in values for word, means in _WORDS[name].items() if means == values[name]]
         numbers = [f"rounds={self.rounds}", f"clock_hz={repr(self.clock) if self.clock else 'none'}"]
         bases = [f"{name}={float(p)!r}" for name in _BASES if (p := getattr(self, name)) is not None]
@@ -104,9 +102,12 @@ class Rules:
         self, hold_off_kind: str | None, hold_off_time: float | None, passive: bool, four_phase: bool = False
     ) -> None:
         """A time agrees if it covers the same whole rounds."""
-        if (tallied := _kind(self.passive, self.four_phase)) != (kind := _kind(passive, four_phase)):
-            advice = ". Give --four-phase" * self.four_phase + ". That needs clicks with a column 'swap'" * four_phase
-            raise InputError(f"the block was tallied for {_RECEIVERS[tallied]}, but this is {_RECEIVERS[kind]}{advice}")
+        if (kind := kind_of_fields(passive, four_phase)) is not self.kind:
+            said = [f"the block was tallied for {self.kind.described}, but this is {kind.described}"]
+            said += [f"Give {flag}" for flag in self.kind.flags]
+            if kind.own_column:
+                said.append(f"That needs clicks with a column {kind.own_column!r}")
+            raise InputError(". ".join(said))
         rounds = whole_rounds(hold_off_time, self.clock) if hold_off_time and self.clock else 0
         if (hold_off_kind, rounds) == (self.hold_off, self.rounds):
             return
@@ -132,10 +133,6 @@ def _agreed(flag: str, recorded: float | None, given: float | None) -> float | N
             "clicks again with the second"
         )
     return recorded or given
-
-
-def _kind(passive: bool, four_phase: bool) -> str:
-    return "passive" if passive else "four_phase" if four_phase else "active"
 
 
 def rules_of(path: Path, settings: Mapping[str, Any] | None = None) -> Rules | None:
@@ -175,14 +172,5 @@ def _parse(text: str, path: Path) -> Rules:
             f"{path}: the comment '{_MARK}' is damaged, or from a later version of detcal. Tally the clicks again"
         ) from None
     time = rounds / clock if rounds and clock else None
-    return Rules(
-        hold_off=hold_off,
-        hold_off_time=time,
-        clock=clock,
-        passive=kind == "passive",
-        window=window,
-        seeded=seeded,
-        four_phase=kind == "four_phase",
-        z_probability=bases.get("z_probability"),
-        bob_z_probability=bases.get("bob_z_probability"),
-    )
+    fields: dict[str, Any] = fields_of_kind(kind) | bases
+    return Rules(hold_off=hold_off, hold_off_time=time, clock=clock, window=window, seeded=seeded, **fields)
