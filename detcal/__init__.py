@@ -7,22 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .jobs import (
-        Plan,
-        batch,
-        calibrate,
-        check,
-        compare,
-        datasheet,
-        keylength,
-        link,
-        match,
-        plan,
-        rate,
-        run,
-        tally,
-        write_reports,
-    )
+    from .jobs import *
     from .results import BlockStudy, DatasheetResult, LengthResult, LinkStudy, PassiveResult, Result, TallyResult
 
 __all__ = [
@@ -57,7 +42,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'detcal' has no attribute {name!r}")
     jobs, results = (import_module(room, __name__) for room in (".jobs", ".results"))
-    return getattr(jobs if name in jobs.__all__ else results, name)
+    return getattr(jobs if hasattr(jobs, name) else results, name)
 
 
 def __dir__() -> list[str]:

@@ -30,5 +30,10 @@ def finding(words: Callable[P, str]) -> Callable[P, Finding]:
     return report
 
 
+def fixed(code: str, text: str) -> Callable[[], Finding]:
+    """A finding without values. It is called like any other, and bound to the name that is its ``code``."""
+    return lambda: Finding(text, code)
+
+
 def joined(names: Sequence[str]) -> str:
     return " and ".join(names) if len(names) < 3 else f"{', '.join(names[:-1])} and {names[-1]}"

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from ._finding import finding, joined
+from ._finding import finding, fixed, joined
 
 # Obstacles
 
@@ -140,6 +140,16 @@ def too_few_counts(weakest: str, needed: float, now: float, unit: str, coarse: b
 
 # Assumptions
 
+equal_background = fixed(
+    "equal_background",
+    "Any background light was as strong in the dark run as in the scan. The bound allows for more only where a "
+    "timing scan ends on a flat floor.",
+)
+orthonormal_probes = fixed(
+    "orthonormal_probes",
+    "No pulse width was given, so each probe is taken to light one mode and none of its neighbours.",
+)
+
 
 @finding
 def confidence(epsilon: float) -> str:
@@ -219,24 +229,11 @@ def tolerances_taken_as_zero(names: Sequence[str]) -> str:
 
 
 @finding
-def equal_background() -> str:
-    return (
-        "Any background light was as strong in the dark run as in the scan. The bound allows for more only where a "
-        "timing scan ends on a flat floor."
-    )
-
-
-@finding
 def fixed_arms(arms: int) -> str:
     return (
         "The fringes show a fixed power in each arm of the interferometer, so their light is taken to vary with the "
         f"phase, and the stated one to be that of {'one arm' if arms == 1 else 'both arms added'}."
     )
-
-
-@finding
-def orthonormal_probes() -> str:
-    return "No pulse width was given, so each probe is taken to light one mode and none of its neighbours."
 
 
 @finding
@@ -304,6 +301,38 @@ def stated_with_scan(text: str) -> str:
 
 # Warnings
 
+no_pulse_width = fixed(
+    "no_pulse_width",
+    "No pulse width was given. Probes that are wider than the mode spacing blur the scan and hide mismatch, "
+    "and the rate can then be too high. State it as pulse_fwhm, or import with --pulse-fwhm.",
+)
+drift_not_stated = fixed(
+    "drift_not_stated",
+    "The detectors' rows lie in separate files, sheets or runs of rows, so they seem to have been measured in "
+    "turn. A drift of the light between their sweeps changes the ratio unseen, and the rate can then be too high. "
+    "Import with its limit, such as --tolerance drift=5%, or with drift=0 if they were counted at once or a "
+    "monitor corrects the light.",
+)
+no_dark_run = fixed(
+    "no_dark_run",
+    "No dark run. Dark counts hide mismatch, so the bound allows any dark rate up to the dimmest row, "
+    "or up to --max-dark.",
+)
+unjustified_interpolation = fixed(
+    "unjustified_interpolation",
+    "Some modes have no row of their own, and without a pulse width nothing justifies interpolating.",
+)
+estimate_unconverged = fixed(
+    "estimate_unconverged", "The constrained fit did not converge, so the estimate is unreliable."
+)
+peak_unused = fixed("peak_unused", "peak_efficiency is not used, because the scan is absolute.")
+nothing_assumed = fixed("nothing_assumed", "No coherence had to be assumed: measured ones always take precedence.")
+short_timing_scan = fixed(
+    "short_timing_scan",
+    "The timing scans do not reach past the modes in use on both sides, so nothing shows that the detectors "
+    "are insensitive there. Light outside the modes is outside the proof.",
+)
+
 
 @finding
 def about(detector: str, found: str) -> str:
@@ -311,34 +340,8 @@ def about(detector: str, found: str) -> str:
 
 
 @finding
-def no_pulse_width() -> str:
-    return (
-        "No pulse width was given. Probes that are wider than the mode spacing blur the scan and hide mismatch, "
-        "and the rate can then be too high. State it as pulse_fwhm, or import with --pulse-fwhm."
-    )
-
-
-@finding
-def drift_not_stated() -> str:
-    return (
-        "The detectors' rows lie in separate files, sheets or runs of rows, so they seem to have been measured in "
-        "turn. A drift of the light between their sweeps changes the ratio unseen, and the rate can then be too high. "
-        "Import with its limit, such as --tolerance drift=5%, or with drift=0 if they were counted at once or a "
-        "monitor corrects the light."
-    )
-
-
-@finding
 def narrow_phases(degrees: float) -> str:
     return f"The phases span only {degrees:.3g}°. If they are radians that were read as degrees, correct the unit."
-
-
-@finding
-def no_dark_run() -> str:
-    return (
-        "No dark run. Dark counts hide mismatch, so the bound allows any dark rate up to the dimmest row, "
-        "or up to --max-dark."
-    )
 
 
 @finding
@@ -348,21 +351,6 @@ def background_floor(detector: str, efficiency: float) -> str:
         f"{efficiency:.2g}. That may be background light, which hides mismatch, so the bound allows for it. To lose "
         f"less, {_REMEDIES['background']}."
     )
-
-
-@finding
-def unjustified_interpolation() -> str:
-    return "Some modes have no row of their own, and without a pulse width nothing justifies interpolating."
-
-
-@finding
-def estimate_unconverged() -> str:
-    return "The constrained fit did not converge, so the estimate is unreliable."
-
-
-@finding
-def peak_unused() -> str:
-    return "peak_efficiency is not used, because the scan is absolute."
 
 
 @finding
@@ -376,11 +364,6 @@ def unequal_darks(detectors: Sequence[str], rates: str) -> str:
         f"The dark counts of {joined(detectors)} differ: {rates}. The proof takes them as equal, so a key is safe "
         "only while they are a negligible share of the detections."
     )
-
-
-@finding
-def nothing_assumed() -> str:
-    return "No coherence had to be assumed: measured ones always take precedence."
 
 
 @finding
@@ -404,14 +387,6 @@ def sparse_modes(out_of_band: float) -> str:
     return (
         f"The modes are too far apart for their pulses: {out_of_band:.0%} of a matching filter's light lies "
         "outside the band that they sample, and so outside the proof."
-    )
-
-
-@finding
-def short_timing_scan() -> str:
-    return (
-        "The timing scans do not reach past the modes in use on both sides, so nothing shows that the detectors "
-        "are insensitive there. Light outside the modes is outside the proof."
     )
 
 

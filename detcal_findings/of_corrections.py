@@ -2,9 +2,20 @@
 
 from collections.abc import Sequence
 
-from ._finding import finding, joined
+from ._finding import finding, fixed, joined
 
 _FIGURES = {"dead_time": "dead time", "afterpulse": "afterpulse probability"}
+
+
+histograms_not_corrected = fixed(
+    "histograms_not_corrected",
+    "The datasheet is stored, but does not correct the counts: the bins of a histogram share their dead time. The "
+    "count rate times the dead time must be small, or the mismatch is distorted.",
+)
+efficiencies_not_corrected = fixed(
+    "efficiencies_not_corrected",
+    "The datasheet is stored, but does not correct the efficiencies: they count as corrected already.",
+)
 
 
 @finding
@@ -102,19 +113,6 @@ def without_datasheet(detectors: Sequence[str]) -> str:
         f"The datasheet has no channel for {joined(detectors)}, and so corrects nothing there. If it has one under "
         "another name, give --datasheet-channels DETECTOR=CHANNEL."
     )
-
-
-@finding
-def histograms_not_corrected() -> str:
-    return (
-        "The datasheet is stored, but does not correct the counts: the bins of a histogram share their dead time. The "
-        "count rate times the dead time must be small, or the mismatch is distorted."
-    )
-
-
-@finding
-def efficiencies_not_corrected() -> str:
-    return "The datasheet is stored, but does not correct the efficiencies: they count as corrected already."
 
 
 @finding

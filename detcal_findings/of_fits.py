@@ -2,7 +2,16 @@
 
 from collections.abc import Sequence
 
-from ._finding import finding
+from ._finding import finding, fixed
+
+outliers = fixed("outliers", "some rows lie far outside the scatter of the others")
+saturated = fixed("saturated", "rows that the result depends on clicked in every live gate, so they need less light")
+unconverged = fixed("unconverged", "the fit did not converge")
+no_redundancy = fixed(
+    "no_redundancy",
+    "The settings leave no redundancy to test the matrix's fit. A wrong setting would go "
+    "unnoticed, and intensity fluctuation is judged by repeated rows, a timing scan or its stated limit.",
+)
 
 
 @finding
@@ -54,21 +63,6 @@ def too_much_wander(wander: float, allowed: float) -> str:
 
 
 @finding
-def outliers() -> str:
-    return "some rows lie far outside the scatter of the others"
-
-
-@finding
-def saturated() -> str:
-    return "rows that the result depends on clicked in every live gate, so they need less light"
-
-
-@finding
-def unconverged() -> str:
-    return "the fit did not converge"
-
-
-@finding
 def misfit(cause: str, suspects: Sequence[tuple[str, float]], empty_row: str | None) -> str:
     worst = " or ".join(f"{row} ({score:+.3g} σ)" for row, score in suspects)
     empty = f" Also, {empty_row} has no clicks." if empty_row else ""
@@ -81,14 +75,6 @@ def excess_scatter(subject: str, deviance_per_dof: float, p_value: float, wander
     return (
         f"Excess scatter in the {subject}: the deviance per degree of freedom is {deviance_per_dof:.3g} ({chance}), "
         f"as if the intensity fluctuated by {100 * wander:.2g}% between settings. The bound is widened for it."
-    )
-
-
-@finding
-def no_redundancy() -> str:
-    return (
-        "The settings leave no redundancy to test the matrix's fit. A wrong setting would go "
-        "unnoticed, and intensity fluctuation is judged by repeated rows, a timing scan or its stated limit."
     )
 
 

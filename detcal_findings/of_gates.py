@@ -2,20 +2,28 @@
 
 from collections.abc import Sequence
 
-from ._finding import finding
+from ._finding import finding, fixed
 
-
-@finding
-def one_photon_at_bob() -> str:
-    return (
-        "At most one photon reaches Bob in a gate. Bright pulses can use any tail of the gate, however dim, so this "
-        "rate does not hold against faked states."
-    )
-
-
-@finding
-def gain_is_known() -> str:
-    return "In each basis, one photon sent by Alice is detected at least as often as the single-photon yield says."
+one_photon_at_bob = fixed(
+    "one_photon_at_bob",
+    "At most one photon reaches Bob in a gate. Bright pulses can use any tail of the gate, however dim, so this "
+    "rate does not hold against faked states.",
+)
+gain_is_known = fixed(
+    "gain_is_known",
+    "In each basis, one photon sent by Alice is detected at least as often as the single-photon yield says.",
+)
+blind_elsewhere = fixed(
+    "blind_elsewhere", "The detectors are taken as insensitive to all light outside the characterised modes."
+)
+gaps_between_modes = fixed(
+    "gaps_between_modes",
+    "The modes are too far apart for their pulses, so light between them is not bounded. Space them closer.",
+)
+lit_border = fixed(
+    "lit_border",
+    "The detectors still respond at the border of the scanned area. Scan further out, or give a --shutter.",
+)
 
 
 @finding
@@ -25,11 +33,6 @@ def blind_beyond(low: float, high: float, unit: str | None) -> str:
         "agree with zero or end. Bob's spectral filter must pass only light that the grid of modes describes: none "
         "of other colours, and no pulse shorter than the scan's."
     )
-
-
-@finding
-def blind_elsewhere() -> str:
-    return "The detectors are taken as insensitive to all light outside the characterised modes."
 
 
 @finding
@@ -65,16 +68,6 @@ def bright_beyond_modes(low: float, high: float, unit: str | None) -> str:
         "The detectors respond too strongly beyond the modes, where only the timing scans bound them. Calibrate on "
         f"modes from {low:.4g} to {high:.4g} {unit}."
     )
-
-
-@finding
-def gaps_between_modes() -> str:
-    return "The modes are too far apart for their pulses, so light between them is not bounded. Space them closer."
-
-
-@finding
-def lit_border() -> str:
-    return "The detectors still respond at the border of the scanned area. Scan further out, or give a --shutter."
 
 
 @finding

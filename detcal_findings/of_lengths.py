@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ._finding import finding, joined
+from ._finding import finding, fixed, joined
 from .of_hold_offs import as_flag
 
 _MEAN = "That mean is half the sum over all detectors, two or four."
@@ -133,18 +133,29 @@ def memory(names: Sequence[str], shortest: float | None = None, late_known: bool
 
 # Assumptions
 
-
-@finding
-def memory_removed() -> str:
-    return (
-        "assume-no-memory: Eve does not use the detectors' dead time or afterpulses. Dropping the gates after a click "
-        "does not make that true."
-    )
-
-
-@finding
-def any_attack() -> str:
-    return "Eve may use any attack, and send Bob any number of photons. Nobody has refereed the proof."
+memory_removed = fixed(
+    "memory_removed",
+    "assume-no-memory: Eve does not use the detectors' dead time or afterpulses. Dropping the gates after a click "
+    "does not make that true.",
+)
+any_attack = fixed(
+    "any_attack", "Eve may use any attack, and send Bob any number of photons. Nobody has refereed the proof."
+)
+active_receiver = fixed(
+    "active_receiver",
+    "Bob picks his basis at random, and gives a double click a random bit. His two detectors treat each photon "
+    "independently, whatever the basis and the qubit, and are the same in use as when measured. Their dark "
+    "counts may be of any size.",
+)
+no_memory = fixed("no_memory", "The detectors have no memory: dead time, afterpulses and blinding are not covered.")
+announcements = fixed(
+    "announcements", "Of a key round, only its number, bases and intensity are announced: no time tag, and no detector."
+)
+hash_family = fixed(
+    "hash_family",
+    "Privacy amplification uses a full random Toeplitz matrix with a fresh seed, or another family in which two "
+    "keys collide with probability exactly 2^-length. If that is only an upper bound, keep one bit less.",
+)
 
 
 @finding
@@ -157,20 +168,6 @@ def source(pulses: bool, z_probability: float | None, bob_z_probability: float |
 
 
 @finding
-def active_receiver() -> str:
-    return (
-        "Bob picks his basis at random, and gives a double click a random bit. His two detectors treat each photon "
-        "independently, whatever the basis and the qubit, and are the same in use as when measured. Their dark "
-        "counts may be of any size."
-    )
-
-
-@finding
-def no_memory() -> str:
-    return "The detectors have no memory: dead time, afterpulses and blinding are not covered."
-
-
-@finding
 def leak(ec_efficiency: float | None) -> str:
     if ec_efficiency is None:
         return (
@@ -180,19 +177,6 @@ def leak(ec_efficiency: float | None) -> str:
     return (
         f"Error correction reveals at most {ec_efficiency:g} times the Shannon limit, and log2(n + 1) bits for the "
         "number of errors in n key detections. Give --leaked-bits for a real key."
-    )
-
-
-@finding
-def announcements() -> str:
-    return "Of a key round, only its number, bases and intensity are announced: no time tag, and no detector."
-
-
-@finding
-def hash_family() -> str:
-    return (
-        "Privacy amplification uses a full random Toeplitz matrix with a fresh seed, or another family in which two "
-        "keys collide with probability exactly 2^-length. If that is only an upper bound, keep one bit less."
     )
 
 
@@ -219,6 +203,30 @@ def efficiency_at_most(most: float, stated: bool) -> str:
 
 # Warnings
 
+z_probability_guessed = fixed(
+    "z_probability_guessed", "--z-probability was not given, so both bases are taken as equally likely."
+)
+tuned_on_same_counts = fixed(
+    "tuned_on_same_counts",
+    "The weights were tuned on this block's counts, or nearly. Unless those were known beforehand, this length "
+    "is a "
+    "forecast and not safe to use: leave out --tuned-on and --weights.",
+)
+source_guessed = fixed(
+    "source_guessed",
+    "The block has no intensities, so Alice is taken to send single photons. With a laser this length is not safe. "
+    "State --source single_photon.",
+)
+seeded_bits = fixed(
+    "seeded_bits",
+    "The double clicks got their bits from a seed, so Eve may know them. For a real key, tally without one.",
+)
+software_window = fixed(
+    "software_window",
+    "Clicks outside a time window were dropped in software, so Eve can choose which rounds count. Block that light "
+    "with a shutter, and tally the clicks without the column 'window'.",
+)
+
 
 @finding
 def leak_guessed(factor: float) -> str:
@@ -243,44 +251,9 @@ def few_errors(basis: str, errors: float, detections: float) -> str:
 
 
 @finding
-def z_probability_guessed() -> str:
-    return "--z-probability was not given, so both bases are taken as equally likely."
-
-
-@finding
-def tuned_on_same_counts() -> str:
-    return (
-        "The weights were tuned on this block's counts, or nearly. Unless those were known beforehand, this length "
-        "is a "
-        "forecast and not safe to use: leave out --tuned-on and --weights."
-    )
-
-
-@finding
 def weights_lowered(bits: float) -> str:
     return (
         f"The saved weights did not hold for this receiver, and were lowered by up to {bits:.2g} bits. Tune them again."
-    )
-
-
-@finding
-def source_guessed() -> str:
-    return (
-        "The block has no intensities, so Alice is taken to send single photons. With a laser this length is not safe. "
-        "State --source single_photon."
-    )
-
-
-@finding
-def seeded_bits() -> str:
-    return "The double clicks got their bits from a seed, so Eve may know them. For a real key, tally without one."
-
-
-@finding
-def software_window() -> str:
-    return (
-        "Clicks outside a time window were dropped in software, so Eve can choose which rounds count. Block that light "
-        "with a shutter, and tally the clicks without the column 'window'."
     )
 
 
@@ -304,17 +277,16 @@ def block_read(where: str, note: str) -> str:
 
 # Notes on a forecast
 
+forecast = fixed(
+    "forecast", "This is a forecast from the link's model. `detcal keylength` certifies a block that was counted."
+)
+
 
 @finding
 def optimised(names: Sequence[str]) -> str:
     return (
         f"Optimised for each distance, in place of the link's values: {joined(names)}. Give a flag to hold one fixed."
     )
-
-
-@finding
-def forecast() -> str:
-    return "This is a forecast from the link's model. `detcal keylength` certifies a block that was counted."
 
 
 @finding

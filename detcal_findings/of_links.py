@@ -2,7 +2,29 @@
 
 from collections.abc import Mapping, Sequence
 
-from ._finding import finding, joined
+from ._finding import finding, fixed, joined
+
+measured_channel = fixed("measured_channel", "Gains and QBERs are as measured, and taken as exact.")
+vacuum_errors_half = fixed(
+    "vacuum_errors_half", "Alice's bits are uniformly random, so half of the detections from vacuum pulses are errors."
+)
+modelled_channel = fixed(
+    "modelled_channel", "Gains and QBERs come from a channel model without dead time or afterpulses: a forecast."
+)
+darks_unused = fixed(
+    "darks_unused", "The calibration has no dark probability per gate for both detectors, so it is not used."
+)
+detector_decoy_of_z = fixed("detector_decoy_of_z", "The X basis is assumed to give the same detector-decoy data as Z.")
+memory_not_forecast = fixed(
+    "memory_not_forecast",
+    "The forecast leaves out the detectors' dead time and afterpulses, so it is too high. It needs the clock rate "
+    "for them: give --clock-rate, or clock_rate in the link's file.",
+)
+no_memory_known = fixed(
+    "no_memory_known",
+    "No dead time or afterpulsing is recorded, so the forecast has none. The proof covers both, but they would "
+    "lower the counts and raise the QBER.",
+)
 
 
 @finding
@@ -24,11 +46,6 @@ def photons_at_bob(tagged_fraction: float | None) -> str:
 
 
 @finding
-def measured_channel() -> str:
-    return "Gains and QBERs are as measured, and taken as exact."
-
-
-@finding
 def counted_channel(epsilon: float) -> str:
     return (
         "Gains and QBERs are the worst within the counts' confidence intervals, which hold together except with "
@@ -46,11 +63,6 @@ def z_stands_in(gains: Sequence[float], error_rates: Sequence[float]) -> str:
 
 
 @finding
-def vacuum_errors_half() -> str:
-    return "Alice's bits are uniformly random, so half of the detections from vacuum pulses are errors."
-
-
-@finding
 def table_read(where: str, notes: Sequence[str]) -> str:
     return f"{where}: {'; '.join(notes)}."
 
@@ -58,11 +70,6 @@ def table_read(where: str, notes: Sequence[str]) -> str:
 @finding
 def blank_vacuum_errors(place: str) -> str:
     return f"{place}: the vacuum's QBER is empty, and taken as 1/2."
-
-
-@finding
-def modelled_channel() -> str:
-    return "Gains and QBERs come from a channel model without dead time or afterpulses: a forecast."
 
 
 @finding
@@ -76,11 +83,6 @@ def link_errors_too_high(qber: float, lacks: str | None, counted: bool = False) 
 
 
 @finding
-def darks_unused() -> str:
-    return "The calibration has no dark probability per gate for both detectors, so it is not used."
-
-
-@finding
 def signal_mode(mode: int, name: str) -> str:
     return f"The efficiencies are those at mode {mode} ({name})."
 
@@ -88,11 +90,6 @@ def signal_mode(mode: int, name: str) -> str:
 @finding
 def background(origin: str, per_pulse: float) -> str:
     return f"The background is the {origin}'s: {per_pulse:.3g} per pulse."
-
-
-@finding
-def detector_decoy_of_z() -> str:
-    return "The X basis is assumed to give the same detector-decoy data as Z."
 
 
 @finding
@@ -123,22 +120,6 @@ def exact_attenuator(typical: float, tagged_fraction: float) -> str:
     return (
         f"The attenuator's transmission is taken as exact. An error of {100 * typical:.3g}% would let the tagged "
         f"fraction be {tagged_fraction:.3g}: state yours with --attenuator-tolerance."
-    )
-
-
-@finding
-def memory_not_forecast() -> str:
-    return (
-        "The forecast leaves out the detectors' dead time and afterpulses, so it is too high. It needs the clock rate "
-        "for them: give --clock-rate, or clock_rate in the link's file."
-    )
-
-
-@finding
-def no_memory_known() -> str:
-    return (
-        "No dead time or afterpulsing is recorded, so the forecast has none. The proof covers both, but they would "
-        "lower the counts and raise the QBER."
     )
 
 

@@ -2,7 +2,21 @@
 
 from collections.abc import Iterable, Sequence
 
-from ._finding import finding, joined
+from ._finding import finding, fixed, joined
+
+passive_receiver = fixed(
+    "passive_receiver",
+    "Bob's four detectors lie behind a splitter and ideal analysers. Each treats each photon independently, and "
+    "is the same in use as when measured. Only single clicks give key or tests.",
+)
+darks_left_to_eve = fixed(
+    "darks_left_to_eve",
+    "Dark counts are treated as under Eve's control. That requires that she could imitate them with light.",
+)
+splitter_included = fixed(
+    "splitter_included",
+    "Each detector's efficiency includes the splitter, and is that for light which its analyser passes.",
+)
 
 
 @finding
@@ -12,19 +26,6 @@ def no_passive_rate(qber: float, qber_x: float, secrecy: float, leak: float) -> 
         f"detection, and error correction costs {leak:.3g}. Lower the QBER, the mismatch or the imbalance of "
         "dark counts."
     )
-
-
-@finding
-def passive_receiver() -> str:
-    return (
-        "Bob's four detectors lie behind a splitter and ideal analysers. Each treats each photon independently, and "
-        "is the same in use as when measured. Only single clicks give key or tests."
-    )
-
-
-@finding
-def darks_left_to_eve() -> str:
-    return "Dark counts are treated as under Eve's control. That requires that she could imitate them with light."
 
 
 @finding
@@ -60,11 +61,6 @@ def darks_in_two_units(per_second: Iterable[str]) -> str:
 @finding
 def darks_per_second(most: float) -> str:
     return f"The dark counts keep the ratios that the dark runs show, and each is at most {most:g} per gate."
-
-
-@finding
-def splitter_included() -> str:
-    return "Each detector's efficiency includes the splitter, and is that for light which its analyser passes."
 
 
 @finding

@@ -1,23 +1,46 @@
 """What the proof of a key length assumes of the detectors' memory and of the source's intensities."""
 
-from ._finding import finding
+from ._finding import finding, fixed
 
-
-@finding
-def joint_hold_off() -> str:
-    return (
-        "Joint hold-off: every click switches all detectors off for the whole hold-off, from the end of its round. "
-        "That stops the avalanches, and does not only mask the outputs."
-    )
-
-
-@finding
-def software_hold_off() -> str:
-    return (
-        "Software hold-off: a click is kept only if no detector clicked within the hold-off before it. Nothing about a "
-        "kept click is announced until the detectors have been quiet for that long, and blocks end only then. "
-        "With `detcal tally`, it must also wait for the next click, or for the end of the list."
-    )
+joint_hold_off = fixed(
+    "joint_hold_off",
+    "Joint hold-off: every click switches all detectors off for the whole hold-off, from the end of its round. "
+    "That stops the avalanches, and does not only mask the outputs.",
+)
+software_hold_off = fixed(
+    "software_hold_off",
+    "Software hold-off: a click is kept only if no detector clicked within the hold-off before it. Nothing about a "
+    "kept click is announced until the detectors have been quiet for that long, and blocks end only then. "
+    "With `detcal tally`, it must also wait for the next click, or for the end of the list.",
+)
+memory_of_rounds = fixed(
+    "memory_of_rounds",
+    "The detectors' memory depends only on which of them fired in which round, not on the time within the round "
+    "or on the number of photons.",
+)
+no_veto = fixed(
+    "no_veto",
+    "A round is never discarded for a click made while its basis setting was applied, as with a software time window.",
+)
+secret_swaps = fixed(
+    "secret_swaps",
+    "Bob draws his basis and the swap of his detectors afresh in each round, the swap with even odds, and keeps "
+    "the swap secret. A bright pulse that reads his modulator (a Trojan-horse attack) would break that.",
+)
+every_click_counts = fixed(
+    "every_click_counts",
+    "Every click while a setting is applied counts in that round, so there is no time window. Key and tests are "
+    "single clicks, and every double click is counted, sifted or not.",
+)
+modulator = fixed(
+    "modulator",
+    "The detectors are threshold detectors and are not blinded. The modulator gives the round's phase to all light "
+    "that can cause a click in that round, with equal loss in all four settings. A filter and a polarizer block "
+    "the light that would get another phase.",
+)
+half_efficiency = fixed(
+    "half_efficiency", "With Bob's own losses, the two detectors' mean efficiency is at most 1/2, for any light."
+)
 
 
 @finding
@@ -27,52 +50,6 @@ def recovery(late_afterpulse: float) -> str:
         f"direct afterpulse, with a chance of at most {late_afterpulse:.3g}, for any light and however late. No "
         "afterpulse is left over from before the block."
     )
-
-
-@finding
-def memory_of_rounds() -> str:
-    return (
-        "The detectors' memory depends only on which of them fired in which round, not on the time within the round "
-        "or on the number of photons."
-    )
-
-
-@finding
-def no_veto() -> str:
-    return (
-        "A round is never discarded for a click made while its basis setting was applied, as with a software time "
-        "window."
-    )
-
-
-@finding
-def secret_swaps() -> str:
-    return (
-        "Bob draws his basis and the swap of his detectors afresh in each round, the swap with even odds, and keeps "
-        "the swap secret. A bright pulse that reads his modulator (a Trojan-horse attack) would break that."
-    )
-
-
-@finding
-def every_click_counts() -> str:
-    return (
-        "Every click while a setting is applied counts in that round, so there is no time window. Key and tests are "
-        "single clicks, and every double click is counted, sifted or not."
-    )
-
-
-@finding
-def modulator() -> str:
-    return (
-        "The detectors are threshold detectors and are not blinded. The modulator gives the round's phase to all light "
-        "that can cause a click in that round, with equal loss in all four settings. A filter and a polarizer block "
-        "the light that would get another phase."
-    )
-
-
-@finding
-def half_efficiency() -> str:
-    return "With Bob's own losses, the two detectors' mean efficiency is at most 1/2, for any light."
 
 
 @finding

@@ -2,14 +2,25 @@
 
 from collections.abc import Sequence
 
-from ._finding import finding
+from ._finding import finding, fixed
 
 # Zero rates
 
-
-@finding
-def unbounded_interval() -> str:
-    return "The ratio interval admits a mode that one detector cannot see. Bound both its ends."
+unbounded_interval = fixed(
+    "unbounded_interval", "The ratio interval admits a mode that one detector cannot see. Bound both its ends."
+)
+both_zero = fixed("both_zero", "Both matrices are zero, so nothing is ever detected. Check the input.")
+both_singular = fixed(
+    "both_singular",
+    "Both fitted matrices are singular, and a fit cannot show that two null spaces are the same. Count for "
+    "longer, or narrow the --shutter.",
+)
+inconsistent_tables = fixed(
+    "inconsistent_tables",
+    "The count tables are inconsistent with the calibration: no attack on these detectors "
+    "produces them. Check that columns are Bob's detectors in bit order, and calibrate again. With few "
+    "or no errors, counting noise alone can do this: then give --qber in place of tables.",
+)
 
 
 @finding
@@ -24,33 +35,11 @@ def unmeasured_entries(entries: Sequence[Sequence[int]], diagonal_only: bool) ->
 
 
 @finding
-def both_zero() -> str:
-    return "Both matrices are zero, so nothing is ever detected. Check the input."
-
-
-@finding
 def blind_mode(blind: str, seeing: str, terms: Sequence[tuple[complex, str]], more: bool) -> str:
     state = " + ".join([*(f"({amplitude:.3g}) |{label}>" for amplitude, label in terms), *["..."] * more])
     return (
         f"{blind} is insensitive to a mode that {seeing} sees. Eve would send {state} and know every bit. Block that "
         "mode, or use four phase settings."
-    )
-
-
-@finding
-def both_singular() -> str:
-    return (
-        "Both fitted matrices are singular, and a fit cannot show that two null spaces are the same. Count for "
-        "longer, or narrow the --shutter."
-    )
-
-
-@finding
-def inconsistent_tables() -> str:
-    return (
-        "The count tables are inconsistent with the calibration: no attack on these detectors "
-        "produces them. Check that columns are Bob's detectors in bit order, and calibrate again. With few "
-        "or no errors, counting noise alone can do this: then give --qber in place of tables."
     )
 
 
@@ -67,6 +56,28 @@ def errors_too_high(
 
 
 # Assumptions
+
+asymptotic = fixed(
+    "asymptotic", "Rates are asymptotic: the limit of infinitely long blocks, with no finite-key correction."
+)
+single_photons = fixed("single_photons", "Alice sends single photons, and single photons reach Bob.")
+ideal_states = fixed("ideal_states", "Alice prepares ideal BB84 states, with both bit values equally likely.")
+active_receiver = fixed(
+    "active_receiver",
+    "Bob chooses the basis actively and has two detectors, whose response depends on neither the basis "
+    "nor the qubit, and is the same in use as when it was measured.",
+)
+light_in_modes = fixed("light_in_modes", "All light that reaches the detectors lies in the characterised modes.")
+equal_darks = fixed(
+    "equal_darks",
+    "Dark counts are equal in both detectors and count towards the QBER. Dead-time and blinding attacks are not "
+    "covered.",
+)
+swapped_darks = fixed(
+    "swapped_darks",
+    "Dark counts and afterpulses count towards the QBER. The swaps spread them evenly over both bit values.",
+)
+exact_ratios = fixed("exact_ratios", "The ratios are taken as given: no uncertainty of a calibration is allowed for.")
 
 
 _METHODS = {
@@ -90,52 +101,6 @@ def method(name: str) -> str:
 @finding
 def method_beside(name: str) -> str:
     return f"Shown beside it, {method(name)}"
-
-
-@finding
-def asymptotic() -> str:
-    return "Rates are asymptotic: the limit of infinitely long blocks, with no finite-key correction."
-
-
-@finding
-def single_photons() -> str:
-    return "Alice sends single photons, and single photons reach Bob."
-
-
-@finding
-def ideal_states() -> str:
-    return "Alice prepares ideal BB84 states, with both bit values equally likely."
-
-
-@finding
-def active_receiver() -> str:
-    return (
-        "Bob chooses the basis actively and has two detectors, whose response depends on neither the basis "
-        "nor the qubit, and is the same in use as when it was measured."
-    )
-
-
-@finding
-def light_in_modes() -> str:
-    return "All light that reaches the detectors lies in the characterised modes."
-
-
-@finding
-def equal_darks() -> str:
-    return (
-        "Dark counts are equal in both detectors and count towards the QBER. Dead-time and blinding attacks are not "
-        "covered."
-    )
-
-
-@finding
-def swapped_darks() -> str:
-    return "Dark counts and afterpulses count towards the QBER. The swaps spread them evenly over both bit values."
-
-
-@finding
-def exact_ratios() -> str:
-    return "The ratios are taken as given: no uncertainty of a calibration is allowed for."
 
 
 # Warnings

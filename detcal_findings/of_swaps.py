@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ._finding import finding, joined
+from ._finding import finding, fixed, joined
 
 # Zero lengths
 
@@ -43,10 +43,10 @@ def hold_the_phase(first: float, last: float, unit: str) -> str:
 
 # Warnings
 
-
-@finding
-def efficiency_unchecked() -> str:
-    return "A relative scan without peak_efficiency does not show the efficiency, so its limit could not be checked."
+efficiency_unchecked = fixed(
+    "efficiency_unchecked",
+    "A relative scan without peak_efficiency does not show the efficiency, so its limit could not be checked.",
+)
 
 
 @finding

@@ -19,33 +19,3 @@ from ._simulate import write_simulated
 from ._simulate_tags import write_simulated_tags
 from ._tally import tally
 from ._workers import map_unordered
-
-__all__ = [
-    "LINK_FILES",
-    "Outcome",
-    "Plan",
-    "batch",
-    "calibrate",
-    "check",
-    "compare",
-    "datasheet",
-    "demo",
-    "import_files",
-    "keylength",
-    "link",
-    "links_for_report",
-    "map_unordered",
-    "match",
-    "plan",
-    "process",
-    "rate",
-    "rate_and_write",
-    "rated_source",
-    "report_again",
-    "run",
-    "source_of",
-    "tally",
-    "write_reports",
-    "write_simulated",
-    "write_simulated_tags",
-]

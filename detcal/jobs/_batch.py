@@ -11,7 +11,7 @@ from characterize import InputError
 from characterize.files import PathLike, identity, reserving
 from detcal.options import RateOptions
 from detcal.output import csv_bytes, job, warn_of, write_files
-from detcal_findings import of_outputs
+from detcal_findings import of_jobs
 from reconstruct.calibration import VERSION, is_calibration
 
 from ._batch_scan import COLUMNS, RECEIPT, Row, bare_row, crashed_row, finished_row, folder_of, process_scan
@@ -103,7 +103,7 @@ def _scans(folder: Path, out: Path) -> list[str]:
             if not is_calibration(path):
                 names.append(path.relative_to(folder).as_posix())
             elif path.name != "calibration.h5":  # That one is an earlier run's, which nobody takes for a scan.
-                warn_of([of_outputs.calibration_left_out(str(path))])
+                warn_of([of_jobs.calibration_left_out(str(path))])
     if not names:
         raise InputError(f"{folder}: holds no .h5 or .hdf5 scan")
     return sorted(names)
@@ -112,4 +112,4 @@ def _scans(folder: Path, out: Path) -> list[str]:
 def _warn_of_orphans(out: Path, names: list[str]) -> None:
     current = {identity(out / folder_of(name)) for name in names}
     folders = sorted(receipt.parent for receipt in out.glob(f"*/{RECEIPT}"))
-    warn_of(of_outputs.outdated(str(each)) for each in folders if identity(each) not in current)
+    warn_of(of_jobs.outdated(str(each)) for each in folders if identity(each) not in current)

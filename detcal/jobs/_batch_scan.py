@@ -10,7 +10,7 @@ from characterize import InputError, read_scan
 from characterize.files import TEMPORARY, noting_inputs, sha256, write_together
 from detcal.options import RateOptions, ReportOptions
 from detcal.output import job_span, json_text, jsonable, safe_stem, write_files
-from detcal.results import Result
+from detcal.results import conditions_record
 from keyrate import KeyRateError
 from reconstruct.calibration import VERSION
 
@@ -43,7 +43,7 @@ def finished_row(folder: Path, out: Path, name: str, options: RateOptions | None
         receipt = json.loads((target / RECEIPT).read_bytes())
         intact = all(sha256(target / file) == digest for file, digest in receipt["files"].items())
         if intact and receipt["fingerprint"] == _fingerprint(sha256(folder / name), options):
-            return {key: receipt["row"][key] for key in (*COLUMNS, "assumptions")} | {"reused": True}
+            return {key: receipt["row"][key] for key in (*COLUMNS, "assumptions", "conditions")} | {"reused": True}
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         pass  # A missing or damaged receipt only means that the scan is done again.
     return None
@@ -51,7 +51,7 @@ def finished_row(folder: Path, out: Path, name: str, options: RateOptions | None
 
 def bare_row(name: str, status: str, message: str) -> Row:
     known = {"scan": name, "status": status, "message": message, "assumptions": [], "reused": False}
-    return dict.fromkeys(COLUMNS) | known
+    return dict.fromkeys((*COLUMNS, "conditions")) | known
 
 
 def process_scan(folder: Path, out: Path, options: RateOptions | None, name: str) -> Row:
@@ -73,7 +73,8 @@ def process_scan(folder: Path, out: Path, options: RateOptions | None, name: str
         try:
             write_files(target, files, remove=[path for path in earlier if path.name not in files])
         except InputError as error:
-            return bare_row(name, "failed", f"{error}." + f" {target} still holds the earlier run." * bool(earlier))
+            left = f" {target} still holds the earlier run." if earlier else ""
+            return bare_row(name, "failed", f"{error}.{left}")
     return jsonable(row | {"message": " ".join([row["message"], *warnings]).strip()})
 
 
@@ -89,13 +90,9 @@ def _figures(outcome: Outcome) -> Row:
     row: Row = {"detectors": ", ".join(scan.detectors), "dimension": len(scan.modes)}
     if result is None:
         return row
-    ratios: tuple[float | None, ...]
-    if isinstance(result, Result):
-        ratios = result.estimate.mismatch.max_ratio, result.headline.mismatch.max_ratio
-    else:
-        ratios = result.max_ratio("estimate"), result.max_ratio("certified")
     row |= {"status": "rated", "detectors": ", ".join(result.detectors), "key_rate": result.key_rate}
-    row |= {"max_ratio": ratios[0], "certified_max_ratio": ratios[1], "condition": result.condition}
+    row |= {"max_ratio": result.max_ratio("estimate"), "certified_max_ratio": result.max_ratio("certified")}
+    row |= conditions_record(result.conditions)
     row |= {"warnings": len(result.warnings), "assumptions": result.assumptions, "dimension": result.dimension}
     return row | ({"zero_rate": result.zero_rate.code, "message": result.zero_rate.message} if result.zero_rate else {})
 

@@ -7,7 +7,7 @@ from characterize.checks import require_between
 from characterize.files import PathLike
 from detcal.options import CompareOptions
 from detcal.results import extreme_ratios, loaded
-from detcal_findings import of_stock
+from detcal_findings import of_jobs
 from reconstruct import Assumptions, Calibration, DetectorCalibration, bound_ratios
 from reconstruct.bounds import dark_difference, detector_warnings
 
@@ -33,12 +33,12 @@ def compare(old: Calibration | PathLike, new: Calibration | PathLike, **options:
     verdicts = {entry["verdict"] for entry in found.values()}
     drifted = True if "drifted" in verdicts else None if "undecided" in verdicts else False
     warnings: list[str] = [
-        of_stock.uniform_change_unseen(before.name)
+        of_jobs.uniform_change_unseen(before.name)
         for before, after in pairs
         if "relative" in (before.scan.scale, after.scan.scale)
     ]
     warnings += [
-        of_stock.darks_changed(before.name, difference)
+        of_jobs.darks_changed(before.name, difference)
         for before, after in pairs
         if (difference := dark_difference(after, before))
     ]
@@ -69,7 +69,7 @@ def _drift(
     later, earlier = bound.matrices
     ratios = extreme_ratios(later.center, earlier.center)
     if ratios is None:
-        reason = bound.obstacle.message if bound.obstacle else of_stock.nearly_singular()
+        reason = bound.obstacle.message if bound.obstacle else of_jobs.nearly_singular()
         return {"verdict": "undecided", "change": None, "allowed": None, "reason": reason}
     allowed = earlier.lower / later.upper, earlier.upper / later.lower
     steady = allowed[0] <= ratios[0] and ratios[1] <= allowed[1]
@@ -77,5 +77,5 @@ def _drift(
         "verdict": "steady" if steady else "drifted",
         "change": [ratio - 1 for ratio in ratios],
         "allowed": [ratio - 1 for ratio in allowed],
-        "reason": None if steady else of_stock.drifted(),
+        "reason": None if steady else of_jobs.drifted(),
     }

@@ -24,6 +24,7 @@ from detcal.results import (
     rate_exact,
     rate_passive,
     require_one_receiver,
+    require_pair,
     stated_receiver,
 )
 from keyrate import optimal_attack, sweep_qber, sweep_ratio
@@ -47,10 +48,7 @@ def _sweep_files(result: Result) -> dict[str, bytes]:
     by_qber = sweep_qber(rates.mismatch, np.linspace(0, 0.12, 49).round(6), ec_efficiency=rates.ec_efficiency)
     by_ratio = sweep_ratio(np.geomspace(1, reach, 41), rates.qber, rates.qber_x, ec_efficiency=rates.ec_efficiency)
     files = {}
-    for name, sweep, plot in (
-        ("qber", by_qber, papers_figure),
-        ("ratio", by_ratio, against_ratio),
-    ):
+    for name, sweep, plot in ("qber", by_qber, papers_figure), ("ratio", by_ratio, against_ratio):
         files[f"sweep-{name}.csv"] = columns_csv(sweep.columns)
         files[f"sweep-{name}.png"] = png(partial(plot, result, sweep))
     return files
@@ -111,9 +109,8 @@ def rate_and_write(
             result = rate_exact(matrices, interval, options)
         result = with_routes(result)
         data, files = result.to_dict(), {}
-    if isinstance(result, Result):
-        data |= {"attacks": _attacks(result)} if attack else {}
-        files = _sweep_files(result) if sweep else {}
-    elif attack or sweep:
-        raise InputError("--attack and --sweep show the paper's methods, which are for two detectors")
+    if attack or sweep:
+        pair = require_pair(result, "--attack and --sweep show the paper's methods, which are for two detectors")
+        data |= {"attacks": _attacks(pair)} if attack else {}
+        files = _sweep_files(pair) if sweep else {}
     return result, data, [] if out is None else write_files(out, {"result.json": json_text(data).encode()} | files)

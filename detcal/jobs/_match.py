@@ -15,7 +15,7 @@ from characterize.files import PathLike
 from detcal.options import RateOptions
 from detcal.output import csv_bytes, job, json_text, jsonable, write_files
 from detcal.results import conditions_record, loaded, mismatches, pair_conditions, require_pair_options
-from detcal_findings import of_stock
+from detcal_findings import of_jobs
 from keyrate import Mismatch
 from reconstruct import Calibration, DetectorCalibration
 from reconstruct.bounds import same_scan
@@ -89,12 +89,12 @@ def _pairing(
         raise InputError(candidates[0]["zero_rate"]["message"])
     chosen = sorted(_best_pairing(list(stock), candidates), key=lambda entry: -entry["key_rate"])
     assumptions += options.rates(Mismatch.from_interval(1, 1), (options.method,)).assumptions(options.method)
-    assumptions.append(of_stock.joint_confidence(len(stock), options.epsilon * (options.shutters_tried or 1)))
+    assumptions.append(of_jobs.joint_confidence(len(stock), options.epsilon * (options.shutters_tried or 1)))
     assumptions += [text for entry in chosen for text in entry["_bound"].assumptions[1:]]
     warnings = [text for entry in chosen for text in entry["_bound"].warnings]
     if skipped := [entry for entry in candidates if "_bound" not in entry]:
         first_reason = skipped[0]["zero_rate"]["message"]
-        warnings.insert(0, of_stock.pairs_not_rated(len(skipped), len(candidates), first_reason))
+        warnings.insert(0, of_jobs.pairs_not_rated(len(skipped), len(candidates), first_reason))
     for entry in candidates:
         entry.pop("_bound", None)
     paired = {name for entry in chosen for name in entry["detectors"]}

@@ -1,12 +1,15 @@
-"""File names that any system accepts, and writing a folder of outputs."""
+"""File names that any system accepts, the folder that a command picks by itself, and writing a folder of outputs."""
 
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
-from characterize import InputError
-from characterize.files import PathLike, protect_inputs, write_together
+from characterize import InputError, Scan
+from characterize.files import PathLike, noting_inputs, protect_inputs, write_together
+from reconstruct import read_calibration
 
 from ._job import warn_of
 from ._outdated import outdated
@@ -56,3 +59,21 @@ def write_files(
     write_together(contents, remove)
     warn_of(outdated(Path(folder), files))
     return list(contents)
+
+
+def default_folder(scan: Scan) -> Path:
+    """NAME-detcal, after the first input. A number is added until the folder is new, or is that of the same data."""
+    name = f"{safe_stem(Path(scan.inputs[0][0]).stem)}-detcal"
+    folders = (Path(name if number == 1 else f"{name}-{number}") for number in count(1))
+    return next(folder for folder in folders if _is_free(folder, scan))
+
+
+def _is_free(folder: Path, scan: Scan) -> bool:
+    if not folder.is_symlink() and not folder.exists():
+        return True
+    with suppress(InputError, OSError), noting_inputs(apart=True):
+        if not any(folder.iterdir()):
+            return True
+        earlier = read_calibration(folder / "calibration.h5").scan
+        return {digest for _, digest in earlier.inputs} == {digest for _, digest in scan.inputs}
+    return False

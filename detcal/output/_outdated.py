@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from characterize.files import identity, was_read
-from detcal_findings import of_outputs
+from detcal_findings import of_jobs
 from reconstruct.calibration import is_calibration
 
 _FOOTER = b"<footer>Made by detcal "
@@ -24,7 +24,7 @@ def outdated(folder: Path, written: Collection[str]) -> list[str]:
     new = {identity(folder / name) for name in written}
     old = [path for path in _results(folder) if path.is_file() and identity(path) not in new and not was_read(path)]
     named = (path if path.parent == folder else path.parent for path in old)
-    return [of_outputs.outdated(str(path)) for path in dict.fromkeys(named)]
+    return [of_jobs.outdated(str(path)) for path in dict.fromkeys(named)]
 
 
 def _results(folder: Path) -> Iterator[Path]:

@@ -1,12 +1,14 @@
 """The few facts about a detector that head its report, its terminal summary and its JSON."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from characterize.fits import Measured
 from detcal.output import chance, jsonable, measured, percent
 from detcal.results.pair import Result, gate_peak
 from detcal.results.sheets import stored_sheets
+from detcal_findings import Finding, of_bounds
 from reconstruct import Assumptions, DetectorCalibration
 from reconstruct.bounds import Joint, MatrixBound, bound_matrix, detector_warnings
 from reconstruct.calibration import DEFAULT_EPSILON
@@ -49,7 +51,7 @@ def rated_without_bound(detector: DetectorCalibration, result: Rated | None) -> 
     obstacle = matrix_bound(detector, result)[0].obstacle
     if not (result and result.bound and _joint_with(detector, result) and obstacle and obstacle.code == "unresolved"):
         return None
-    if isinstance(result, Result) and result.whole_gate and result.whole_gate.ratio_interval:
+    if result.whole_gate and result.whole_gate.ratio_interval:
         return "whole_gate"
     return None if result.bound.obstacle else "ratios"
 
@@ -97,7 +99,9 @@ def key_texts(detector: DetectorCalibration) -> list[tuple[str, str]]:
         return absent if number is None else measured(*number, unit)
 
     stated = scan.scale == "relative" and detector.record.peak_efficiency
-    kind = " (as stated)" if stated else " (relative)" * (scan.scale == "relative")
+    kind = ""
+    if scan.scale == "relative":
+        kind = " (as stated)" if stated else " (relative)"
     # The modes need not sample the top of the gate, so their largest eigenvalue can lie below measured points.
     name, label = "peak_efficiency", "peak efficiency"
     if numbers["gate_peak"] is not None:
@@ -139,7 +143,7 @@ def coherence_sentence(detector: DetectorCalibration) -> str:
             f"deviation is {size} {where}, with one quadrature {test.scores[k]:.1f} standard errors off."
         )
     return (
-        f"The coherences depart from {model} (p {'= ' * (test.p_value >= 1e-15)}{chance(test.p_value)}). The "
+        f"The coherences depart from {model} (p {'= ' if test.p_value >= 1e-15 else ''}{chance(test.p_value)}). The "
         f"largest departure is {size} {where}, with one quadrature {test.scores[k]:.3g} standard errors off."
     )
 
@@ -163,3 +167,12 @@ def detector_dict(detector: DetectorCalibration, result: Result | None = None) -
     }
     found["datasheet"] = stored_sheets([detector], epsilon).get(detector.name)
     return jsonable(found | {"warnings": detector_warnings(detector)})
+
+
+def merged(warnings: Iterable[str]) -> list[str]:
+    """What is said of several detectors in the same words is said once."""
+    names: dict[str, list[str]] = {}
+    for text in warnings:
+        about = text.values if isinstance(text, Finding) and text.code == "about" else {"found": text}
+        names.setdefault(about["found"], []).extend(filter(None, [about.get("detector")]))
+    return [of_bounds.about(", ".join(each), text) if each else text for text, each in names.items()]

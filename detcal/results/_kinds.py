@@ -1,13 +1,16 @@
 """The kinds of result, and which of them a calibration gets."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
 
-from detcal.options import RateOptions
+from characterize import InputError
+from characterize.files import PathLike
+from detcal.options import MethodOptions, RateOptions
 from detcal.results.lengths import LengthResult
-from detcal.results.links import BlockStudy, LinkStudy
+from detcal.results.links import BlockStudy, LinkStudy, study_blocks, study_calibrated, study_matrices
 from detcal.results.pair import Result, rate_pair
 from detcal.results.passive import PassiveResult, rate_passive
-from detcal.results.receivers import certify, choose_detectors, require_pair_options
+from detcal.results.receivers import Stated, certify, choose_detectors, loaded, require_pair_options, stated_receiver
 from reconstruct import Calibration
 
 Rated = Result | PassiveResult
@@ -22,3 +25,37 @@ def rate_calibrated(calibrations: Sequence[Calibration], options: RateOptions, *
     if not blocks:
         require_pair_options(options)
     return rate_pair((detectors[0], detectors[1]), options)
+
+
+def require_pair(result: Rated, refusal: str) -> Result:
+    if isinstance(result, PassiveResult):
+        raise InputError(refusal)
+    return result
+
+
+def study_link(
+    calibrations: Sequence[Calibration | PathLike],
+    matrices: Sequence[PathLike] | None,
+    settings: dict[str, Any],
+    held: Collection[str],
+    options: MethodOptions,
+    progress: Callable[[str], None],
+) -> LinkStudy | BlockStudy:
+    """A pair without ``pulses`` has asymptotic rates by several methods. All else is forecast as a whole receiver."""
+    four = settings["efficiencies"] if len(settings.get("efficiencies", ())) == 4 else None
+    if bool(calibrations) == bool(matrices) and (matrices or not (four or options.four_phase)):
+        raise InputError("give either calibration files or --matrices E0.npy E1.npy")
+    read = [loaded(each) for each in calibrations]
+    detectors = choose_detectors(read, options.pair, four_phase=options.four_phase) if read else []
+    if "pulses" not in settings and (matrices or len(detectors) == 2):
+        require_pair_options(options)
+        if matrices:
+            return study_matrices(matrices, settings, options)
+        return study_calibrated((detectors[0], detectors[1]), settings, options.method, options)
+    if options.method != "tight":
+        raise InputError(f"--method {options.method} is for a pair's asymptotic rate. Leave it out")
+    if detectors:
+        certified = certify(detectors, options, finite="pulses" in settings)
+    else:
+        certified = stated_receiver(Stated(matrices or None, efficiencies=None if matrices else four), options)
+    return study_blocks(certified, settings, held, progress, options)

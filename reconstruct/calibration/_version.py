@@ -1,3 +1,3 @@
 """The distribution's version. It lives here because calibration files record it."""
 
-VERSION = "1.2.0"
+VERSION = "1.3.0"

@@ -8,13 +8,12 @@ from typing import Any
 
 from detcal.options import LengthOptions
 from detcal.output import epsilon_text, jsonable
-from detcal.results.receivers import Answered, Certified, of_block
+from detcal.results.receivers import Answered, Certified, LengthRoute, of_block
 from detcal_findings import Answer, Condition, Finding, conditions, of_lengths
 from keyrate import Block, KeyLength, KeyRateError, Weights, ZeroRate, key_length, tune_weights, verify
 from keyrate.finite import prove_weights
 
 from ._memory_cost import memory_cost
-from ._route import LengthRoute
 from ._saved import Saved, block_record, same_counts
 
 _ROUNDING_BITS = 1e-4
@@ -187,7 +186,7 @@ def length_of(
         tuned_on = replace(tuned_on, intensity_tolerance=block.intensity_tolerance, max_vacuum=block.max_vacuum)
     weights, again = None, tuned_on is not None and same_counts(tuned_on, block)
     if isinstance(fixed, Saved):
-        fixed.require_for(receiver)
+        fixed.require_for(certified.setup)
         # Weights from the menu stay paid for, since no test tells whether this block shares rounds with theirs.
         assert tuned_on is not None
         weights = prove_weights(receiver, tuned_on, fixed.bits, fixed.alpha, fixed.outcomes)

@@ -10,7 +10,8 @@ from scipy import special
 
 from characterize import InputError
 from characterize.files import PathLike, read_unicode
-from keyrate import Block, KeyRateError, Receiver, Weights
+from detcal.results.receivers import Setup, setup_for
+from keyrate import Block, KeyRateError, Weights
 from keyrate.finite import COUNTS
 
 # How often two independent blocks are taken for the same one.
@@ -47,12 +48,11 @@ class Saved(NamedTuple):
     choices: int
     tuned_on: Block
     outcomes: tuple[str, ...]
-    four_phase: bool = False
+    setup: Setup
 
-    def require_for(self, receiver: Receiver) -> None:
-        if self.four_phase != receiver.four_phase:
-            kind = "with" if self.four_phase else "without"
-            raise KeyRateError(f"the weights are for a receiver {kind} --four-phase, unlike this one. Tune new ones")
+    def require_for(self, setup: Setup) -> None:
+        if self.setup.flagged != setup.flagged:
+            raise KeyRateError(f"the weights are for a receiver {self.setup.flagged}, unlike this one. Tune new ones")
 
     def lowered_to(self, proven: Weights) -> float:
         """By how many bits at most. The weight of all_clicks is not saved for use, but follows from the others."""
@@ -70,8 +70,8 @@ def saved_weights(source: PathLike | Mapping[str, Any]) -> Saved:
             raise InputError(f"{where}: that result had no key, and holds no weights")
         tuned_on, bits = Block(**weights["tuned_on"]), np.array(weights["bits"], float)
         names = tuple(map(str, weights.get("outcomes", tuned_on.outcome_names)))
-        four_phase = bool(weights.get("four_phase"))
-        return Saved(bits, float(data["alpha"]), int(weights["choices"]), tuned_on, names, four_phase)
+        setup = setup_for(2, weights.get("four_phase"))
+        return Saved(bits, float(data["alpha"]), int(weights["choices"]), tuned_on, names, setup)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):

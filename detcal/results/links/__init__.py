@@ -4,28 +4,6 @@ from ._hold_offs import time_flag
 from ._length_study import BlockStudy
 from ._length_texts import BUDGET_LABELS, block_sentences, budget_shares, budget_table
 from ._planning import link_of, study_blocks
-from ._rate_study import CURVES, LinkStudy, link_table, study_calibrated, study_exact
+from ._rate_study import CURVES, LinkStudy, link_table, study_calibrated, study_exact, study_matrices
 from ._settings import OF_BLOCKS, OF_HOLD_OFFS, PRESETS, link_settings, with_link_options
 from ._signal import exact_signal
-
-__all__ = [
-    "BUDGET_LABELS",
-    "CURVES",
-    "OF_BLOCKS",
-    "OF_HOLD_OFFS",
-    "PRESETS",
-    "BlockStudy",
-    "LinkStudy",
-    "block_sentences",
-    "budget_shares",
-    "budget_table",
-    "exact_signal",
-    "link_of",
-    "link_settings",
-    "link_table",
-    "study_blocks",
-    "study_calibrated",
-    "study_exact",
-    "time_flag",
-    "with_link_options",
-]

@@ -110,7 +110,8 @@ def _study(
     secret, correct = settings.pop("epsilon_secret", 1e-10), settings.pop("epsilon_correct", 1e-15)
     epsilon = epsilons(certified, checked_epsilon("secret", secret), checked_epsilon("correct", correct))
     link, distance, notes, warnings = link_of(certified, settings)
-    notes += [of_lengths.optimised(freed)] * bool(freed)
+    if freed:
+        notes.append(of_lengths.optimised(freed))
     planner, z = None, link.z_probability if "z_probability" in settings else None
     if certified.receiver is not None:
         planner = Planner(
@@ -136,7 +137,7 @@ def link_of(certified: Certified, settings: dict[str, Any]) -> tuple[Link, float
                 "of photons, behind a shutter; `detcal keylength` takes measured counts"
             )
     signal = certified_signal(certified, settings)
-    notes = fill_in(settings, signal)
+    notes = fill_in(settings, signal, certified.setup)
     distance = require_range("distance", settings.pop("distance", 0.0), 0, 1e6)
     if len(settings["efficiencies"]) == 1:
         # The missing second detector sees nothing.

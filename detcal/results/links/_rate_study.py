@@ -1,6 +1,7 @@
 """A pair of detectors on a link: its rate, its range, and the curves that set the methods side by side."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,10 +9,18 @@ from typing import Any
 import numpy as np
 
 from characterize import InputError
-from detcal.options import ReceiverOptions, require_tight
+from characterize.files import PathLike
+from detcal.options import MethodOptions, ReceiverOptions, require_tight
 from detcal.output import figures, jsonable
-from detcal.results.pair import calibrated_gate, mismatches
-from detcal.results.receivers import Pair, conditions_record, pair_conditions
+from detcal.results.pair import calibrated_gate, exact_gate, mismatches
+from detcal.results.receivers import (
+    Pair,
+    conditions_record,
+    pair_conditions,
+    pair_setup,
+    read_matrices,
+    require_no_assumptions,
+)
 from detcal_findings import Answer, Condition, clause, of_bounds, of_links, of_rates
 from keyrate import (
     KeyRateError,
@@ -29,7 +38,7 @@ from keyrate.refusals import require_range
 from reconstruct.tomography import orthonormal
 
 from ._settings import DETECTOR_DECOYS, OF_BLOCKS
-from ._signal import Signal, calibrated_signal, fill_in
+from ._signal import Signal, calibrated_signal, exact_signal, fill_in
 
 CURVES = {
     "mismatch_ignored_insecure": "mismatch ignored (INSECURE)",
@@ -114,12 +123,17 @@ class LinkStudy:
             columns[f"{self.method}_per_second"] = columns[self.method] * self.link.clock_rate
         return columns
 
+    @property
+    def _obstacle(self) -> ZeroRate | None:
+        """What rules out key on any link."""
+        return self.mismatch.zero_rate if pair_setup(self.method).needs_bound else None
+
     @cached_property
     def zero_rate(self) -> ZeroRate | None:
         if self.rate.per_pulse > 0:
             return None
-        if self.mismatch.zero_rate is not None and self.method != "four_phase":
-            return self.mismatch.zero_rate
+        if self._obstacle is not None:
+            return self._obstacle
         link, lacks = self.link, None
         if link.source == "weak_coherent" and link.decoy in ("none", "lp"):
             lacks_vacuum = link.decoy == "lp" and 0 not in (*link.decoys, *(row.intensity for row in link.measured))
@@ -159,14 +173,11 @@ class LinkStudy:
             "bits_per_second": rate.pop("per_second"),
             "zero_rate": self.zero_rate,
             **conditions_record(self.conditions),
-        }
-        found |= {
             "distance_km": None if self.link.measured else self.distance_km,
             "max_distance_km": self.ranges[self.method],
-        }
-        found |= {"optimal_mu": best if not self.mismatch.zero_rate or self.method == "four_phase" else None} | rate
-        found["assumptions"] = self.assumptions
-        found |= {
+            "optimal_mu": None if self._obstacle else best,
+            **rate,
+            "assumptions": self.assumptions,
             "warnings": self.warnings,
             "notes": self.notes,
             "max_ratio": self.mismatch.max_ratio if isinstance(self.mismatch, Mismatch) else None,
@@ -198,6 +209,18 @@ def study_calibrated(pair: Pair, settings: dict[str, Any], method: str, options:
     return replace(study, premises=premises, warnings=warned, condition=None, conditions=conditions)
 
 
+def study_matrices(paths: Sequence[PathLike], settings: dict[str, Any], options: MethodOptions) -> LinkStudy:
+    require_no_assumptions(options.assumptions, options.pair)
+    matrices = [np.atleast_2d(matrix) for matrix in read_matrices(paths)]
+    mismatch = Mismatch.from_matrices(*matrices, names=(str(paths[0]), str(paths[1])))
+    smallest = min(np.linalg.eigvalsh(matrix.astype(complex))[0] for matrix in matrices)
+    gate = exact_gate(matrices) if settings.get("whole_gate") else None
+    study = study_exact(
+        gate.gate if gate else mismatch, exact_signal(matrices), smallest, settings, options.method, options.epsilon
+    )
+    return replace(study, premises=(*study.premises, *gate.premises[1:]), warnings=gate.warnings(())) if gate else study
+
+
 def study_exact(
     mismatch: Mismatch | WholeGate,
     signal: Signal,
@@ -212,7 +235,7 @@ def study_exact(
         require_tight(method, "--whole-gate")
     for name in OF_BLOCKS & settings.keys():
         raise InputError(f"{name} belongs to a key length, so it needs --pulses")
-    file, notes = settings.pop("measured_file", None), fill_in(settings, signal)
+    file, notes = settings.pop("measured_file", None), fill_in(settings, signal, pair_setup(method))
     tolerance, premises = settings.pop("attenuator_tolerance", None), [of_rates.exact_ratios()]
     if "detector_decoy" in settings:
         bases = [settings.pop(name) for name in DETECTOR_DECOYS if name in settings]
@@ -226,7 +249,8 @@ def study_exact(
             if tolerance is None
             else of_links.attenuator(tolerance)
         )
-        notes += [of_links.detector_decoy_of_z()] * (len(bases) < 2)
+        if len(bases) < 2:
+            notes.append(of_links.detector_decoy_of_z())
         notes.append(of_links.detector_decoy(smallest))
     if settings.pop("optimize", False):
         settings.pop("mu", None)

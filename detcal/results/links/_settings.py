@@ -11,6 +11,7 @@ from characterize.checks import quantity
 from characterize.files import PathLike
 from characterize.tables import read_toml, unknown_setting
 from detcal.options import OF_LENGTHS, LinkOptions, ReceiverOptions, TableOptions
+from detcal.results.receivers import setup_for
 from keyrate import Gain, GainCounts
 
 from ._measured import read_measured
@@ -26,6 +27,7 @@ DETECTOR_DECOYS = ("detector_decoy", "detector_decoy_x")
 OF_BLOCKS = frozenset({"pulses", "epsilon_secret", "epsilon_correct", *OF_LENGTHS})
 OF_HOLD_OFFS = frozenset({"joint_hold_off", "hold_off", "late_afterpulse"})
 _DETECTOR_DECOY = ("clicks", "attenuated_clicks", "transmission")
+_SWITCHES = ("optimize", "whole_gate", "four_phase")
 _OF_TABLES = [field.name for field in fields(TableOptions)]
 _KNOWN = [field.name for field in fields(LinkOptions) if field.name != "nu"] + [*_OF_TABLES, *OF_LENGTHS]
 
@@ -76,10 +78,10 @@ def with_link_options(options: Options, settings: Mapping[str, Any]) -> Options:
     A flag about the hold-off replaces the file's, and with it the late afterpulses, which belong to that hold-off.
     So does --four-phase, which needs none.
     """
-    stated = {name: settings[name] for name in OF_LENGTHS if name in settings and getattr(options, name) is None}
-    if stated.get("four_phase") is False:
-        del stated["four_phase"]
-    if options.hold_off_kind or options.assume_no_memory or options.four_phase:
+    given = settings.keys() - {name for name in _SWITCHES if settings.get(name) is False}
+    stated = {name: settings[name] for name in OF_LENGTHS if name in given and getattr(options, name) is None}
+    setup = setup_for(2, options.four_phase)
+    if options.hold_off_kind or options.assume_no_memory or not setup.needs_hold_off:
         stated = {name: stated[name] for name in stated.keys() - OF_HOLD_OFFS}
     return replace(options, **stated) if stated else options
 
@@ -98,7 +100,7 @@ def _typed(settings: dict[str, Any], where: str) -> dict[str, Any]:
             raise TypeError
         if "tagged_fraction" in settings or "detector_decoy" not in settings:
             raise InputError(f"{where}: give either a tagged fraction, or detector-decoy data that include the Z basis")
-    for name in ("optimize", "whole_gate", "four_phase"):
+    for name in _SWITCHES:
         if not isinstance(settings.get(name, False), bool):
             raise InputError(f"{where}: {name} must be true or false")
     return settings

@@ -8,7 +8,7 @@ import numpy as np
 
 from characterize import InputError
 from characterize.model import mode_difference
-from detcal.results.receivers import Certified
+from detcal.results.receivers import Certified, Setup
 from detcal_findings import of_links
 from keyrate import Link
 from keyrate.finite import USUAL_EC_EFFICIENCY
@@ -57,7 +57,7 @@ def _signal(
     if len(darks) == len(detectors):
         return Signal(diagonals, detectors[0].modes.names, 1 - math.prod(1 - each for each in darks))
     unused = "background" not in settings and any(detector.fits.dark for detector in detectors)
-    return Signal(diagonals, detectors[0].modes.names, None, (of_links.darks_unused(),) * unused)
+    return Signal(diagonals, detectors[0].modes.names, None, (of_links.darks_unused(),) if unused else ())
 
 
 def exact_signal(matrices: Sequence[np.ndarray]) -> Signal:
@@ -65,7 +65,7 @@ def exact_signal(matrices: Sequence[np.ndarray]) -> Signal:
     return Signal(diagonals, tuple(f"row {index} of the matrices" for index in range(diagonals.shape[1])))
 
 
-def fill_in(settings: dict[str, Any], signal: Signal) -> list[str]:
+def fill_in(settings: dict[str, Any], signal: Signal, setup: Setup) -> list[str]:
     """Gives ``settings`` the efficiencies and the background that they lack. Returns notes on where each came from."""
     notes, diagonals = list(settings.pop("notes", ())), signal.diagonals
     mode, fallback = settings.pop("signal_mode", None), settings.pop("fallback_background", None)
@@ -76,8 +76,7 @@ def fill_in(settings: dict[str, Any], signal: Signal) -> list[str]:
             )
         usable = np.flatnonzero(np.isfinite(diagonals).all(axis=0))
         if mode is None and usable.size:
-            # Of four detectors, one alone may be brightest where the others see little.
-            mode = int(usable[(np.sum if len(diagonals) == 2 else np.prod)(diagonals[:, usable], axis=0).argmax()])
+            mode = int(usable[setup.brightness(diagonals[:, usable]).argmax()])
         if not isinstance(mode, int) or mode not in usable:
             raise InputError(f"the signal mode must be a measured mode in use, one of {usable.tolist()}; found {mode}")
         settings["efficiencies"] = tuple(np.clip(diagonals[:, mode], 0, 1))
@@ -90,6 +89,7 @@ def fill_in(settings: dict[str, Any], signal: Signal) -> list[str]:
     if "measured" not in settings:
         usual = {"ec_efficiency": USUAL_EC_EFFICIENCY} if "pulses" in settings else {}
         defaults = {name: usual.get(name, getattr(Link, name)) for name in _WORTH_STATING if name not in settings}
-        notes += [of_links.defaults(defaults)] * bool(defaults)
+        if defaults:
+            notes.append(of_links.defaults(defaults))
         settings |= defaults
     return notes

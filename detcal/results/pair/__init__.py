@@ -5,21 +5,3 @@ from ._rating import mismatches, rate_exact, rate_pair
 from ._result import Result, rate_table
 from ._uncertainty import LONGER, changes, rate_over, remedies, typical_rates
 from ._whole_gate import calibrated_gate, exact_gate
-
-__all__ = [
-    "LONGER",
-    "MeasuredGates",
-    "Result",
-    "calibrated_gate",
-    "changes",
-    "exact_gate",
-    "gate_peak",
-    "measured_gates",
-    "mismatches",
-    "rate_exact",
-    "rate_over",
-    "rate_pair",
-    "rate_table",
-    "remedies",
-    "typical_rates",
-]

@@ -30,7 +30,7 @@ _CLEARLY = 7.0
 _MAX_BACKGROUND = 0.1
 
 
-class Gate(NamedTuple):
+class FittedGate(NamedTuple):
     """The fitted gate, without the pulse's blur. ``highest_row`` is a delay and its efficiency."""
 
     detector: str
@@ -40,7 +40,7 @@ class Gate(NamedTuple):
     highest_row: tuple[float, float]
 
 
-class Shift(NamedTuple):
+class TimeShift(NamedTuple):
     """A delay, the first detector's efficiency over the second's there, and the bits per detection that Eve learns."""
 
     delay: float
@@ -60,12 +60,12 @@ class MeasuredGates:
     fitted : whether the ratios are those of the fitted curves. If not, they are the rows', less their noise.
     """
 
-    gates: tuple[Gate, Gate]
+    gates: tuple[FittedGate, FittedGate]
     unit: str
     relative: bool
     offset: Measured | None
     span: tuple[float, float] | None
-    shifts: tuple[Shift, ...]
+    shifts: tuple[TimeShift, ...]
     fitted: bool
 
     @property
@@ -101,7 +101,7 @@ class MeasuredGates:
         length = self.span[1] - self.span[0] if self.span else 0
         return f"{round(delay, 2 - math.floor(math.log10(length))) + 0.0 if length else delay:.10g}"
 
-    def _gate_sentence(self, gate: Gate) -> str:
+    def _gate_sentence(self, gate: FittedGate) -> str:
         noun = "relative efficiency" if self.relative else "efficiency"
         delay, height = gate.highest_row
         highest = f"highest measured {noun} {height:.3g}, at {self._delay(delay)} {self.unit}"
@@ -151,7 +151,7 @@ def measured_gates(pair: Sequence[DetectorCalibration]) -> MeasuredGates | None:
     curves = np.array([_fitted_curve(each, delays / length) for each, length in zip(pair, lengths, strict=True)])
     inside = _within_gates(curves, values, errors)
     delays, values, errors, curves = delays[inside], values[:, inside], errors[:, inside], curves[:, inside]
-    fitted, span, shifts = False, None, tuple[Shift, ...]()
+    fitted, span, shifts = False, None, tuple[TimeShift, ...]()
     if delays.size:
         fitted, span = _same_ratio(curves, values, errors), (float(delays[0]), float(delays[-1]))
         shifts = _shifts(delays, *(_contrast(curves, 0 * errors) if fitted else _contrast(values, errors)))
@@ -180,14 +180,14 @@ def gate_peak(detector: DetectorCalibration) -> Measured | None:
     return Measured(detector.scale * value, error)
 
 
-def _gate(detector: DetectorCalibration, length: float, delays: np.ndarray, values: np.ndarray) -> Gate:
+def _gate(detector: DetectorCalibration, length: float, delays: np.ndarray, values: np.ndarray) -> FittedGate:
     """``length`` is the detector's unit of delay, in the pair's."""
     fit, top = detector.fits.gate, np.nanargmax(values)
     assert fit is not None
     center, width = (
         each and Measured(length * each.value, each.error and length * each.error) for each in (fit.center, fit.width)
     )
-    return Gate(detector.name, center, width, gate_peak(detector), (float(delays[top]), float(values[top])))
+    return FittedGate(detector.name, center, width, gate_peak(detector), (float(delays[top]), float(values[top])))
 
 
 def _fitted_curve(detector: DetectorCalibration, delays: np.ndarray) -> np.ndarray:
@@ -227,11 +227,11 @@ def _contrast(values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.nd
     return (low[0] - high[1]) / (low[0] + high[1]), (high[0] - low[1]) / (high[0] + low[1])
 
 
-def _shifts(delays: np.ndarray, least: np.ndarray, most: np.ndarray) -> tuple[Shift, ...]:
+def _shifts(delays: np.ndarray, least: np.ndarray, most: np.ndarray) -> tuple[TimeShift, ...]:
     """Where each detector is most surely ahead, with the contrast nearest to 0 that the noise allows."""
     rows = sorted([np.argmax(least), np.argmin(most)])
     chances = (1 + np.clip(0, least[rows], most[rows])) / 2
     return tuple(
-        Shift(float(delay), float(p / (1 - p)), float(1 - binary_entropy(p)))
+        TimeShift(float(delay), float(p / (1 - p)), float(1 - binary_entropy(p)))
         for delay, p in zip(delays[rows], chances, strict=True)
     )

@@ -8,16 +8,8 @@ from typing import Any
 import numpy as np
 
 from detcal.options import RateOptions
-from detcal.output import (
-    METHOD_NAMES,
-    down,
-    epsilon_text,
-    errors_text,
-    jsonable,
-    rate_text,
-    up,
-)
-from detcal.results.receivers import Answered, Route, pair_conditions
+from detcal.output import METHOD_NAMES, down, epsilon_text, errors_text, jsonable, rate_text, up
+from detcal.results.receivers import Answered, Route, pair_conditions, pair_setup
 from detcal.results.sheets import stored_sheets
 from detcal.templates import render
 from detcal_findings import Answer, Condition, of_bounds, of_rates
@@ -102,6 +94,10 @@ class Result(Answered):
     @property
     def headline(self) -> KeyRates:
         return self.certified or self.estimate
+
+    def max_ratio(self, kind: str) -> float | None:
+        """Between the two detectors, by the "estimate" or as "certified"."""
+        return (self.estimate if kind == "estimate" else self.headline).mismatch.max_ratio
 
     @property
     def key_rate(self) -> float:
@@ -207,7 +203,7 @@ class Result(Answered):
         if self.whole_gate:
             extent = "whole gate, " if self.options.window is None else ""
             scope[1] = f"{extent}at a single-photon yield of {self.whole_gate.gain:g}"
-        if self.bound and self.method != "four_phase":
+        if self.bound and pair_setup(self.method).needs_bound:
             scope.append(epsilon_text(self.epsilon))
         headline = f"{rate_text(self.key_rate)} secret bits per sifted detection for {pair}"
         return Answer(headline, of_rates.use(scope), self.conditions)

@@ -3,20 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from scipy import linalg
 
 from characterize import InputError
 from detcal.options import RateOptions
 from detcal.output import down, epsilon_text, errors_text, jsonable, rate_text, up
-from detcal.results.receivers import (
-    Answered,
-    Certified,
-    Route,
-    extreme_ratios,
-    require_rate_options,
-)
+from detcal.results.receivers import Answered, Certified, Route, require_rate_options
 from detcal.results.sheets import stored_sheets
 from detcal_findings import Answer, Condition, joined, of_rates
 from keyrate import PassiveRate, Receiver, ZeroRate, passive_rate, verify
@@ -44,6 +39,7 @@ class PassiveResult(Answered):
     qber: float
     qber_x: float
     find_routes: Callable[["PassiveResult"], Sequence[Route]] | None = None
+    whole_gate: ClassVar[None] = None
 
     @cached_property
     def routes(self) -> tuple[Route, ...]:
@@ -109,7 +105,7 @@ class PassiveResult(Answered):
         for name, sides in BIASES.items():
             ratios = None if shares is None else np.divide(*(shares[:, side].sum(axis=1) for side in sides))
             allowed = None if ratios is None else (float(ratios.min()), float(ratios.max()))
-            sums = [np.sum([fitted[k] for k in side], axis=0) for side in sides if len(fitted) == 4]
+            sums = [np.sum([fitted[k] for k in side], axis=0) for side in sides if len(fitted) == len(self.detectors)]
             found[name] = {"estimate": extreme_ratios(*sums) if sums else None, "certified": allowed}
         return found
 
@@ -181,3 +177,14 @@ def bias_table(result: PassiveResult) -> list[list[str]]:
         ratio = " over ".join(" + ".join(result.detectors[k] for k in side) for side in sides)
         rows.append([label, ratio, *map(span, result.biases[name].values())])
     return rows
+
+
+def extreme_ratios(first: np.ndarray | None, second: np.ndarray | None) -> tuple[float, float] | None:
+    """The smallest and largest generalised eigenvalue; None unless both matrices are positive."""
+    if first is None or second is None or not np.isfinite([first, second]).all():
+        return None
+    try:
+        low, high = linalg.eigvalsh(first, second)[[0, -1]]
+    except linalg.LinAlgError:
+        return None
+    return (float(low), float(high)) if low > 1e-9 * high else None

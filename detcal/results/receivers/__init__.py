@@ -1,44 +1,16 @@
 """Which detectors are rated, what is certified of them, and the conditions that every headline carries."""
 
-from ._answered import Answered, conditions_record, of_block
-from ._certified import Certified, Stated
-from ._certify import certify, pair_conditions, stated_receiver
-from ._choosing import (
-    Pair,
-    choose_detectors,
-    loaded,
-    positions,
-    read_matrices,
+from ._active import read_matrices
+from ._answered import Answered, LengthRoute, Route, conditions_record, of_block
+from ._certified import Certified, Setup, Stated
+from ._certify import (
+    certify,
+    pair_conditions,
     require_distinct,
     require_no_assumptions,
-    require_one_receiver,
     require_pair_options,
     require_rate_options,
+    stated_receiver,
 )
+from ._choosing import Pair, choose_detectors, loaded, pair_setup, positions, require_one_receiver, setup_for
 from ._hold_off import MemorySource
-from ._ratios import extreme_ratios
-from ._route import Route
-
-__all__ = [
-    "Answered",
-    "Certified",
-    "MemorySource",
-    "Pair",
-    "Route",
-    "Stated",
-    "certify",
-    "choose_detectors",
-    "conditions_record",
-    "extreme_ratios",
-    "loaded",
-    "of_block",
-    "pair_conditions",
-    "positions",
-    "read_matrices",
-    "require_distinct",
-    "require_no_assumptions",
-    "require_one_receiver",
-    "require_pair_options",
-    "require_rate_options",
-    "stated_receiver",
-]

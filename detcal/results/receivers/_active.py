@@ -1,19 +1,22 @@
 """An active pair: two detectors behind Bob's choice of basis."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from characterize import InputError
-from characterize.files import sha256
+from characterize.files import PathLike, require_file, sha256
+from characterize.tables import read_npy
 from detcal.options import ReceiverOptions
 from detcal_findings import Condition, conditions, of_lengths, of_passive, of_rates
 from keyrate import Mismatch, Receiver
+from reconstruct import RatioBound
+from reconstruct.bounds import conditions_of
 
-from ._bounded import covering, of_memory, with_bound, within_capacity
+from ._bounded import covering, no_memory, of_memory, with_bound, within_capacity
 from ._certified import Certified, Setup, Stated
-from ._choosing import read_matrices
 
 
 class ActiveSetup(Setup):
@@ -59,6 +62,12 @@ class ActiveSetup(Setup):
     def conditions(self, certified: Certified) -> list[Condition]:
         return [conditions.SHUTTER, *of_memory(certified), conditions.DOUBLE_CLICKS]
 
+    def of_rate(self, bound: RatioBound | None, whole_gate: bool, photons: list[Condition]) -> list[Condition]:
+        if bound is None or bound.joint is None:
+            return [conditions.EXACT_RATIOS, *photons, conditions.SHUTTER, conditions.NO_MEMORY]
+        own = conditions_of(bound.joint, () if whole_gate else bound.warnings)
+        return [*own, *photons, conditions.SHUTTER, no_memory(bound.joint.detectors)]
+
     def ratios(self, receiver: Receiver) -> np.ndarray:
         return np.divide(*receiver.corners.T)[[0, -1]]
 
@@ -69,3 +78,11 @@ def as_pair(found: Certified, options: ReceiverOptions) -> Certified:
     if any(each.among_four for each in found.detectors):
         return found.without_key("passive_receiver", of_passive.pair_of_four(found.names))
     return found
+
+
+def read_matrices(paths: Sequence[PathLike]) -> list[np.ndarray]:
+    matrices = []
+    for path in paths:
+        with require_file(path).open("rb") as file:
+            matrices.append(read_npy(file, str(path)))
+    return matrices

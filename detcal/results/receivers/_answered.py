@@ -1,7 +1,8 @@
-"""What every rate and length shares: an answer, and its place in the JSON."""
+"""What every rate and length shares: an answer, its place in the JSON, and the routes to a better one."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 from detcal.output import remarks_record
@@ -42,3 +43,43 @@ def conditions_record(found: Iterable[Condition]) -> dict[str, Any]:
 def of_block(pulses: bool) -> list[Condition]:
     """What every key length needs of Alice's source and of the announcements."""
     return [conditions.INDEPENDENT_PULSES, conditions.NO_TIME_TAGS] if pulses else [conditions.NO_TIME_TAGS]
+
+
+@dataclass(frozen=True)
+class Route:
+    """One change, taken by itself.
+
+    Attributes
+    ----------
+    action : what to do in hardware, or to take on trust.
+    key_rate : what that gives, in the result's units.
+    basis : how sure that rate is.
+    flags : words to add to the same command, which then gives exactly ``key_rate``. None where a new measurement is
+        needed, and the rate is a prediction.
+    """
+
+    action: str
+    key_rate: float
+    basis: str
+    flags: list[str] | None = None
+
+    @property
+    def needs(self) -> str:
+        return f"{self.action} The rate is {self.basis}."
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"flags": self.flags, "key_rate": self.key_rate, "needs": self.needs}
+
+
+@dataclass(frozen=True)
+class LengthRoute(Route):
+    """Its ``key_rate`` is ``key_length`` per key detection. The ``flags`` are None if it needs a new block."""
+
+    key_length: int = 0
+
+    @property
+    def needs(self) -> str:
+        return f"{self.action} The length is {self.basis}."
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"key_length": self.key_length}

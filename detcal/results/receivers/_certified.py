@@ -34,12 +34,15 @@ class Setup(ABC):
     ----------
     kind : its `keyrate.Receiver.kind`.
     flaw : what privacy amplification pays for in its measurement.
+    flagged : how a message tells its flags from those of other kinds.
+    needs_bound : its key rests on a bound on the mismatch.
     needs_hold_off : only a hold-off covers its detectors' memory.
     """
 
     kind: ClassVar[str]
     flaw = "the mismatch"
-    needs_hold_off = True
+    flagged = "without --four-phase"
+    needs_hold_off = needs_bound = True
 
     @abstractmethod
     def calibrated(self, found: "Certified", options: ReceiverOptions, finite: bool) -> "Certified":
@@ -55,6 +58,10 @@ class Setup(ABC):
     def ratios(self, receiver: Receiver) -> np.ndarray | None:
         """The ends of the interval that holds all ratios, if one describes it."""
         return None
+
+    def brightness(self, efficiencies: np.ndarray) -> np.ndarray:
+        """For each mode, from detectors x modes. The honest signal takes the brightest."""
+        return efficiencies.sum(axis=0)
 
     def require_link(self, link: Link, certified: "Certified") -> None:
         """Refuses one that a forecast for this receiver cannot use."""

@@ -1,27 +1,24 @@
-"""From calibrated detectors, or from what the user states, to a `Certified` receiver of the right kind."""
+"""From calibrated detectors, or from what the user states, to a `Certified` receiver, or a refusal."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
 from characterize import InputError
-from detcal.options import ReceiverOptions
+from detcal.options import BEYOND_PAIRS, OF_LENGTHS, ReceiverOptions
 from detcal_findings import Condition, conditions
 from keyrate.receiver import PLACES
-from reconstruct import DetectorCalibration, RatioBound
-from reconstruct.bounds import conditions_of
+from reconstruct import Assumptions, DetectorCalibration, RatioBound
+from reconstruct.bounds import same_scan
 
-from ._active import ActiveSetup
-from ._bounded import no_memory
-from ._certified import Certified, Setup, Stated
-from ._choosing import require_distinct, require_no_assumptions
-from ._four_phase import FourPhaseSetup, of_swapping
+from ._certified import Certified, Stated
+from ._choosing import pair_setup, setup_for
 from ._hold_off import MemorySource, cover
-from ._passive import PassiveSetup
 
 
 def certify(detectors: Sequence[DetectorCalibration], options: ReceiverOptions, *, finite: bool) -> Certified:
     require_distinct(detectors)
-    setup = _setup(len(detectors) == len(PLACES), options)
+    setup = setup_for(len(detectors), options.four_phase)
     source = MemorySource(tuple(detectors), options.epsilon / 2, options.recovery_seconds)
     inputs = tuple(dict.fromkeys(entry for detector in detectors for entry in detector.scan.inputs))
     found = Certified(setup, tuple(each.name for each in detectors), inputs=inputs, memory_source=source)
@@ -30,17 +27,8 @@ def certify(detectors: Sequence[DetectorCalibration], options: ReceiverOptions, 
 
 def stated_receiver(given: Stated, options: ReceiverOptions) -> Certified:
     require_no_assumptions(options.assumptions, options.pair)
-    return _with_memory(_setup(given.efficiencies is not None, options).stated(given, options), options)
-
-
-def _setup(four_detectors: bool, options: ReceiverOptions) -> Setup:
-    if four_detectors and options.four_phase:
-        raise InputError(
-            "--four-phase is for one or two detectors behind Bob's phase modulator, and this is a passive receiver"
-        )
-    if four_detectors:
-        return PassiveSetup()
-    return FourPhaseSetup() if options.four_phase else ActiveSetup()
+    setup = setup_for(2 if given.efficiencies is None else len(PLACES), options.four_phase)
+    return _with_memory(setup.stated(given, options), options)
 
 
 def _with_memory(found: Certified, options: ReceiverOptions) -> Certified:
@@ -61,9 +49,35 @@ def pair_conditions(
 
     A link says itself what it assumes of several photons at Bob.
     """
-    joint = bound.joint if bound else None
-    detectors, photons = joint.detectors if joint else (), [] if on_link else [conditions.ONE_PHOTON]
-    if method == "four_phase":
-        return conditions.FOUR_PHASES, *photons, *of_swapping(detectors), conditions.DOUBLE_CLICKS
-    own = conditions_of(joint, () if whole_gate else bound.warnings) if bound and joint else [conditions.EXACT_RATIOS]
-    return *own, *photons, conditions.SHUTTER, no_memory(detectors), conditions.DOUBLE_CLICKS
+    photons = [] if on_link else [conditions.ONE_PHOTON]
+    return *pair_setup(method).of_rate(bound, whole_gate, photons), conditions.DOUBLE_CLICKS
+
+
+def require_no_assumptions(assumptions: Assumptions, pair: tuple[str, str] | None) -> None:
+    if assumptions != Assumptions() or pair:
+        raise InputError(
+            "--assume-diagonal, --max-coherence, --shutter, --max-dark, --max-fluctuation and --pair apply to "
+            "calibrations, not to exact input"
+        )
+
+
+def require_rate_options(options: ReceiverOptions) -> None:
+    options.require_unused(
+        ["four_phase"],
+        "is for key lengths: `detcal keylength` and `detcal link --pulses`. For a pair's asymptotic rate, give "
+        "--method four_phase",
+    )
+    options.require_unused(
+        OF_LENGTHS, "has no part in an asymptotic rate. `detcal keylength` and `detcal link --pulses` take it"
+    )
+
+
+def require_pair_options(options: ReceiverOptions) -> None:
+    require_rate_options(options)
+    options.require_unused(BEYOND_PAIRS, "has no part in a pair's asymptotic rate. Leave it out")
+
+
+def require_distinct(detectors: Sequence[DetectorCalibration]) -> None:
+    for one, other in itertools.combinations(detectors, 2):
+        if one.name == other.name and same_scan(one, other):
+            raise InputError(f"the pair holds the same measurement of {one.name} twice, which would show no mismatch")

@@ -1,21 +1,36 @@
-"""Which detectors, or which exact matrices, a job rates."""
+"""Which detectors a job rates, and which kind of receiver they make. Other code asks the `Setup` chosen here."""
 
-import itertools
 import os
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from characterize import Detector, InputError
-from characterize.files import PathLike, require_file
+from characterize.files import PathLike
 from characterize.model import BASES, passive_order
-from characterize.tables import read_npy
-from detcal.options import BEYOND_PAIRS, OF_LENGTHS, ReceiverOptions
-from reconstruct import Assumptions, Calibration, DetectorCalibration, read_calibration
-from reconstruct.bounds import same_scan
+from keyrate.receiver import PLACES
+from reconstruct import Calibration, DetectorCalibration, read_calibration
+
+from ._active import ActiveSetup
+from ._certified import Setup
+from ._four_phase import FourPhaseSetup
+from ._passive import PassiveSetup
 
 Pair = tuple[DetectorCalibration, DetectorCalibration]
+
+
+def setup_for(detectors: int, four_phase: bool | None) -> Setup:
+    if detectors != len(PLACES):
+        return FourPhaseSetup() if four_phase else ActiveSetup()
+    if four_phase:
+        raise InputError(
+            "--four-phase is for one or two detectors behind Bob's phase modulator, and this is a passive receiver"
+        )
+    return PassiveSetup()
+
+
+def pair_setup(method: str) -> ActiveSetup | FourPhaseSetup:
+    """The receiver that a pair's asymptotic ``method`` rates."""
+    return FourPhaseSetup() if method == "four_phase" else ActiveSetup()
 
 
 def loaded(calibration: Calibration | PathLike) -> Calibration:
@@ -42,16 +57,15 @@ def positions(detectors: Sequence[Detector], wanted: tuple[str, str] | None, whe
         found = ", ".join(f"{d.name} at {d.basis or '?'}{'?' if d.bit is None else d.bit}" for d in detectors)
         raise InputError(
             f"{where}: a passive receiver needs one detector at each of Z0, Z1, X0 and X1, by basis and bit; found "
-            f"{found}. "
-            "For an active receiver, give --pair A B"
+            f"{found}. For an active receiver, give --pair A B"
         )
     zeros, ones = ([index for index, bit in enumerate(bits) if bit == value] for value in (0, 1))
     if len(zeros) == len(ones) == 1:
         return zeros[0], ones[0]
     if len(bits) > 2 or len(zeros) > 1 or len(ones) > 1:
+        other = ", or place a passive receiver's four by their basis and bit" if len(bits) >= 4 else ""
         raise InputError(
-            f"{where}: it is unclear which of {', '.join(names)} detect bit 0 and bit 1. Say so with --pair A B"
-            + ", or place a passive receiver's four by their basis and bit" * (len(bits) >= 4)
+            f"{where}: it is unclear which of {', '.join(names)} detect bit 0 and bit 1. Say so with --pair A B{other}"
         )
     return (1, 0) if zeros == [1] or ones == [0] else (0, 1)
 
@@ -71,44 +85,6 @@ def choose_detectors(
     # A pair's own files may not show that it was taken out of four.
     taken_out = wanted is not None and len(calibrations) > 1 and passive_order(records)
     return [each.as_one_of_four() for each in chosen] if taken_out else chosen
-
-
-def read_matrices(paths: Sequence[PathLike]) -> list[np.ndarray]:
-    matrices = []
-    for path in paths:
-        with require_file(path).open("rb") as file:
-            matrices.append(read_npy(file, str(path)))
-    return matrices
-
-
-def require_no_assumptions(assumptions: Assumptions, pair: tuple[str, str] | None) -> None:
-    if assumptions != Assumptions() or pair:
-        raise InputError(
-            "--assume-diagonal, --max-coherence, --shutter, --max-dark, --max-fluctuation and --pair apply to "
-            "calibrations, not to exact input"
-        )
-
-
-def require_rate_options(options: ReceiverOptions) -> None:
-    options.require_unused(
-        ["four_phase"],
-        "is for key lengths: `detcal keylength` and `detcal link --pulses`. For a pair's asymptotic rate, give "
-        "--method four_phase",
-    )
-    options.require_unused(
-        OF_LENGTHS, "has no part in an asymptotic rate. `detcal keylength` and `detcal link --pulses` take it"
-    )
-
-
-def require_pair_options(options: ReceiverOptions) -> None:
-    require_rate_options(options)
-    options.require_unused(BEYOND_PAIRS, "has no part in a pair's asymptotic rate. Leave it out")
-
-
-def require_distinct(detectors: Sequence[DetectorCalibration]) -> None:
-    for one, other in itertools.combinations(detectors, 2):
-        if one.name == other.name and same_scan(one, other):
-            raise InputError(f"the pair holds the same measurement of {one.name} twice, which would show no mismatch")
 
 
 def require_one_receiver(calibrations: Sequence[object], *stated: object, four_phase: bool | None = None) -> None:

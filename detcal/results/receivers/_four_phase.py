@@ -10,7 +10,7 @@ from characterize import InputError
 from detcal.options import ReceiverOptions
 from detcal_findings import Condition, conditions, joined, of_swaps
 from keyrate import Link, Receiver
-from reconstruct import DetectorCalibration
+from reconstruct import DetectorCalibration, RatioBound
 
 from ._active import ActiveSetup, as_pair
 from ._certified import Certified, Setup, Stated
@@ -21,7 +21,8 @@ _HALF = Receiver.with_four_phases().capacity / 2
 
 
 class FourPhaseSetup(Setup):
-    kind, flaw, needs_hold_off = "four_phase", "double clicks", False
+    kind, flaw, flagged = "four_phase", "double clicks", "with --four-phase"
+    needs_hold_off = needs_bound = False
 
     def calibrated(self, found: Certified, options: ReceiverOptions, finite: bool) -> Certified:
         scanned = Scanned(found.detectors)
@@ -49,6 +50,9 @@ class FourPhaseSetup(Setup):
 
     def conditions(self, certified: Certified) -> list[Condition]:
         return of_swapping(certified.detectors)
+
+    def of_rate(self, bound: RatioBound | None, whole_gate: bool, photons: list[Condition]) -> list[Condition]:
+        return [conditions.FOUR_PHASES, *photons, *of_swapping(bound.joint.detectors if bound and bound.joint else ())]
 
     def require_link(self, link: Link, certified: Certified) -> None:
         """A forecast must not break the condition on which its own length rests."""

@@ -44,6 +44,10 @@ class PassiveSetup(Setup):
     def conditions(self, certified: Certified) -> list[Condition]:
         return [conditions.SHUTTER, *of_memory(certified), conditions.MULTIPLE_CLICKS]
 
+    def brightness(self, efficiencies: np.ndarray) -> np.ndarray:
+        """One detector alone may be brightest where the others see little."""
+        return efficiencies.prod(axis=0)
+
 
 def _with_darks(found: Certified, bound: ReceiverBound, options: ReceiverOptions) -> Certified:
     darks, per_second = bound.darks, np.array([each.scan.source == "continuous" for each in bound.joint.detectors])

@@ -1,11 +1,13 @@
 """The figures of one detector, under their JSON keys."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from characterize.datasheets import Decay, DetectorSheet, Figure, Unknown
 from detcal.options import DatasheetOptions
 from detcal.output import jsonable
 from detcal_findings import of_datasheets
+from reconstruct import DetectorCalibration
 
 _WIDTHS = {"width_tenth": 0.1, "width_hundredth": 0.01}
 
@@ -37,3 +39,9 @@ def sheet_record(sheet: DetectorSheet, asked: DatasheetOptions) -> dict[str, Any
         else:
             record[key] = figure._asdict() if isinstance(figure, Decay) else figure
     return jsonable(record | {"reasons": reasons, "warnings": sheet.warnings})
+
+
+def stored_sheets(detectors: Iterable[DetectorCalibration], epsilon: float) -> dict[str, Any]:
+    """By detector, as `detcal datasheet` prints them. Those without one are left out."""
+    asked = DatasheetOptions(epsilon=epsilon)
+    return {each.name: sheet_record(sheet, asked) for each in detectors if (sheet := each.record.datasheet)}
