@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from ._clicks import Bits, Columns, Z
-from ._evidence import LOSSY, Choice, Share
+from ._evidence import LOSSY, BinaryChoice, Share
 from ._kind import Detectors, ListKind, Outcomes
 
 
@@ -41,5 +41,5 @@ class ActiveList(ListKind):
             return []
         return [Share("Bob's basis is Z", sample["bob_basis"] == Z, bob_z, bob_z, LOSSY, "--bob-z-probability")]
 
-    def choices(self, sample: Columns) -> list[Choice]:
-        return [Choice.of("Bob's basis", sample["bob_basis"], is_basis=True)]
+    def choices(self, sample: Columns) -> list[BinaryChoice]:
+        return [BinaryChoice.of("Bob's basis", sample["bob_basis"], is_basis=True)]

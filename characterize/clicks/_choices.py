@@ -17,7 +17,7 @@ import numpy as np
 from detcal_findings import Finding, of_tallies
 
 from ._clicks import BLANK, Columns, X, Z
-from ._evidence import BLIND, LOSSY, Choice, Share, needed
+from ._evidence import BLIND, LOSSY, BinaryChoice, Share, needed
 from ._kind import ListKind
 from ._repetition import repetitions
 
@@ -91,21 +91,21 @@ def _of_intensities(rows: np.ndarray, source: Mapping[float, float]) -> Iterator
         yield Share(what, brighter, p / (p + p_dim), p * mu / (p * mu + p_dim * dim), _DIMMED, "--probability")
 
 
-def _settings(kind: ListKind, sample: Columns, source: Mapping[float, float]) -> Iterator[Choice]:
+def _settings(kind: ListKind, sample: Columns, source: Mapping[float, float]) -> Iterator[BinaryChoice]:
     """The choices that are made in every round, and that no detector favours."""
-    yield Choice.of("Alice's basis", sample["alice_basis"], is_basis=True)
+    yield BinaryChoice.of("Alice's basis", sample["alice_basis"], is_basis=True)
     yield from kind.choices(sample)
     if source:
         mu = max(source)
         # As the channel fades, the brightest one's share moves between that in the dark and that of the light.
         span = source[mu], source[mu] * mu / sum(p * each for each, p in source.items())
-        yield Choice.of("Alice's intensity", sample["intensity"] == list(source).index(mu), span=span)
+        yield BinaryChoice.of("Alice's intensity", sample["intensity"] == list(source).index(mu), span=span)
 
 
-def _bit(sample: Columns, crossed: np.ndarray, results: np.ndarray, basis: int) -> Choice:
+def _bit(sample: Columns, crossed: np.ndarray, results: np.ndarray, basis: int) -> BinaryChoice:
     values = np.where(sample["alice_basis"] == basis, sample["alice_bit"], BLANK)
     fair = np.where(crossed, values, BLANK)
     # Dead times can foretell Bob's result, and through misalignment that tells a little of the bit.
     given = [fair[(fair != BLANK) & (results == result)] for result in (0, 1)]
     span = tuple(float(np.clip(np.mean(each), (1 - _LEAK) / 2, (1 + _LEAK) / 2)) for each in given if len(each))
-    return Choice.of(f"Alice's {'ZX'[basis]} bit", values, fair, span)
+    return BinaryChoice.of(f"Alice's {'ZX'[basis]} bit", values, fair, span)

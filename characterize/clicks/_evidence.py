@@ -71,7 +71,7 @@ class Guesses:
 
 
 @dataclass(frozen=True)
-class Choice:
+class BinaryChoice:
     """A choice between 0 and 1, in each round of a sample.
 
     Attributes
@@ -99,7 +99,7 @@ class Choice:
         span: tuple[float, ...] = (),
         *,
         is_basis: bool = False,
-    ) -> "Choice":
+    ) -> "BinaryChoice":
         """An honest link may move the share of ones over ``span``."""
         fair = values if fair is None else fair
         share = int(np.count_nonzero(fair == 1)) / max(int(np.count_nonzero(fair != BLANK)), 1)

@@ -11,7 +11,7 @@ from detcal_findings import Finding, of_swaps
 
 from ._active import ActiveList
 from ._clicks import Bits, Columns
-from ._evidence import BLIND, LOSSY, Choice, Share
+from ._evidence import BLIND, LOSSY, BinaryChoice, Share
 from ._kind import ListKind, Outcomes
 
 _PAIR = ActiveList()
@@ -56,5 +56,5 @@ class FourPhaseList(ListKind):
         swaps = _SwapShare("The swap is 1", sample["swap"] == 1, 0.5, 0.5, (BLIND[0], LOSSY[1]))
         return [*_PAIR.shares(sample, bob_z), swaps]
 
-    def choices(self, sample: Columns) -> list[Choice]:
-        return [*_PAIR.choices(sample), Choice.of("Bob's swap", sample["swap"])]
+    def choices(self, sample: Columns) -> list[BinaryChoice]:
+        return [*_PAIR.choices(sample), BinaryChoice.of("Bob's swap", sample["swap"])]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._clicks import Bits, Columns
-from ._evidence import Choice, Share
+from ._evidence import BinaryChoice, Share
 
 
 class Detectors(NamedTuple):
@@ -73,6 +73,6 @@ class ListKind(ABC):
         """How often Bob's choices must come."""
         return []
 
-    def choices(self, sample: Columns) -> list[Choice]:
+    def choices(self, sample: Columns) -> list[BinaryChoice]:
         """Bob's, which must be fresh and apart from Alice's."""
         return []

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ._clicks import BLANK
-from ._evidence import Choice, Guesses, needed
+from ._evidence import BinaryChoice, Guesses, needed
 
 # Short cycles, shift registers, and the sizes of memories and of tables.
 _USUAL = {
@@ -38,7 +38,7 @@ _MOST_GUESSES = 2**15
 _NEARLY = 0.8
 
 
-def repetitions(rounds: np.ndarray, choices: Sequence[Choice]) -> Iterator[tuple[Choice, int, Guesses]]:
+def repetitions(rounds: np.ndarray, choices: Sequence[BinaryChoice]) -> Iterator[tuple[BinaryChoice, int, Guesses]]:
     """Each choice that repeats, with its period. The search may pick any period, so all are paid for."""
     rounds, enough = rounds - rounds[0], needed(len(choices) * (_LONGEST + len(_USUAL)))
     choices = [each for each in choices if 0 < each.share < 1]
@@ -54,7 +54,7 @@ def repetitions(rounds: np.ndarray, choices: Sequence[Choice]) -> Iterator[tuple
                     break
 
 
-def _test(rounds: np.ndarray, choices: Sequence[Choice], period: int) -> list[Guesses]:
+def _test(rounds: np.ndarray, choices: Sequence[BinaryChoice], period: int) -> list[Guesses]:
     # One sort orders the rounds by their phase in the period, and then by their index, which fills the low bits.
     bits = (len(rounds) - 1).bit_length()
     keys = rounds - rounds // period * period  # NumPy divides by one number several times faster than it takes `%`.
@@ -69,7 +69,7 @@ def _test(rounds: np.ndarray, choices: Sequence[Choice], period: int) -> list[Gu
     return [choice.guessed(choice.values[earlier], later) for choice in choices]
 
 
-def _search(rounds: np.ndarray, choice: Choice) -> list[int]:
+def _search(rounds: np.ndarray, choice: BinaryChoice) -> list[int]:
     """The periods with the highest likelihood of a loop, from what follows the rarer value at each lag."""
     rare, p = int(choice.share < 0.5), min(choice.share, 1 - choice.share)
     origins, targets = rounds[choice.values == rare], rounds[choice.fair != BLANK]

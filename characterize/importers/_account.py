@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from characterize.files import plain
+from characterize.files import plain, remark, remarks_in, warnings_in
 from characterize.model import Modes, Scan
 from characterize.tables import Reading, Recipe
 
@@ -28,7 +28,7 @@ def account(
     found, remarks = _file_metadata(readings, recipe)
     lines += dict.fromkeys([*notes, *remarks])
     if idle := _idle_settings(scan, readings, recipe):
-        lines.append(f"note: settings without effect: {', '.join(idle)}")
+        lines.append(remark(f"settings without effect: {', '.join(idle)}"))
     lines += [f"{scan.domain} domain, {scan.source} source, {scan.scale} light level", _describe(scan.modes)]
     for name, detector in scan.detectors.items():
         tables = [f"{kind} {len(t):,} rows, {t.clicks.sum():,.0f} clicks" for kind, t in detector.tables.items()]
@@ -43,12 +43,12 @@ def account(
 
 def import_warnings(scan: Scan) -> list[str]:
     """What the import that made ``scan`` warned of."""
-    return _marked(scan, "warning: ")
+    return warnings_in(_lines(scan))
 
 
 def import_remarks(scan: Scan) -> list[str]:
     """What every result must repeat of that import: its warnings, and the choices that it made itself."""
-    return import_warnings(scan) + _marked(scan, "note: ")
+    return import_warnings(scan) + remarks_in(_lines(scan))
 
 
 def datasheet_use(scan: Scan) -> list[str]:
@@ -56,9 +56,9 @@ def datasheet_use(scan: Scan) -> list[str]:
     return str(scan.metadata.get(DATASHEET_USE, "")).splitlines()
 
 
-def _marked(scan: Scan, mark: str) -> list[str]:
+def _lines(scan: Scan) -> list[str]:
     lines = map(str.strip, [*str(scan.metadata.get("import", "")).splitlines(), *datasheet_use(scan)])
-    return list(dict.fromkeys(line.removeprefix(mark) for line in lines if line.startswith(mark)))
+    return list(dict.fromkeys(lines))
 
 
 def _file_metadata(readings: list[Reading], recipe: Recipe) -> tuple[dict[str, Any], list[str]]:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from characterize.checks import InputError
+from characterize.files import warning
 from characterize.tables import Reading
 
 # A scan over an edge also rises in every row, but seldom for this long.
@@ -43,7 +44,7 @@ def _point_out_counters(reading: Reading, own: dict[str, np.ndarray], stated: li
         return
     if "clicks" not in (*rising, *stated) or not {"gates", "seconds"} & {*rising, *stated}:
         # The rising edge of a gate looks like this too. Only a clock that runs along makes it near certain.
-        reading.sheet.notes.append(f"warning: {said}. If they are totals so far, give {flag}")
+        reading.sheet.notes.append(warning(f"{said}. If they are totals so far, give {flag}"))
         return
     raise InputError(
         f"{reading.sheet.where}: {said}. If they are totals so far, give {flag}; if each row stands alone, "

@@ -9,7 +9,7 @@ import numpy as np
 
 from characterize.checks import InputError, quantity
 from characterize.datasheets import Datasheet, DetectorSheet, Figure, Unknown, datasheet_file, read_datasheet
-from characterize.files import plain, sha256
+from characterize.files import made_from, plain, sha256, warning, warnings_in
 from characterize.model import (
     CountModel,
     Detector,
@@ -27,7 +27,6 @@ from characterize.tables import Recipe, listed
 from detcal_findings import of_corrections as say
 from detcal_findings import of_datasheets
 
-from . import _efficiencies, _histograms
 from ._account import DATASHEET_USE, datasheet_use
 
 # Clocks differ by parts per million, and a rate is often typed to three digits. Anything more is another setting.
@@ -75,13 +74,13 @@ def _applied(scan: Scan, datasheet: Datasheet | str, channels: str | None, gate_
         datasheet = read_datasheet(path)
         lines = [f"datasheet {path} (SHA-256 {sha256(path)})"]
     lines += [f"measured from {name} (SHA-256 {digest})" for name, digest in datasheet.inputs]
-    lines += [f"warning: {say.of_tags(text)}" for text in _warnings_in(datasheet.notes)]
+    lines += [warning(say.of_tags(text)) for text in warnings_in(datasheet.notes)]
     detectors, limits = dict(scan.detectors), scan.tolerances.stated
     matched = _matched(list(detectors), list(datasheet.detectors), _pairs(channels))
     if left := [name for name in detectors if name not in matched]:
-        lines.append(f"warning: {say.without_datasheet(left)}")
+        lines.append(warning(say.without_datasheet(left)))
     if reason := _uncorrectable(scan):
-        lines.append(f"warning: {reason}")
+        lines.append(warning(reason))
     for name, channel in matched.items():
         sheet = datasheet.detectors[channel]
         vouched = scan.tolerances.afterpulse is not None
@@ -91,8 +90,8 @@ def _applied(scan: Scan, datasheet: Datasheet | str, channels: str | None, gate_
         detectors[name] = use.detector
         limits |= {key: max(size, limits.get(key, 0.0)) for key, size in use.tolerances.items()}
         lines.append(f"detector {name} is its channel {channel}: {'; '.join(use.taken) or 'no correction'}")
-        lines += [f"warning: {name}: {text}" for text in (*use.warnings, *map(say.of_tags, sheet.warnings))]
-    lines += [f"warning: {text}" for text in _crosstalk(datasheet, matched)]
+        lines += [warning(f"{name}: {text}") for text in (*use.warnings, *map(say.of_tags, sheet.warnings))]
+    lines += [warning(text) for text in _crosstalk(datasheet, matched)]
     # What an earlier datasheet left in the attributes may still be there, and so its warnings stay.
     lines = [*datasheet_use(scan), *lines]
     metadata = {**scan.metadata, DATASHEET_USE: plain("\n".join(dict.fromkeys(lines)))}
@@ -196,10 +195,6 @@ class _Use:
         return found
 
 
-def _warnings_in(notes: tuple[str, ...]) -> Iterator[str]:
-    return (note.removeprefix("warning: ") for note in notes if note.startswith("warning: "))
-
-
 def _crosstalk(datasheet: Datasheet, matched: Mapping[str, str]) -> Iterator[str]:
     names = {channel: name for name, channel in matched.items()}
     for source, target, chance in (each for pair in datasheet.coincidences for each in pair.crosstalk):
@@ -208,10 +203,8 @@ def _crosstalk(datasheet: Datasheet, matched: Mapping[str, str]) -> Iterator[str
 
 
 def _uncorrectable(scan: Scan) -> str | None:
-    assumed = str(scan.metadata.get("assumption", ""))
-    if _efficiencies.ASSUMPTION in assumed:
-        return say.efficiencies_not_corrected()
-    return say.histograms_not_corrected() if _histograms.ASSUMPTION in assumed else None
+    reasons = {"efficiencies": say.efficiencies_not_corrected(), "histograms": say.histograms_not_corrected()}
+    return reasons.get(made_from(scan.metadata) or "")
 
 
 def _pairs(channels: str | None) -> dict[str, str]:

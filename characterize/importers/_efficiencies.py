@@ -8,10 +8,6 @@ import numpy as np
 from characterize.checks import InputError, is_percent
 from characterize.tables import Reading, listed
 
-ASSUMPTION = (
-    "the efficiencies are already corrected for dark counts, dead time and afterpulses, and their uncertainties are "
-    "independent standard errors that include those corrections."
-)
 # No clicks in this time stand for a dark rate of zero, against at least one photon per second.
 DARK_SECONDS = 1e12
 # At z standard errors, a Poisson interval's lower side is shorter than a normal one's by z / (3 sqrt(N)) of itself.

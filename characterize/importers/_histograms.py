@@ -6,7 +6,6 @@ from characterize.checks import InputError, quantity
 from characterize.tables import PROBE_ROLES, Reading
 
 BIN_TIMES = "bin times width (ps)"
-ASSUMPTION = "the light was uniform in time and equal at every detector, so arrival-time histograms show efficiency."
 
 
 def holds_histograms(readings: list[Reading]) -> bool:

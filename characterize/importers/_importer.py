@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from characterize.checks import AXIS_FAMILIES, FAMILIES, InputError, canonical, family_of
-from characterize.files import PathLike, as_paths, plain, sha256
+from characterize.files import ASSUMED, PathLike, as_paths, plain, sha256, warning
 from characterize.model import Scan, require_valid
 from characterize.tables import (
     PROBE_ROLES,
@@ -85,7 +85,9 @@ def _import(paths: list[Path], whole: Recipe, taken: Taken) -> Scan:
         modes = grid_modes(pieces, readings, two_axes) if two_axes else build_modes(whole, pieces, unit, domain, notes)
         scan = Scan(domain, source, modes, {}, "relative" if relative else "absolute")
         scan = replace(scan, inputs=tuple((name, digest) for digest, name in inputs.items()))
-        assumptions += [_histograms.ASSUMPTION] * histograms + [_efficiencies.ASSUMPTION] * efficiencies
+        assumptions += [
+            ASSUMED[code] for code, holds in (("histograms", histograms), ("efficiencies", efficiencies)) if holds
+        ]
         assumptions += _set_phases(scan, pieces, whole, notes)
     # An efficiency's stated error already holds whatever the light did.
     tolerances = stated_tolerances(({"wander": 0} if efficiencies else {}) | whole.tolerances, modes)
@@ -150,7 +152,7 @@ def _pieces(
         raise InputError(f"{readings[0].sheet.where}: no row has a count")
     counted = [piece for reading, piece in found if "efficiency" not in reading and "clicks_error" not in reading]
     doubts = [doubt for piece in counted for doubt in check_clipping(piece)]
-    warnings = [f"warning: {doubt}" for doubt in doubts] + check_separating_columns(found)
+    warnings = [warning(doubt) for doubt in doubts] + check_separating_columns(found)
     found = [(reading, rebinned(reading, piece)) for reading, piece in found]
     pieces = [piece for _, piece in found]
     refuse_copies(pieces, [names_its_detectors(reading) for reading, _ in found])

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from characterize.checks import FAMILIES, InputError, canonical, fraction, quantity, split_quantity
+from characterize.files import warning
 from characterize.tables import PROBE_ROLES, Reading, Recipe, plain_name, unknown_setting
 
 from ._assemble import EVERY_DETECTOR, attribute_value
@@ -134,7 +135,7 @@ def _pass_over(reading: Reading, statement: Statement, given: Any) -> None:
         reading.sheet.notes.append(f"not used: {statement.source}")
     elif not _agree(statement.value, given if isinstance(given, str) else f"{given!r} {_NUMBERS.get(name, '')}"):
         reading.sheet.notes.append(
-            f"warning: {reading.sheet.where}: {statement.source} is not used, since the settings give {given}"
+            warning(f"{reading.sheet.where}: {statement.source} is not used, since the settings give {given}")
         )
 
 
@@ -180,8 +181,10 @@ def take_attributes(found: list[tuple[Reading, Piece]], whole: Recipe, taken: Ta
             name, where = statement.setting, f"{reading.sheet.where}: {statement.source}"
             if name is None:
                 reading.sheet.notes.append(
-                    f"warning: {where} is not used. If it describes a detector, give --attribute dead_time=TIME, "
-                    "dead_gates=NUMBER or afterpulse=FRACTION"
+                    warning(
+                        f"{where} is not used. If it describes a detector, give --attribute dead_time=TIME, "
+                        "dead_gates=NUMBER or afterpulse=FRACTION"
+                    )
                 )
             if name not in ATTRIBUTES:
                 continue

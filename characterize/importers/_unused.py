@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from characterize.checks import InputError
+from characterize.files import warning
 from characterize.tables import PROBE_ROLES, Reading, listed, texts
 
 from ._piece import Piece
@@ -69,7 +70,7 @@ def check_separating_columns(found: list[tuple[Reading, Piece]]) -> list[str]:
     )
     if difference >= _REFUSED:
         raise InputError(message)
-    return [f"warning: {message}"]
+    return [warning(message)]
 
 
 def _rows(reading: Reading, piece: Piece) -> np.ndarray:

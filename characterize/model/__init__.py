@@ -1,9 +1,6 @@
 """The physical model: modes, a scan in memory, how light becomes clicks, and the likelihood of those clicks."""
 
-from ._counts import CountModel, Counts
-from ._dark import Dark, measure_dark, rate_interval
-from ._likelihood import LinearFit, LinearModel, S, fit_counts, stiffness, working_values
-from ._memory import (
+from ._corrections import (
     DATASHEET_EPSILON,
     Limited,
     afterpulse_probability,
@@ -12,6 +9,9 @@ from ._memory import (
     lost_time,
     most_afterpulses,
 )
+from ._counts import CountModel, Counts
+from ._dark import Dark, measure_dark, rate_interval
+from ._likelihood import LinearFit, LinearModel, S, fit_counts, stiffness, working_values
 from ._modes import MAX_DIMENSION, TIME_BANDWIDTH, Modes, match_positions, mode_difference, require_dimension, spacing
 from ._places import PASSIVE_NAMES, passive_order, placed_by_name
 from ._row_order import DRIFT_KNOTS, drift_shape, measured_in_turn

@@ -12,7 +12,7 @@ _PLAIN_STEPS, _MAX_STEPS = 3, 100
 _TOLERANCE = 2e-3
 
 
-class Solution(Protocol):
+class WeightedSolution(Protocol):
     """A weighted least-squares solution."""
 
     @property
@@ -24,8 +24,8 @@ class Solution(Protocol):
         """The share of each row's variance that the fit takes up."""
 
 
-S = TypeVar("S", bound=Solution)
-S_co = TypeVar("S_co", bound=Solution, covariant=True)
+S = TypeVar("S", bound=WeightedSolution)
+S_co = TypeVar("S_co", bound=WeightedSolution, covariant=True)
 
 
 class LinearModel(Protocol[S_co]):

@@ -9,9 +9,9 @@ from ._joint import MIN_EPSILON, Joint, join, same_scan
 from ._pair import RatioBound, bound_pair, bound_ratios
 from ._premises import unstated_tolerances
 from ._receiver import ReceiverBound
+from ._refutation import window_around
 from ._single import MatrixBound, bound_matrix
 from ._warnings import dark_difference, detector_warnings, scan_warnings
-from ._window import window_around
 
 __all__ = [
     "MIN_EPSILON",

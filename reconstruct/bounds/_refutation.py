@@ -3,10 +3,12 @@
 A claim is a row c with Σ c_b (y_b + a) >= 0 for all light. Section 4 of docs/proofs/outside.md.
 """
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from characterize import Modes
 from characterize.goodness import MAX_WANDER
 from detcal_findings import Finding, of_lengths
 from reconstruct.calibration import DetectorCalibration
@@ -15,7 +17,6 @@ from reconstruct.confidence import Tail
 from ._curves import common_curves
 from ._joint import Joint
 from ._places import FALSE_ALARM
-from ._window import window_around
 
 # In standard errors. The rows' errors are estimates, so even among few rows less than this is no evidence.
 CLEARLY = 5.0
@@ -92,3 +93,14 @@ def _other_noise(detector: DetectorCalibration, values: np.ndarray) -> np.ndarra
     wander = max(detector.fit_test.wander, train.goodness.wander if train and detector.estimate.trusts_train else 0.0)
     slope = detector.scale * np.median(detector.fits.counts("timing_scan").dark_slope(np.zeros(1)))
     return np.hypot(min(wander, MAX_WANDER) * values, slope * dark.error if dark else 0.0)
+
+
+def window_around(modes: Modes, used: np.ndarray, steps: float = 0.02) -> tuple[float, ...]:
+    """The window to advise: round numbers, about this many ``steps`` of the grid beyond the modes ``used``."""
+    found = []
+    for axis in modes.positions.T:
+        gaps = np.diff(np.unique(axis))
+        slack = steps * (gaps.min() if gaps.size else modes.pulse_fwhm or 1.0)
+        digits = -math.floor(math.log10(min(slack, 0.1 * slack / steps)))
+        found += [round(float(end), digits) + 0.0 for end in (axis[used].min() - slack, axis[used].max() + slack)]
+    return tuple(found)

@@ -13,7 +13,6 @@ from characterize.model import ON_THE_AXIS
 from reconstruct.tomography import IMBALANCE, VISIBILITY, Estimate
 
 from ._curve import Curves
-from ._drift import drift_shifts
 from ._estimator import Estimator
 from ._groups import Group
 from ._noise import Noise
@@ -112,3 +111,20 @@ def _sharpening(variance: float, times: float = 1.0) -> Stencil:
     """What undoing a blur of this ``variance`` adds: -variance y'' / 2."""
     step, size = math.sqrt(abs(variance)), times * math.copysign(1, variance)
     return [(0.0, size), (step, -size / 2), (-step, -size / 2)]
+
+
+def drift_shifts(group: Group, estimator: Estimator, drift: float) -> list[Shift]:
+    """What a stated drift Δ of the light can do.
+
+    If the brightest row has at most 1 + Δ times the light of the dimmest, and the stated light lies between them, each
+    true efficiency is the measured one times 1 + (Δ/2) (θ_0 + Σ θ_n h_n(row)), with |θ| <= 1 and h_n from
+    `drift_shape`. Detectors share θ_0. They share the θ_n too if they were counted together, and then a drift mostly
+    cancels.
+    """
+    half, h = drift / 2 * group["value"], group["by_drift"]
+    found = [Shift("drift", through(estimator, half))]
+    for h_n in np.moveaxis(h, 2, 0):
+        if h_n.any():
+            moved = through(estimator, half * h_n)
+            found += [Shift("drift", moved)] if group.estimates[0].in_turn is False else separately("drift", moved)
+    return found

@@ -2,8 +2,7 @@
 
 from ._completeness import Missing, describe_missing, missing_entries
 from ._constrained import constrain
-from ._delay import matrix_slope
-from ._estimate import Estimate, estimate_matrix
+from ._estimate import Estimate, estimate_matrix, matrix_slope
 from ._hermitian import apply, inverse_root, layout, orthonormal, sandwich, scaled
 from ._interferometer import IMBALANCE, PHASE_NOISE, VISIBILITY, Fringes, fringes_of
 from ._least_squares import MatrixModel, Normal, Tomography

@@ -10,7 +10,7 @@ from characterize import Detector, Fits, Modes, Scan
 from characterize.goodness import MAX_WANDER, BenchErrors, Goodness, assess, explained_by_bench
 from characterize.model import Counts, LinearFit, fit_counts, measure_dark, measured_in_turn
 
-from ._delay import matrix_slope
+from ._hermitian import layout
 from ._interferometer import IMBALANCE, PHASE_NOISE, VISIBILITY, fringes_of, with_fixed_arms
 from ._least_squares import MatrixModel, MatrixSolution, Normal, Tomography
 from ._probes import Probes, collect_probes
@@ -170,3 +170,17 @@ def _interferometer_errors(estimate: Estimate, scan: Scan) -> tuple[np.ndarray, 
     ]
     noise[rows] = np.linalg.norm(errors, axis=0)
     return noise, shift
+
+
+def matrix_slope(modes: Modes, fits: Fits) -> np.ndarray:
+    """The change of the matrix's parameters for a delay of one pulse width, S_jk y'((t_j + t_k)/2).
+
+    An error of the delay line acts through it. It is exact for an instantaneous detector. It is zero
+    where no timing scan shows the gate.
+    """
+    shape, train = layout(len(modes)), fits.pulse_train
+    if train is None or modes.center is None:
+        return np.zeros(len(shape.row))
+    middles, place = np.unique(np.add.outer(modes.center, modes.center).ravel() / 2, return_inverse=True)
+    slopes = train.slope(middles) * train.covers(middles)
+    return shape.parameters(modes.overlap * slopes[place].reshape(modes.overlap.shape))
