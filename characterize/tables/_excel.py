@@ -12,7 +12,7 @@ from typing import Any
 from characterize.checks import InputError
 
 from ._excel_layout import Layout, read_layout
-from ._grid import Row, header_score, sheet_from_rows
+from ._grid import Row, header_score, named_columns, sheet_from_rows
 from ._numbers import looks_numeric
 from ._recipe import Recipe
 from ._sheet import MAX_COLUMNS, Column, Sheet, listed, require_size
@@ -35,14 +35,14 @@ def read_excel(path: Path, recipe: Recipe) -> list[Sheet]:
         settings = reader.archive.read(reader.parser.workbook_part_name)
         never_calculated = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
         pages, left_out = _chosen(path, reader.wb.worksheets, recipe)
-        sheets, passed = [], []
+        sheets, passed, named = [], [], named_columns(recipe)
         for page in pages:
             # Some writers state a wrong size, which would cut rows off.
             page.reset_dimensions()
             where = f"{path} sheet {page.title!r}"
             with reader.archive.open(parts[page.title]) as xml:
                 layout = read_layout(xml, never_calculated)
-            if len(pages) > 1 and not any(header_score(cells, recipe) > 1 for _, cells in _rows(where, page, layout)):
+            if len(pages) > 1 and not any(header_score(cells, named) > 1 for _, cells in _rows(where, page, layout)):
                 passed.append(page.title)
             else:
                 sheets.append(_sheet(where, page, layout, recipe))

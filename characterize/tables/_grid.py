@@ -29,9 +29,8 @@ HEAD = 300
 _PACK = 4096
 
 
-def header_score(cells: Sequence[str], recipe: Recipe) -> int:
-    """How many cells are headers that mean something, by themselves or through the recipe."""
-    named = _named(recipe)
+def header_score(cells: Sequence[str], named: set[str]) -> int:
+    """How many cells are headers that mean something, by themselves or as one of a recipe's `named_columns`."""
     return sum(
         not looks_numeric(cell) and (recognise(cell)[0] is not None or plain_name(split_header(cell)[0]) in named)
         for cell in cells[:MAX_COLUMNS]
@@ -42,6 +41,7 @@ def header_score(cells: Sequence[str], recipe: Recipe) -> int:
 def sheet_from_rows(where: str, row_word: str, rows: Iterable[Row], recipe: Recipe) -> Sheet:
     """``rows`` are (number, stripped cells). A comment is a row whose first cell starts like one, but for units."""
     skipped, comments, left_out = skipped_lines(recipe.skip_lines), list[Row](), list[int]()
+    named = named_columns(recipe)
 
     def content() -> Iterable[Row]:
         for number, cells in rows:
@@ -49,7 +49,7 @@ def sheet_from_rows(where: str, row_word: str, rows: Iterable[Row], recipe: Reci
                 continue
             if any(number in span for span in skipped):
                 left_out.append(number)
-            elif cells[0].startswith(COMMENT) and not (cells[0] == "#" and header_score(cells, recipe) > 1):
+            elif cells[0].startswith(COMMENT) and not (cells[0] == "#" and header_score(cells, named) > 1):
                 refuse_failed_formula(f"{where} {row_word} {number}", cells)
                 comments.append((number, cells))
             else:
@@ -62,7 +62,7 @@ def sheet_from_rows(where: str, row_word: str, rows: Iterable[Row], recipe: Reci
     stream = iter(content())
     head = list(islice(stream, HEAD))
     if _may_lie_along_rows(where, head, comments, recipe) and (
-        turned := sheet_along_rows(where, row_word, head, _named(recipe))
+        turned := sheet_along_rows(where, row_word, head, named)
     ):
         return replace(turned, metadata=_parameters(comments), notes=turned.notes + passed_over())
     start, (header_number, headers) = _find_header(where, row_word, head, comments, recipe)
@@ -144,7 +144,8 @@ def _find_header(where: str, row_word: str, head: list[Row], comments: list[Row]
             f"{where}: {width:,} columns is over the limit of {MAX_COLUMNS:,}. If a histogram's bins run along the "
             "rows, give --uniform-light, and call those 'row 1', 'row 2' and so on in --column"
         )
-    scores = [0 if count else header_score(cells, recipe) for (_, cells), count in zip(head, numeric, strict=True)]
+    named = named_columns(recipe)
+    scores = [0 if count else header_score(cells, named) for (_, cells), count in zip(head, numeric, strict=True)]
     first = next(i for i, (_, cells) in enumerate(head) if numeric[i] and _width(cells) >= width)
     if max(scores) >= 2:
         index = scores.index(max(scores))
@@ -163,7 +164,7 @@ def _find_header(where: str, row_word: str, head: list[Row], comments: list[Row]
         for pattern in (r"[,;\t]", r"\s+(?![(\[])"):
             names = [name.strip(' "') for name in re.split(pattern, text.strip(", \t"))]
             if len(names) >= width and not any(map(looks_numeric, names)):
-                candidates.append((header_score(names, recipe), len(names) == width, (number, names)))
+                candidates.append((header_score(names, named), len(names) == width, (number, names)))
     score, fits, header = max(candidates, key=lambda entry: entry[:2], default=(0, False, (0, [])))
     if score >= 2 or fits:
         return 0 if all(numeric[:first]) else first, header
@@ -218,7 +219,7 @@ def skipped_lines(text: str | None) -> list[range]:
     return spans
 
 
-def _named(recipe: Recipe) -> set[str]:
+def named_columns(recipe: Recipe) -> set[str]:
     return {plain_name(split_header(str(name))[0]) for name in _flat(recipe.columns.values())}
 
 

@@ -9,7 +9,7 @@ from itertools import islice
 from characterize.checks import InputError
 from characterize.model import MAX_ROWS
 
-from ._grid import COMMENT, HEAD, Row, header_score, sheet_from_rows, skipped_lines
+from ._grid import COMMENT, HEAD, Row, header_score, named_columns, sheet_from_rows, skipped_lines
 from ._numbers import looks_numeric
 from ._recipe import Recipe
 from ._sheet import MAX_CELLS, Sheet, plain_name, require_size, split_header
@@ -122,12 +122,13 @@ def split_rows(where: str, lines: Iterable[str], delimiter: str, first: int = 1)
 def _sniff(lines: list[str], recipe: Recipe) -> str:
     """The delimiter that splits most lines evenly into numbers, and the header into known names."""
     sample = [line[:20_000] for line in lines[: 3 * HEAD] if line.strip() and not line.lstrip().startswith(COMMENT)]
+    names = named_columns(recipe)
 
     def merit(delimiter: str) -> tuple[float, int]:
         rows = [cells for _, cells in split_rows("", sample[:HEAD], delimiter) if any(cells)]
         data = [cells for cells in rows if len(cells) > 1 and any(map(looks_numeric, cells))]
         even = Counter(map(len, data)).most_common(1)[0][1] if data else 0
-        named = max((header_score(cells, recipe) for cells in rows if not any(map(looks_numeric, cells))), default=0)
+        named = max((header_score(cells, names) for cells in rows if not any(map(looks_numeric, cells))), default=0)
         return named if data and named > 1 else 0, even
 
     merits = {delimiter: merit(delimiter) for delimiter in _DELIMITERS}
