@@ -64,8 +64,9 @@ def steady_light() -> str:
 @finding
 def within_span() -> str:
     return (
-        "An afterpulse probability counts up to its span after the click. The light hides what comes later. A slow "
-        "recovery that the afterpulses hide makes them read low."
+        "An afterpulse probability counts up to its span after the click. The light hides what comes later, and even "
+        "the upper limit misses traps that outlive the mean gap between clicks; --dark with pulsed light covers those. "
+        "A slow recovery that the afterpulses hide makes them read low."
     )
 
 

@@ -17,15 +17,20 @@ FAR = 0.5
 ALPHA, Q = 1.2, 4
 # In a free-running detector, the limit subtracts no light within this many dead times of the click.
 HIDDEN = 2
+_NONE = Figure(0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Excess:
-    """The excess after the dead time ``D``. ``gate`` is 0 for a free-running detector. Spans are indices of edges."""
+    """The excess after the dead time ``D``. ``gate`` is 0 for a free-running detector. Spans are indices of edges.
+
+    Under pulses, the share ``b`` of the gaps is spread evenly over the period.
+    """
 
     stages: Stages
     D: float
     gate: float
+    b: Figure = _NONE
 
     @property
     def survival(self) -> Survival:
@@ -70,6 +75,16 @@ class Excess:
     def level(self) -> Figure:
         return self.survival.level(self.span)
 
+    @cached_property
+    def unpulsed(self) -> np.ndarray:
+        """v - w: by how much each bin's live time exceeds the time for which pulses light it."""
+        return np.diff(np.maximum(self.survival.t, self.D)) - self.survival.w
+
+    @property
+    def lit(self) -> np.ndarray:
+        """w + b (v - w), for the value. The limit takes no credit for steady light between pulses."""
+        return self.survival.w + self.b.value * self.unpulsed
+
     @property
     def recovered_by(self) -> float:
         """t_r, from which the limit subtracts the light."""
@@ -92,7 +107,9 @@ class Excess:
         D = max(s.t[self.stages.live], 0)
         seen = np.arange(S) >= max(s.index(hold_off), self.counted if self.counted > self.stages.live else 0)
         # Earlier clicks add their own afterpulses to the excess. The weight takes them out again.
-        A = s.excess(seen * np.exp(-level.value * np.maximum(middles - max(hold_off, D) - D, 0)), level)
+        c = seen * np.exp(-level.value * np.maximum(middles - max(hold_off, D) - D, 0))
+        E, steady = s.excess(c, level), level.value * c @ self.unpulsed[:S]
+        A = Figure(E.value - self.b.value * steady, np.hypot(E.error, self.b.error * steady))
         P = -np.expm1(-max(0.0, A.value))
         return Figure(float(P), float(max(A.error, 1 / s.R[0]) * (1 - P)))
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from detcal_findings import of_datasheets, of_gaps
+from detcal_findings import of_datasheets
 
 from ._after_the_peak import AfterThePeak
 from ._afterpulses import HIDDEN
@@ -13,7 +13,7 @@ from ._arrivals import Arrivals
 from ._between_pulses import FADED, AgainstDark, BetweenPulses, DarkRun
 from ._crosstalk import Coincidences
 from ._figures import Afterpulse, Figure, Unknown
-from ._gaps import KEPT_OUT, Decay, Gaps, Hazard
+from ._gaps import Decay, Gaps, Hazard
 from ._shared_excess import Waits
 
 # For figures of which only the value is used.
@@ -22,8 +22,6 @@ _ANY_EPSILON = 0.1
 _SUSPECT = 0.2
 # In standard errors.
 _SURELY = 5
-# The widest bin of gaps, as a share of the gap.
-_BIN = 0.004
 # Warnings about an afterpulse figure from the gaps, which say nothing of one from between the pulses.
 _OF_THE_GAPS = ("excess_too_large", "excess_unsettled", "excess_like_bunching", "slow_recovery", "coarse_edge")
 
@@ -53,7 +51,7 @@ class DetectorSheet:
     def dead_time(self) -> Figure | Unknown:
         if self._after_the_peak:
             return self._after_the_peak.dead_time
-        return _NO_GAPS if self.gaps is None else _dead_time(self.gaps)
+        return _NO_GAPS if self.gaps is None else self.gaps.dead_time
 
     @property
     def recovered(self) -> float | None:
@@ -221,21 +219,6 @@ def _rate(clicks: int, seconds: float | None) -> Figure | Unknown:
     if not seconds:
         return Unknown(of_datasheets.no_counting_time())
     return Figure(clicks / seconds, max(clicks, 1) ** 0.5 / seconds)
-
-
-def _dead_time(gaps: Gaps) -> Figure | Unknown:
-    """Where only some gates are lit, the first click may come in a lit one only because the others hardly click."""
-    dead, gate, period = gaps.dead_time, gaps.gate, gaps.period
-    if isinstance(dead, Unknown) or not gate or not period:
-        return dead
-    blur = max(1.5 * gate, _BIN * dead.value)
-    pulse = round(dead.value / period) * period
-    unlit = gaps.counts[(gaps.edges[:-1] > pulse + blur) & (gaps.edges[1:] < pulse + period - blur)].sum()
-    if abs(dead.value - pulse) > blur or unlit >= KEPT_OUT:
-        return dead
-    if pulse < 1.5 * period:
-        return Unknown(of_gaps.edge_between_pulses(period))
-    return Figure(dead.value, math.hypot(dead.error, period / math.sqrt(3)))
 
 
 def _level(gaps: Gaps | None) -> Figure | None:

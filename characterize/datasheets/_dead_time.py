@@ -12,6 +12,8 @@ import numpy as np
 from ._figures import Figure
 from ._survival import Survival
 
+# A dead time must have kept out this many clicks. Chance leaves such a stretch empty once in 20,000 times.
+KEPT_OUT = 10
 # A stretch is dead if its hazard is under this share of the mean, and it lacks this many clicks.
 DEAD, MISSING = 0.1, 30
 # The time before a dead stretch ends is judged in this many parts, so that a spike of ringing lights few of them.

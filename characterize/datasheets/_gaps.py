@@ -1,6 +1,6 @@
 """The gaps between one detector's successive clicks, and the figures that they give."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,14 +10,13 @@ from scipy import optimize
 from detcal_findings import of_gaps
 
 from ._afterpulses import HIDDEN, Excess
-from ._dead_time import Edge, find_edge, find_recovery
+from ._comb import Comb
+from ._dead_time import KEPT_OUT, Edge, find_edge, find_recovery
 from ._figures import Afterpulse, Figure, Unknown
 from ._recovery import TO_THE_END, Recovery, hidden_until, tested_by
 from ._stages import EXCESS, Stages
 from ._survival import FEWEST, Survival
 
-# A dead time must have kept out this many clicks. Chance leaves such a stretch empty once in 20,000 times.
-KEPT_OUT = 10
 # More afterpulses than this are rare in a usable detector, and common in flickering light.
 SUSPECT = 0.2
 # An excess that lasts this many mean waits for light has the time scale that slow flicker gives it.
@@ -94,22 +93,25 @@ class Gaps:
         if self.total < FEWEST:
             return Unknown(of_gaps.too_few_gaps(self.total))
         edge = self._edge
+        first = np.flatnonzero(self.counts)[0]
+        start, end = self.edges[first : first + 2].tolist()
         if self.gate:
-            time = max(edge.time + self.gate / 2, self.gate)
-            return Figure(time, edge.error) if edge.missing >= KEPT_OUT else Unknown(of_gaps.edge_unseen(time))
-        if edge.missing < KEPT_OUT:
-            first = np.flatnonzero(self.counts)[0]
-            return Unknown(of_gaps.edge_unseen(float(self.edges[first + 1])))
-        if not self.period or edge.time < self.period / 2:
+            found = Figure(max(edge.time + self.gate / 2, self.gate), edge.error)
+        else:
             # A bin of one step holds gaps of just its middle, and no gap is a whole step under the dead time.
-            first = np.flatnonzero(self.counts)[0]
-            start, end = self.edges[first : first + 2]
-            time = max(edge.time, float(start + end) / 2) if end - start < self.step * (1 + 1e-6) else edge.time
-            return Figure(time, float(np.hypot(edge.error, self.step / np.sqrt(6))))
-        if edge.time < 1.5 * self.period:
-            return Unknown(of_gaps.edge_between_pulses(self.period))
-        # The detector may have been live for up to a period before the pulse that shows it.
-        return Figure(edge.time, float(np.hypot(edge.error, self.period / np.sqrt(3))))
+            time = max(edge.time, (start + end) / 2) if end - start < self.step * (1 + 1e-6) else edge.time
+            found = Figure(time, float(np.hypot(edge.error, self.step / np.sqrt(6))))
+        if edge.missing < KEPT_OUT:
+            return Unknown(of_gaps.edge_unseen(found.value if self.gate else end))
+        if not self.period or found.value < self.period / 2:
+            return found
+        comb = Comb(self.counts, self.edges, self.period)
+        if (doubt := comb.doubt_in_gates(found, self.gate) if self.gate else comb.doubt(found)) is None:
+            if found.value < 1.5 * self.period:
+                return Unknown(of_gaps.edge_between_pulses(self.period))
+            # The detector may have been live for up to a period before the pulse that shows it.
+            doubt = self.period / np.sqrt(3)
+        return Figure(found.value, float(np.hypot(found.error, doubt)))
 
     @cached_property
     def recovery_time(self) -> Figure | Unknown:
@@ -181,7 +183,7 @@ class Gaps:
         if isinstance(m := self._excess, Unknown):
             return m
         s, total = m.survival, m.estimate(0.0, m.span)
-        come = np.append(0, np.cumsum((s.H - m.level.value * s.w)[m.counted : m.span]))
+        come = np.append(0, np.cumsum((s.H - m.level.value * m.lit)[m.counted : m.span]))
         if total.value < EXCESS * total.error or come[-1] <= 0:
             return Unknown(of_gaps.no_decay())
         half, ninety = np.interp([0.5, 0.9], np.maximum.accumulate(come) / come[-1], s.t[m.counted : m.span + 1])
@@ -254,7 +256,13 @@ class Gaps:
             edges = np.concatenate([edges[: fine + 1], self.period_edges[1:]])
             lit_from = (max(np.ceil(edge / self.period), 1) - 0.5) * self.period
         stages = Stages.of(Survival.of(counts, edges, self.beyond, lit_from), edge)
-        return Excess(stages, edge, self.gate or 0.0) if stages else Unknown(of_gaps.no_level())
+        if not stages:
+            return Unknown(of_gaps.no_level())
+        m = Excess(stages, edge, self.gate or 0.0)
+        if not self.period:
+            return m
+        span = float(m.survival.t[m.span])
+        return replace(m, b=Comb(self.counts, self.edges, self.period).steady_share(edge, span, m.longest))
 
 
 def _beyond(counts: np.ndarray, edges: np.ndarray) -> float:

@@ -22,6 +22,10 @@ SAMPLE = 1 << 15
 POINTS = 1 << 18
 # The rise of the spectrum that counts as a comb. Afterpulses give ripples of the size of their probability.
 COMB = 0.25
+# Light that is on for over a quarter of the period has an overtone under this share of the comb's height.
+NARROW = 0.5
+# It is chopped, not pulsed, if this share of the gaps ends within half a period. Those would all read as afterpulses.
+WITHIN = 0.01
 
 
 class GapCounter:
@@ -113,10 +117,13 @@ def _comb_period(gaps: np.ndarray) -> float | None:
     first = risen[0]
     period = step * POINTS / (first + np.argmax(spectrum[first : first * 3 // 2 + 1]))
     for _ in range(5):
-        # Newton's steps to the maximum of the sum of cos(2 pi gap / period).
+        # Newton's steps to the maximum of the sum of cos(2 pi gap / period). Half a point of the spectrum away the
+        # curvature is small enough to make them overshoot, so its amplitude stands in for it.
         phase = 2 * np.pi * gaps / period
-        curvature = phase**2 @ np.cos(phase)
-        if curvature <= 0:
-            return None
-        period *= 1 + phase @ np.sin(phase) / curvature
-    return float(period)
+        turns = np.exp(1j * phase)
+        curvature = phase**2 @ turns
+        period *= 1 + phase @ turns.imag / abs(curvature)
+    height, overtone = (np.cos(2 * np.pi * k * gaps / period).mean() for k in (1, 2))
+    chopped = overtone < NARROW * height and np.mean(gaps < period / 2) > WITHIN
+    # The steps of a coarse tagger alias to a peak at which the gaps themselves show no comb.
+    return float(period) if height > COMB / 2 and not chopped else None

@@ -4,7 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from threading import Event
@@ -143,7 +143,7 @@ def _of_tags(path: Path, recipe: Recipe, progress: Progress, between: bool) -> D
     try:
         stream = open_tags(path, recipe)
     except InputError:
-        if (kind := stated_kind(path, recipe)) is None:
+        if _lacks_only_tick(path, recipe) or (kind := stated_kind(path, recipe)) is None:
             raise
         return _of_histograms(path, recipe, kind)
     if gate and stream.continuous:
@@ -172,6 +172,17 @@ def _of_tags(path: Path, recipe: Recipe, progress: Progress, between: bool) -> D
     if stream.metadata.get("note") == "simulated":
         stream.note(of_datasheets.simulated())
     return Datasheet(sheets, found.coincidences, notes=tuple(stream.notes))
+
+
+def _lacks_only_tick(path: Path, recipe: Recipe) -> bool:
+    """Whether a file that was refused reads as a recording once it has a tick. A histogram's axis has even steps."""
+    if recipe.tick is None:
+        with suppress(InputError):
+            stream = open_tags(path, replace(recipe, tick="1 ns"))
+            for tags in stream.blocks():
+                steps = np.diff(tags.times)
+                return stream.continuous and len(steps) > 1 and bool(np.ptp(steps) > np.median(steps))
+    return False
 
 
 def _count(
