@@ -26,7 +26,7 @@ def beside_the_data(tmp_path, monkeypatch):
 def as_pattern(quote):
     """An ellipsis stands for any text. A key length's last digits depend on the solver's rounding."""
     return re.sub(
-        r"(?<=Keep\\ \d{3}),\d{3}", r",\\d{3}", ".*".join(re.escape(part.strip()) for part in quote.split("…"))
+        r"(?<=^\d{3}),\d{3}(?=\\ secret)", r",\\d{3}", ".*".join(re.escape(part.strip()) for part in quote.split("…"))
     )
 
 

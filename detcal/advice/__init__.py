@@ -1,10 +1,10 @@
 """What to change, and the rate that each change would bring. Beside a zero rate, these are the routes to a key."""
 
 from ._choices import Choice, choices, on_link
+from ._flags import flags_for
 from ._lengths import length_routes
-from ._next_step import limits, next_step
 from ._passive import mended_rates, restoring_window
-from ._routes import WORTHWHILE, advise, dead_ends, shared_conditions, with_routes
+from ._routes import WORTHWHILE, advise, dead_ends, limits, next_step, shared_conditions, with_routes
 from ._shutter import WHY_SO_WIDE, Shutter, advised_shutter, shutters
 from ._windows import shortest_shutter
 
@@ -17,6 +17,7 @@ __all__ = [
     "advised_shutter",
     "choices",
     "dead_ends",
+    "flags_for",
     "length_routes",
     "limits",
     "mended_rates",

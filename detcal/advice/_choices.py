@@ -1,32 +1,23 @@
 """The two ways from a pair to a key length: a shutter with a hold-off, or four phase settings."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from characterize import InputError
-from detcal.options import RateOptions
-from detcal.output import time_text
-from detcal.results import (
-    BlockStudy,
-    Certified,
-    Pair,
-    Result,
-    certify,
-    rate_pair,
-    study_blocks,
-    time_flag,
-)
+from detcal.options import RateOptions, ReceiverOptions
+from detcal.output import rate_text, time_text
+from detcal.results import BlockStudy, Certified, Pair, Result, Route, certify, rate_pair, study_blocks, time_flag
 from reconstruct.bounds import window_around
 
-from ._flags import Changes, flags_for
-from ._hardware import SWAP, least_hold_off, phase_time
-from ._shutter import advised_shutter, best_shutter
+from ._flags import Changes, dead_end, flags_for
+from ._shutter import advised_shutter, best_shutter, least_hold_off
 from ._trust import with_trust
 from ._windows import blocking
 
 SHUTTER, FOUR_PHASES = "a shutter and a hold-off", "four phase settings"
+_SWAP = "swap the bit values at random in each round"
 _OF_HOLD_OFFS = ("joint_hold_off", "hold_off", "recovery_time", "late_afterpulse", "assume_no_memory")
 _OF_SHUTTERS = ("window", "assume_diagonal", "max_coherence")
 
@@ -94,8 +85,8 @@ def _with_four_phases(result: Result) -> Choice:
     defaults = {name: getattr(RateOptions, name) for name in (*_OF_SHUTTERS, *_OF_HOLD_OFFS)}
     options = replace(result.options, **defaults, four_phase=True)
     certified = certify(result.pair, options, finite=True)
-    held = f"hold the phase for at least {phase_time(result.pair)}"
-    needs = f"{SWAP.capitalize()}, and {held}. Use no shutter or time window."
+    held = f"hold the phase for at least {_phase_time(result.pair)}"
+    needs = f"{_SWAP.capitalize()}, and {held}. Use no shutter or time window."
     return Choice(FOUR_PHASES, needs, options, certified, ["--four-phase"], result.estimate.rates["four_phase"])
 
 
@@ -120,7 +111,7 @@ def _behind(rated: Result, changes: Changes) -> Choice:
     block = "all light outside the modes"
     if first.modes.center is not None:
         block = blocking(first, options.window or window_around(first.modes, rated.bound.modes), len(rated.bound.modes))
-    trust = ", and trust the assumed coherences" * bool(options.assume_diagonal or options.max_coherence is not None)
+    trust = ", and trust the assumed coherences" if options.assume_diagonal or options.max_coherence is not None else ""
     stated = {name: getattr(options, name) for name in _OF_SHUTTERS if getattr(options, name) not in (None, False)}
     with_options = partial(_held_off, rated.pair, f"Block {block}{trust}.", {**stated, **changes}, rated.key_rate)
     if (enough := least_hold_off(rated.pair, options)) is None:
@@ -143,3 +134,32 @@ def _lasting(options: RateOptions, time: float) -> RateOptions:
     """With a hold-off of the same kind, or else a joint one."""
     changed: dict[str, Any] = {"hold_off" if options.hold_off else "joint_hold_off": time_flag(time)}
     return replace(options, assume_no_memory=None, **changed)
+
+
+def four_phases(result: Result) -> Iterator[Route]:
+    rate = result.headline.rates["four_phase"]
+    if result.method == "four_phase" or not rate:
+        return
+    action = f"Use four phase settings, with no shutter: {_SWAP}"
+    action += f", holding the phase for {_phase_time(result.pair)}." if result.pair else "."
+    basis = "proven for any mismatch, but open to a Trojan-horse attack"
+    if result.options.gain is None:
+        yield Route(action, rate, basis, flags_for({"method": "four_phase"}))
+    elif result.key_rate:
+        yield Route(f"{action} Give --method four_phase in place of --yield.", rate, basis)
+    else:
+        # No added flag takes --yield away.
+        yield dead_end(
+            f"In place of --yield, --method four_phase gives {rate_text(rate, 3)}, with four phase settings."
+        )
+
+
+def beyond_advice(result: Result) -> bool:
+    """No receiver does better than four phase settings."""
+    return result.method == "four_phase" or not result.estimate.rates["four_phase"]
+
+
+def _phase_time(pair: Pair) -> str:
+    """How long the modulator must hold its phase."""
+    span = certify(pair, ReceiverOptions(four_phase=True), finite=True).modulator_span
+    return f"{span[1] - span[0]:.4g} {span[2]}" if span else "the whole gate"

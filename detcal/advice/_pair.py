@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from detcal.options import RateOptions
-from detcal.results import LONGER, Pair, Result, Route, extreme_ratios, rate_over, remedies
+from detcal.output import up
+from detcal.results import LONGER, Result, Route, extreme_ratios, rate_over, remedies
 from detcal_findings import of_bounds
 from keyrate import WholeGate
 from keyrate.gate import OFFSETS, Offset
@@ -13,33 +13,17 @@ from reconstruct import DetectorCalibration, RatioBound
 from reconstruct.bounds import common_curves, timing_curve
 
 
-def retimed(result: Result) -> Iterator[Route]:
-    if result.whole_gate is not None:
-        yield from _retime_whole_gate(result)
-    elif result.pair is not None and result.bound is not None:
-        yield from _retime(result.pair, result.bound, result.options)
-
-
-def less_uncertain(result: Result) -> Iterator[Route]:
-    bound = result.bound
-    if bound and result.whole_gate is None and (bound.obstacle is None or bound.obstacle.code == "unresolved"):
-        yield from _reduce_uncertainty(bound, result.options)
-
-
 def _spread(ratios: tuple[float, float] | None) -> float:
     return np.inf if ratios is None else max(ratios[1], 1 / ratios[0])
 
 
-def _retime(pair: Pair, bound: RatioBound, options: RateOptions) -> Iterator[Route]:
+def retimed(result: Result) -> Iterator[Route]:
+    pair, bound = result.pair, result.bound
+    if pair is None or bound is None or result.whole_gate or pair[1].scan.domain != "time":
+        return
     modes, (fixed, moved) = pair[1].modes, (matrix.estimate for matrix in bound.matrices)
     curve = timing_curve(pair[1], modes.units or "")
-    if (
-        pair[1].scan.domain != "time"
-        or bound.interval is None
-        or curve is None
-        or modes.center is None
-        or moved is None
-    ):
+    if bound.interval is None or curve is None or modes.center is None or moved is None:
         return
     center = modes.center[bound.modes]
     before = _efficiency_at(pair[1], curve, center)
@@ -57,12 +41,8 @@ def _retime(pair: Pair, bound: RatioBound, options: RateOptions) -> Iterator[Rou
         best = int(np.argmin([_spread(ratios(shift)) for shift in shifts]))
         low, high = shifts[max(best - 1, 0)], shifts[min(best + 1, len(shifts) - 1)]
     if shift := float(f"{shifts[best]:.2g}"):
-        action = _move(pair[1], shift)
-        yield Route(
-            action,
-            rate_over(_widened(ratios(shift), bound), options),
-            "predicted from the timing scan; calibrate again",
-        )
+        rate = rate_over(_widened(ratios(shift), bound), result.options)
+        yield Route(_move(pair[1], shift), rate, "predicted from the timing scan; calibrate again")
 
 
 def _move(detector: DetectorCalibration, shift: float) -> str:
@@ -70,7 +50,7 @@ def _move(detector: DetectorCalibration, shift: float) -> str:
     return f"Move the gate of {detector.name} {abs(shift):g} {detector.modes.units} {way}."
 
 
-def _retime_whole_gate(result: Result) -> Iterator[Route]:
+def retimed_whole_gate(result: Result) -> Iterator[Route]:
     """By the timing scans' own ratios with each offset, widened as the certified ones are beyond them at present."""
     pair, found = result.pair, result.whole_gate
     if pair is None or found is None or found.ratio_interval is None or pair[1].scan.domain != "time":
@@ -122,10 +102,13 @@ def remedy_advice(source: str, rate: float, dark_run: bool = True) -> Route:
 
 
 def _count(longer: int, dark_run: bool) -> str:
-    return f"Count {longer:,} times as long at every setting{', and in the dark run' * dark_run}."
+    return f"Count {longer:,} times as long at every setting{', and in the dark run' if dark_run else ''}."
 
 
-def _reduce_uncertainty(bound: RatioBound, options: RateOptions) -> Iterator[Route]:
+def less_uncertain(result: Result) -> Iterator[Route]:
+    bound, options = result.bound, result.options
+    if bound is None or result.whole_gate or (bound.obstacle and bound.obstacle.code != "unresolved"):
+        return
     dark_run = bound.joint is not None and any(each.fits.dark is not None for each in bound.joint.detectors)
     yield from (remedy_advice(*each, dark_run) for each in remedies(bound, options))
     if bound.obstacle is not None and bound.obstacle.exposure_needed is not None:
@@ -138,3 +121,15 @@ def _reduce_uncertainty(bound: RatioBound, options: RateOptions) -> Iterator[Rou
             "so it will probably be higher"
         )
         yield Route(_count(longer, dark_run), rate, basis)
+
+
+def losses(result: Result) -> tuple[float, float, str]:
+    """The rate of ideal detectors, that of the fitted ones, and what lies between the two."""
+    rates = result.estimate.rates
+    if result.whole_gate:
+        return rates["four_phase"], result.key_rate, "the mismatch, the gate's tails and their uncertainty"
+    return (
+        rates["four_phase"],
+        rates[result.method],
+        f"the mismatch (max ratio {up(result.estimate.mismatch.max_ratio, 3)})",
+    )

@@ -11,23 +11,16 @@ import numpy as np
 from scipy import linalg
 
 from characterize import Modes
+from detcal.output import up
 from detcal.results import PassiveResult, Route, certify, changes
 from keyrate import Receiver
 from keyrate.asymptotic import binary_entropy
 from reconstruct.bounds import window_around
 from reconstruct.confidence import lasting_sources
 
+from . import _windows as windows
 from ._flags import Changes, flags_for
 from ._pair import remedy_advice
-from ._windows import (
-    long_enough,
-    memoryless_where_needed,
-    modes_too_far_apart,
-    only_too_short,
-    paid,
-    shutter_leaks,
-    window_route,
-)
 
 # A window is as wide as it can be while it keeps this much of the rate of the narrowest one.
 _KEPT = 0.9
@@ -46,15 +39,17 @@ def behind_window(result: PassiveResult) -> Iterator[Route]:
     if result.bound is None:
         return
     joint, first = result.bound.joint, result.bound.joint.detectors[0]
-    if shutter_leaks(first):
-        yield modes_too_far_apart(first)
+    if windows.shutter_leaks(first):
+        yield windows.modes_too_far_apart(first)
     elif found := restoring_window(result):
-        yield window_route(first, len(found.modes), found.changes, found.rate, found.choices, result.options.epsilon)
+        yield windows.window_route(
+            first, len(found.modes), found.changes, found.rate, found.choices, result.options.epsilon
+        )
     elif result.zero_rate and first.modes.center is not None:
         alone = next(_nested(result))
-        if not long_enough(first, window_around(first.modes, alone)) and _rated(result, alone).rate:
-            yield only_too_short(first)
-    elif result.zero_rate and (trust := memoryless_where_needed(joint.detectors, joint.modes, result.options)):
+        if not windows.long_enough(first, window_around(first.modes, alone)) and _rated(result, alone).rate:
+            yield windows.only_too_short(first)
+    elif result.zero_rate and (trust := windows.memoryless_where_needed(joint.detectors, joint.modes, result.options)):
         yield Route("Trust that the detectors are instantaneous.", _rate(result, trust), "certified", flags_for(trust))
 
 
@@ -101,9 +96,9 @@ def restoring_window(result: PassiveResult) -> Window | None:
     if result.bound is None:
         return None
     first = result.bound.joint.detectors[0]
-    if not first.modes.positions.size or shutter_leaks(first) or result.key_rate > _KEPT * ideal_rate(result):
+    if not first.modes.positions.size or windows.shutter_leaks(first) or result.key_rate > _KEPT * _ideal_rate(result):
         return None
-    nested = [each for each in _nested(result) if long_enough(first, window_around(first.modes, each))]
+    nested = [each for each in _nested(result) if windows.long_enough(first, window_around(first.modes, each))]
     rated = cache(lambda index: _rated(result, nested[index]))
     if not nested or _KEPT * rated(0).rate <= result.key_rate:
         return None
@@ -130,8 +125,8 @@ def _rated(result: PassiveResult, used: np.ndarray) -> Window:
     assert result.bound is not None
     detectors, options = result.bound.joint.detectors, result.options
     choices = math.prod(math.comb(int(count) + 1, 2) for count in _cells(detectors[0].modes).max(axis=0) + 1)
-    window = {"window": window_around(detectors[0].modes, used), **paid(options, choices)}
-    changed = {**memoryless_where_needed(detectors, used, options), **window}
+    window = {"window": window_around(detectors[0].modes, used), **windows.paid(options, choices)}
+    changed = {**windows.memoryless_where_needed(detectors, used, options), **window}
     return Window(changed, used, _rate(result, changed), choices)
 
 
@@ -141,7 +136,7 @@ def _rate(result: PassiveResult, changed: Changes) -> float:
     return result.rate_of(receiver).key_rate if receiver else 0.0
 
 
-def ideal_rate(result: PassiveResult) -> float:
+def _ideal_rate(result: PassiveResult) -> float:
     leak = result.options.ec_efficiency * binary_entropy(result.qber)
     return max(1 - binary_entropy(result.qber_x) - leak, 0.0)
 
@@ -160,3 +155,8 @@ def _grown(cells: np.ndarray, diagonals: np.ndarray) -> Iterator[np.ndarray]:
         if not (wider := [each for each in box + steps if len(inside(each)) > len(inside(box))]):
             return
         box = max(wider, key=lambda each: shares[:, inside(each)].min(axis=1).sum())
+
+
+def losses(result: PassiveResult) -> tuple[float, float, str]:
+    ratio = result.max_ratio("estimate" if result.bound else "certified")
+    return _ideal_rate(result), result.estimate or 0.0, f"the mismatch (max ratio {up(ratio, 3)}) and the dark counts"

@@ -1,5 +1,6 @@
-"""A pair's rate against the width of a shutter, and the shutter to advise."""
+"""A pair's rate against the width of a shutter, the shutter to advise, and the hold-off beside it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -7,21 +8,14 @@ from itertools import islice
 
 import numpy as np
 
-from detcal.results import Result, Route
+from detcal.options import ReceiverOptions
+from detcal.output import time_text
+from detcal.results import MemorySource, Pair, Result, Route
 from reconstruct.bounds import window_around
 
+from . import _windows as windows
 from ._flags import Changes, flags_for, rated_with
-from ._hardware import hold_off_too
 from ._trust import with_trust
-from ._windows import (
-    long_enough,
-    memoryless_where_needed,
-    modes_too_far_apart,
-    only_too_short,
-    paid,
-    shutter_leaks,
-    window_route,
-)
 
 # From one width that is tried to the next. Each costs a bound, and a share of epsilon.
 _GROWTH = 1.75
@@ -57,8 +51,8 @@ class Shutter:
     def changes(self) -> Changes:
         assert self.result.pair is not None
         options = self.result.options
-        trust = memoryless_where_needed(self.result.pair, self.used, options)
-        return {**trust, "window": self.window, **paid(options, self.choices)}
+        trust = windows.memoryless_where_needed(self.result.pair, self.used, options)
+        return {**trust, "window": self.window, **windows.paid(options, self.choices)}
 
     @property
     def flags(self) -> list[str]:
@@ -73,7 +67,7 @@ class Shutter:
 def _ladder(result: Result) -> list[Shutter]:
     """One mode alone, then ever wider windows from the shortest that may be advised. None is rated yet."""
     pair, bound = result.pair, result.bound
-    if pair is None or bound is None or (centers := pair[0].modes.center) is None or shutter_leaks(pair[0]):
+    if pair is None or bound is None or (centers := pair[0].modes.center) is None or windows.shutter_leaks(pair[0]):
         return []
     # Without a key, the window that was given may be the fault.
     allowed = np.arange(len(centers)) if result.zero_rate else bound.modes
@@ -90,11 +84,11 @@ def _ladder(result: Result) -> list[Shutter]:
         # The window must keep the brightest mode, where the honest signal belongs.
         starts = range(max(brightest - size + 1, 0), min(brightest, len(order) - size) + 1)
         blocks = (order[s : s + size] for s in sorted(starts, key=lambda s: costs[s : s + size].max()))
-        return next((each for each in blocks if long_enough(pair[0], window_around(pair[0].modes, each))), None)
+        return next((each for each in blocks if windows.long_enough(pair[0], window_around(pair[0].modes, each))), None)
 
     def fits(size: int) -> bool:
         start = int(np.argmax(centers[order[size - 1 :]] - centers[order[: len(order) - size + 1]]))
-        return long_enough(pair[0], window_around(pair[0].modes, order[start : start + size]))
+        return windows.long_enough(pair[0], window_around(pair[0].modes, order[start : start + size]))
 
     sizes = list(islice(filter(fits, range(1, len(order) + 1)), 1))
     while sizes and sizes[-1] < min(len(order), _ENOUGH_MODES):
@@ -133,15 +127,34 @@ def best_shutter(result: Result, to_beat: float = 0.0) -> Shutter | None:
 
 
 def behind_shutter(result: Result) -> Iterator[Route]:
-    if result.pair is not None and shutter_leaks(result.pair[0]):
-        yield modes_too_far_apart(result.pair[0])
+    if result.pair is not None and windows.shutter_leaks(result.pair[0]):
+        yield windows.modes_too_far_apart(result.pair[0])
     if result.pair is None or (result.whole_gate and result.key_rate) or not (ladder := _ladder(result)):
         return
     if found := advised_shutter(result):
         rate, epsilon = found.rated.key_rate, result.options.epsilon
-        route = window_route(result.pair[0], len(found.used), found.changes, rate, found.choices, epsilon)
-        yield replace(route, action=route.action + hold_off_too(result.pair, result.options))
+        route = windows.window_route(result.pair[0], len(found.used), found.changes, rate, found.choices, epsilon)
+        yield replace(route, action=route.action + _hold_off_too(result.pair, result.options))
     elif with_trust(result)[0].key_rate:
         return
-    elif not long_enough(result.pair[0], ladder[0].window) and ladder[0].rated.key_rate:
-        yield only_too_short(result.pair[0])
+    elif not windows.long_enough(result.pair[0], ladder[0].window) and ladder[0].rated.key_rate:
+        yield windows.only_too_short(result.pair[0])
+
+
+def least_hold_off(pair: Pair, options: ReceiverOptions) -> float | None:
+    """Rounded up to two figures. None if the recovery is unknown, or the hold-off of the ``options`` will do."""
+    source = MemorySource(pair, options.epsilon / 2, options.recovery_seconds)
+    if (options.hold_off_time or 0.0) >= (source.shortest_hold_off or 0.0):
+        return None
+    time = source.sufficient(options.backflash or 0.0)
+    assert time
+    power = math.floor(math.log10(time)) - 1
+    return float(f"{math.ceil(round(time / 10**power, 9))}e{power}")
+
+
+def _hold_off_too(pair: Pair, options: ReceiverOptions) -> str:
+    """A sentence to follow the advice of a shutter, if the detectors are known to have a memory."""
+    if time := least_hold_off(pair, options):
+        return f" A key length also needs a hold-off of {time_text(time)} or more."
+    slow = any(each.record.has_memory for each in pair) and not options.hold_off_kind
+    return " A key length also needs a hold-off." if slow else ""

@@ -1,20 +1,17 @@
-"""Routes that need no shutter chosen and nothing measured: an assumption, the whole gate, four phase settings."""
+"""Routes that need no shutter chosen and nothing measured: an assumption, and the whole gate."""
 
 from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
-from detcal.output import rate_text
 from detcal.results import Result, Route
 
 from ._flags import Changes, dead_end, flags_for, rated_with
-from ._hardware import SWAP, phase_time
 from ._windows import long_enough, memoryless_where_needed, shutter_leaks
 
 # In dB: about 15 km and 50 km of fibre. The route is for the higher one that leaves a key.
 _TYPICAL_LOSSES = (3, 10)
-FOUR_PHASES = flags_for({"method": "four_phase"})
 
 
 @lru_cache(maxsize=1)
@@ -56,7 +53,7 @@ def whole_gate(result: Result) -> Iterator[Route]:
     gains = {f" ({loss} dB of loss)": float(f"{peak * 10 ** (-loss / 10):.1g}") for loss in _TYPICAL_LOSSES}
     if options.gain is not None:
         gains = {"": options.gain} if trust else {}
-    trusted = "the detectors are instantaneous and that " * bool(trust)
+    trusted = "the detectors are instantaneous and that " if trust else ""
     route = None
     for loss, gain in gains.items():
         if not 1e-12 <= gain <= 1:
@@ -74,21 +71,3 @@ def whole_gate(result: Result) -> Iterator[Route]:
         )
         route = Route(action, found.key_rate, "certified at that yield", flags_for(changes))
     yield from filter(None, [route])
-
-
-def four_phases(result: Result) -> Iterator[Route]:
-    rate = result.headline.rates["four_phase"]
-    if result.method == "four_phase" or not rate:
-        return
-    action = f"Use four phase settings, with no shutter: {SWAP}"
-    action += f", holding the phase for {phase_time(result.pair)}." if result.pair else "."
-    basis = "proven for any mismatch, but open to a Trojan-horse attack"
-    if result.options.gain is None:
-        yield Route(action, rate, basis, [*FOUR_PHASES])
-    elif result.key_rate:
-        yield Route(f"{action} Give --method four_phase in place of --yield.", rate, basis)
-    else:
-        # No added flag takes --yield away.
-        yield dead_end(
-            f"In place of --yield, --method four_phase gives {rate_text(rate, 3)}, with four phase settings."
-        )

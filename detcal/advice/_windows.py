@@ -60,7 +60,7 @@ def memoryless_where_needed(
 
 def blocking(detector: DetectorCalibration, window: tuple[float, ...], kept: int) -> str:
     """As in "Block all light outside …"."""
-    modes = f"{kept} mode{'s' * (kept > 1)}"
+    modes = f"{kept} modes" if kept > 1 else "1 mode"
     if not shortest_shutter(detector):
         return f"all light except in {kept} of the {len(detector.modes)} modes"
     return f"all light outside {modes} with a shutter {window[1] - window[0]:.4g} {detector.modes.units} wide"
@@ -69,7 +69,7 @@ def blocking(detector: DetectorCalibration, window: tuple[float, ...], kept: int
 def window_route(
     detector: DetectorCalibration, kept: int, changes: Changes, rate: float, choices: int, epsilon: float
 ) -> Route:
-    trust = ", and trust that the detectors are instantaneous" * ("assume_diagonal" in changes)
+    trust = ", and trust that the detectors are instantaneous" if "assume_diagonal" in changes else ""
     basis = "certified"
     if (overall := changes["epsilon"] * choices) > epsilon * (1 + 1e-9):
         basis = f"certified, but the choice of the window raises its failure probability to {overall:.2g}"
@@ -91,9 +91,8 @@ def only_too_short(detector: DetectorCalibration) -> Route:
     scan, width = detector.record.tables.get("timing_scan"), detector.modes.pulse_fwhm
     # With no row between two neighbouring modes, their superpositions are left open.
     coarse = scan is not None and width and np.diff(np.unique(scan["delay"])).min(initial=math.inf) > 2 * width / 3
+    finer = f" A scan {_in_fine_steps(detector)} may allow a longer one." if coarse else ""
     return dead_end(
         f"Only a shutter shorter than three pulse widths ({shortest_shutter(detector):.4g} {detector.modes.units}) "
-        "would give a key. It would cut into the pulses, so it is not advised."
-        + f" A scan {_in_fine_steps(detector)} may allow a longer one."
-        * bool(coarse)
+        f"would give a key. It would cut into the pulses, so it is not advised.{finer}"
     )

@@ -9,32 +9,24 @@ from typing import Annotated, Any
 
 import typer
 
-from . import (
-    _bench_commands,
-    _datasheet_command,
-    _import_command,
-    _keylength_command,
-    _link_command,
-    _main_commands,
-    _stock_commands,
-    _tally_command,
-)
+from . import _bench_commands as bench
+from . import _key_commands as key
+from . import _main_commands as scans
+from . import _stock_commands as stock
+from ._datasheet_command import datasheet
+from ._failures import refusing_exhaustion, refusing_lost_output
 from ._flags import with_flags
-from ._help import SectionedCommand
-from ._memory import refusing_exhaustion
-from ._streams import refusing_lost_output
+from ._help import SectionedCommand, SectionedGroup
+from ._import_command import import_
+from ._tally_command import tally
 from ._wildcards import expand_files
 
-_MODULES = (
-    _main_commands,
-    _keylength_command,
-    _tally_command,
-    _import_command,
-    _datasheet_command,
-    _bench_commands,
-    _stock_commands,
-    _link_command,
-)
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Common commands": [scans.demo, scans.run, key.keylength, datasheet],
+    "One step at a time": [import_, scans.calibrate, key.keyrate, scans.report, tally],
+    "Before and during a measurement": [bench.plan, bench.check, bench.simulate, key.link],
+    "Many detectors": [stock.batch, stock.match, stock.compare],
+}
 
 
 def _print_version(wanted: bool) -> None:
@@ -82,12 +74,14 @@ def _refusing(command: Callable[..., None]) -> Callable[..., None]:
 
 def build_app(wanted: Collection[str] | None = None) -> typer.Typer:
     """Only the commands ``wanted`` (by default all) get their flags, since each takes time to build."""
-    app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+    plain: dict[str, Any] = {"add_completion": False, "rich_markup_mode": None, "pretty_exceptions_enable": False}
+    app = typer.Typer(cls=SectionedGroup, no_args_is_help=True, **plain)
     app.callback()(_about)
-    for module in _MODULES:
-        for name, command in module.COMMANDS.items():
+    for heading, commands in _COMMANDS.items():
+        for command in commands:
+            name = command.__name__.rstrip("_")
             complete = wanted is None or name in wanted
-            register = app.command(name, cls=SectionedCommand, help=command.__doc__)
+            register = app.command(name, cls=SectionedCommand, help=command.__doc__, rich_help_panel=heading)
             register(_refusing(with_flags(command)) if complete else lambda: None)
     return app
 

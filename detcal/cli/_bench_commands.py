@@ -2,7 +2,7 @@
 
 from pathlib import Path
 from shlex import quote
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Exit, Option
 
@@ -10,6 +10,10 @@ from detcal.options import AssumptionOptions, PlanOptions, SimulateOptions
 
 from . import _arguments as a
 from ._flags import Flags, Given
+from ._terminal import say, say_json, say_list, working
+
+# What a flag of the plan asks of whoever measures it.
+_AT_THE_BENCH = {"passive": "Send circular polarisation at twice the sheet's mu: each analyser then passes mu."}
 
 
 def plan(
@@ -22,8 +26,6 @@ def plan(
     """List the settings to measure, and how long it takes."""
     from detcal.jobs import plan as plan_job
     from detcal.output import duration, percent
-
-    from ._terminal import say, say_json, working
 
     with working():
         planned = plan_job(out=out, **given)
@@ -53,8 +55,8 @@ def plan(
     )
     if options.bandwidth.strip().endswith("m"):
         say(f"The bandwidth is taken at {options.wavelength}.")
-    if options.passive:
-        say("Send circular polarisation at twice the sheet's mu: each analyser then passes mu.")
+    for flag in given.keys() & _AT_THE_BENCH:
+        say(_AT_THE_BENCH[flag])
     say("Count all detectors at once, and keep the sheet's random order: intensity fluctuation then cancels.")
     say(f"Fill in the clicks in {out} (and the dead gates and afterpulse), then run: detcal import {out} --out scan.h5")
 
@@ -68,8 +70,6 @@ def simulate(
 ) -> None:
     """Write a seeded scan of simulated detectors, or their time tags."""
     from detcal.jobs import write_simulated, write_simulated_tags
-
-    from ._terminal import say, say_json
 
     options = SimulateOptions(**given)
     if options.tags is not None:
@@ -97,8 +97,6 @@ def check(scans: a.Scans, given: Annotated[Given, Flags(AssumptionOptions)], as_
     """List every problem in a scan, and what it still lacks."""
     from detcal.jobs import check as check_scan
 
-    from ._terminal import say, say_json, say_list, working
-
     with working():
         found = check_scan(scans, **given)
     if as_json:
@@ -112,6 +110,3 @@ def check(scans: a.Scans, given: Annotated[Given, Flags(AssumptionOptions)], as_
         say_list("Warnings", found["warnings"])
     if not found["usable"]:
         raise Exit(2)
-
-
-COMMANDS: dict[str, Any] = {"check": check, "plan": plan, "simulate": simulate}

@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from characterize.settings import ImportSettings
-from detcal.options import TAG_SETTINGS, DatasheetOptions, ReportOptions, option
+from detcal.options import TAG_SETTINGS, DatasheetOptions, Group, ReportOptions, option
 
 from . import _arguments as a
 from ._flags import Flags, Given
-from ._import_flags import SECTION, TagTables, import_keywords
+from ._import_command import GROUPS, TagTables, import_keywords
+from ._terminal import reading, say_json, say_written
 
 
 @dataclass(frozen=True)
@@ -22,13 +23,18 @@ class _Reworded:
         None, "Gates per second, for gated detectors. [default: free-running]", metavar="'100 MHz'"
     )
     period: str | None = option(
-        None, "The period of pulsed light. [default: the gates', or the sync's]", metavar="'12.5 ns'"
+        None, "The period of pulsed light. [default: the gates', or the sync's]", Group.TAGS, metavar="'12.5 ns'"
     )
     detector: str | None = option(
-        None, "The detector's name, which may hold {stem} or {folder}. [default: the channel]", metavar="NAME"
+        None,
+        "The detector's name, which may hold {stem} or {folder}. [default: the channel]",
+        Group.LAYOUT,
+        metavar="NAME",
     )
-    bin_width: str | None = option(None, "The bin width of a histogram without a time axis.", metavar="'4 ps'")
-    seconds: float | None = option(None, "The counting time of each file. [default: from the data]")
+    bin_width: str | None = option(
+        None, "The bin width of a histogram without a time axis.", Group.TAGS, metavar="'4 ps'"
+    )
+    seconds: float | None = option(None, "The counting time of each file. [default: from the data]", Group.TAGS)
 
 
 _UNCHANGED = set(TAG_SETTINGS) - {each.name for each in fields(_Reworded)}
@@ -47,8 +53,8 @@ def datasheet(
         Path | None, Option(metavar="DIR", help="Folder for datasheet.json, datasheet.h5 and datasheet.html.")
     ] = None,
     page: Annotated[Given, Flags(ReportOptions, without=("link", "pulses"))],
-    bench: Annotated[Given, Flags(_Reworded, section=SECTION)],
-    settings: Annotated[Given, Flags(ImportSettings, without=_OTHERS, section=SECTION)],
+    bench: Annotated[Given, Flags(_Reworded)],
+    settings: Annotated[Given, Flags(ImportSettings, without=_OTHERS, groups=GROUPS)],
     tables: TagTables,
     details: a.Details = False,
     as_json: a.Json = False,
@@ -60,11 +66,9 @@ def datasheet(
     from detcal.jobs import datasheet as measure
 
     from ._datasheet_summary import say_datasheet
-    from ._terminal import reading, say_json, say_written
 
-    given = {
-        name: value for name, value in import_keywords(bench | settings, tables).items() if value not in (None, {})
-    }
+    keywords = import_keywords(bench | settings, tables)
+    given = {name: value for name, value in keywords.items() if value not in (None, {})}
     with reading() as progress:
         result = measure(files, dark=dark, out=out, progress=progress, **asked, **page, **given)
     if as_json:
@@ -72,6 +76,3 @@ def datasheet(
     else:
         say_datasheet(result, details)
         say_written(result.files)
-
-
-COMMANDS: dict[str, Any] = {"datasheet": datasheet}

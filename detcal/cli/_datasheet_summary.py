@@ -1,15 +1,14 @@
 """A datasheet on one screen."""
 
 import itertools
-import textwrap
 
 from detcal.results import DatasheetResult, crosstalk_lines, datasheet_table, merged, missing_lines
 
 from ._summaries import say_remarks
-from ._terminal import say, say_list, say_table
+from ._terminal import height, say, say_list, say_table
 
 # Beside the labels, three detectors fit in 80 characters and four in 100.
-_DETECTORS, _WIDTH = 4, 80
+_DETECTORS = 4
 # A screen of 24 lines, less the table's rule, the two pointers to --details, and the files written.
 _LINES, _WARNING_LINES = 19, 4
 
@@ -28,16 +27,12 @@ def say_datasheet(result: DatasheetResult, details: bool) -> None:
     lines = [note for note in result.notes if getattr(note, "code", "") == "added_up" and not details]
     lines += crosstalk_lines(result.crosstalk, details) + missing_lines(sheets, result.asked)
     if warnings := merged(result.warnings):
-        room -= max(_WARNING_LINES, _height(f"Warning: {warnings[0]}"))
-    fitting = len(lines) if details else max(sum(used <= room for used in itertools.accumulate(map(_height, lines))), 1)
+        room -= max(_WARNING_LINES, height(f"Warning: {warnings[0]}"))
+    fitting = len(lines) if details else max(sum(used <= room for used in itertools.accumulate(map(height, lines))), 1)
     for line in lines[:fitting]:
         say(line)
     if (left := len(lines) - fitting) > 0:
-        say(f"--details or --json lists {left} more such line{'s' * (left > 1)}.")
+        say(f"--details or --json lists {left} more such line{'s' if left > 1 else ''}.")
     if details:
         say_list("How the files were read", result.notes)
     say_remarks(result.warnings, result.assumptions, details, _WARNING_LINES)
-
-
-def _height(text: str) -> int:
-    return len(textwrap.wrap(text, _WIDTH))

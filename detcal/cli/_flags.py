@@ -1,11 +1,13 @@
 """Turns a job's options into flags, so that they are declared only once."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import MISSING, Field, dataclass, fields
 from typing import Annotated, Any, get_args, get_origin
 
 from typer import Option
+
+from detcal.options import Group
 
 Given = dict[str, Any]
 
@@ -14,12 +16,12 @@ Given = dict[str, Any]
 class Flags:
     """``Annotated[Given, Flags(...)]`` stands for the flags of ``options``, and receives those that were given.
 
-    ``options`` is a dataclass, and ``section`` their heading in the help.
+    ``options`` is a dataclass. ``groups`` pair names with headings, for one that is declared outside `detcal`.
     """
 
     options: Any
     without: tuple[str, ...] = ()
-    section: str | None = None
+    groups: tuple[tuple[str, str], ...] = ()
 
     def fields(self) -> Iterator[Field[Any]]:
         # A class's own options are its most used, so they come before those that it inherits.
@@ -37,7 +39,7 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
         note = get_args(parameter.annotation)[-1] if get_origin(parameter.annotation) is Annotated else None
         if isinstance(note, Flags):
             groups[parameter.name] = list(note.fields())
-            parameters += (_parameter(field, note.section) for field in groups[parameter.name])
+            parameters += (_parameter(field, dict(note.groups)) for field in groups[parameter.name])
         else:
             parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
 
@@ -51,14 +53,16 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
     return expanded
 
 
-def _parameter(field: Field[Any], section: str | None) -> inspect.Parameter:
+def _parameter(field: Field[Any], groups: Mapping[str, str]) -> inspect.Parameter:
     flag, required = field.metadata, field.default is MISSING
-    kind: Any = list[str] if flag.get("repeats") else str if flag.get("parse") else field.type
+    kind: Any = str if flag.get("parse") or str in get_args(field.type) else field.type
+    kind = list[str] if flag.get("repeats") else kind
+    group = flag.get("group") or groups.get(field.name, Group.LAYOUT)
     names, text = flag.get("names") or (f"--{field.name.replace('_', '-')}",), flag["help"]
     if not required and field.default is not None and kind is not bool and "[default" not in text:
         shown = ",".join(field.default) if isinstance(field.default, tuple) else field.default
         text += f" [default: {shown:g}]" if isinstance(shown, float) else f" [default: {shown}]"
-    option = Option(*names, help=text, metavar=flag["metavar"], show_default=False, rich_help_panel=section)
+    option = Option(*names, help=text, metavar=flag["metavar"], show_default=False, rich_help_panel=group)
     return inspect.Parameter(
         field.name,
         inspect.Parameter.KEYWORD_ONLY,

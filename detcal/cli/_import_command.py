@@ -1,12 +1,103 @@
-"""import."""
+"""import, and its flags, which `run`, `calibrate` and `datasheet` share."""
 
+import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from characterize.settings import ImportSettings
+from detcal.options import Group, option, pairs
+
 from . import _arguments as a
-from ._import_flags import Settings, Tables, import_keywords
+from ._flags import Flags, Given
+from ._terminal import say, say_json, warn, working
+
+# `ImportSettings` knows nothing of the help. Its other settings describe a file's layout.
+_SETTINGS = {
+    Group.BENCH: "gates seconds gate_rate mu pulse_fwhm relative",
+    Group.RECEIVER: "datasheet datasheet_channels",
+    Group.LIGHT: "domain source uniform_light flux power attenuation wavelength monitor_file monitor_column modes "
+    "mode_spacing mode_range control_zero control_period",
+    Group.TAGS: "period bin_width rebin tick sync tag_format",
+}
+GROUPS = tuple((name, group) for group, names in _SETTINGS.items() for name in names.split())
+
+
+@dataclass(frozen=True)
+class _Tables:
+    """The recipe as a file, and the flags that fill its tables."""
+
+    recipe: Path | None = option(None, "Saved settings; flags override them.", Group.RECIPE, metavar="TOML")
+    save_recipe: Path | None = option(None, "Save the settings in use.", Group.RECIPE, metavar="TOML")
+    column: Any = option(
+        None,
+        "Which column holds a quantity, as in delay=t, clicks=A,B or clicks='data[4]'; may repeat.",
+        Group.LAYOUT,
+        metavar="ROLE=NAME",
+        repeats=True,
+    )
+    unit: Any = option(
+        None, "A column's unit, as in delay=ps; may repeat.", Group.LAYOUT, metavar="ROLE=UNIT", repeats=True
+    )
+    rows: Any = option(
+        None,
+        "Only rows with this value in a column, as in bias=0.5; may repeat.",
+        Group.LAYOUT,
+        metavar="NAME=VALUE",
+        repeats=True,
+    )
+    probe: Any = option(
+        None,
+        "A column that the files lack, as in wavelength=1530nm; may repeat.",
+        Group.LIGHT,
+        metavar="NAME=VALUE",
+        repeats=True,
+    )
+    attribute: Any = option(
+        None,
+        "A property of one detector or of all, as in D0.dead_gates=20; may repeat.",
+        Group.RECEIVER,
+        metavar="[NAME.]KEY=VALUE",
+        repeats=True,
+    )
+    tolerance: Any = option(
+        None,
+        "A limit on a flaw of the bench, as in time_zero=10ps, fluctuation=1% or visibility=0.98; may repeat.",
+        Group.PROOF,
+        metavar="NAME=LIMIT",
+        repeats=True,
+    )
+    meta: Any = option(None, "Metadata for the reports; may repeat.", Group.RECIPE, metavar="KEY=VALUE", repeats=True)
+
+
+Settings = Annotated[Given, Flags(ImportSettings, groups=GROUPS)]
+Tables = Annotated[Given, Flags(_Tables)]
+TagTables = Annotated[Given, Flags(_Tables, without=("save_recipe", "rows", "probe", "attribute", "tolerance", "meta"))]
+
+
+def import_keywords(settings: Given, tables: Given) -> Given:
+    """The flags as the keywords of the Python functions."""
+    from characterize.importers import EVERY_DETECTOR
+
+    def given(flag: str) -> dict[str, str]:
+        return pairs(tables.get(flag, []), f"--{flag}")
+
+    found: Given = settings | {name: tables.get(name) for name in ("recipe", "save_recipe")}
+    found |= {"columns": {role: _names(names) for role, names in given("column").items()}}
+    found |= {"units": given("unit"), "metadata": given("meta"), "detectors": {}}
+    found |= {"rows": given("rows"), "probe": given("probe"), "tolerances": given("tolerance")}
+    for key, value in given("attribute").items():
+        name, _, key = key.rpartition(".")
+        found["detectors"].setdefault(name or EVERY_DETECTOR, {})[key.replace("-", "_")] = value
+    return found
+
+
+def _names(text: str) -> str | list[str]:
+    # A comma inside brackets, as in data[:,4], separates nothing.
+    names = [name.strip() for name in re.split(r",(?![^\[(]*[\])])", text)]
+    return names if len(names) > 1 else text
 
 
 def import_(
@@ -25,8 +116,6 @@ def import_(
     from characterize.importers import datasheet_use
     from detcal.jobs import import_files
 
-    from ._terminal import say, say_json, warn, working
-
     given = import_keywords(settings, tables)
     recipe, save_recipe = given.pop("recipe"), given.pop("save_recipe")
     with working():
@@ -38,18 +127,8 @@ def import_(
             name: {kind: {"rows": len(each), "clicks": int(each.clicks.sum())} for kind, each in found.tables.items()}
             for name, found in scan.detectors.items()
         }
-        say_json(
-            {
-                "file": out,
-                "dimension": len(scan.modes),
-                "detectors": detectors,
-                "understood": understood,
-                "warnings": problems,
-            }
-        )
+        found = {"file": out, "dimension": len(scan.modes), "detectors": detectors}
+        say_json(found | {"understood": understood, "warnings": problems})
     else:
         say("\n".join(understood))
         say(f"Wrote {out}. Next: detcal check {out}", "bold")
-
-
-COMMANDS: dict[str, Any] = {"import": import_}

@@ -1,7 +1,7 @@
-"""demo, run, calibrate, keyrate and report."""
+"""demo, run, calibrate and report."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -9,12 +9,12 @@ from detcal.options import RateOptions, ReportOptions
 
 from . import _arguments as a
 from ._flags import Flags, Given
-from ._import_flags import Settings, Tables, import_keywords
+from ._import_command import Settings, Tables, import_keywords
+from ._terminal import say_json, warn, working
 
 if TYPE_CHECKING:
     from detcal.jobs import Outcome
 
-Rates = Annotated[Given, Flags(RateOptions, section="Options for the key rate")]
 Extras = Annotated[Given, Flags(ReportOptions)]
 
 
@@ -22,25 +22,23 @@ def demo(out: a.Out = Path("detcal-demo"), details: a.Details = False, as_json: 
     """From a simulated scan to a key rate and a key length."""
     from detcal.jobs import demo as run_demo
 
-    from ._terminal import say, say_command, working
+    from ._summaries import say_demo
 
     with working() as progress:
         outcome = run_demo(out, progress)
-    _finish(outcome, details, as_json)
+    if details or as_json:
+        _finish(outcome, details, as_json)
+    else:
+        warn(outcome.problems)
     if not as_json:
-        assert outcome.length is not None
-        options, block = outcome.length.options, out / "simulated-block.csv"
-        flags = f"--four-phase --z-probability {options.z_probability} --ec-efficiency {options.ec_efficiency}"
-        say("This command gives the block's length again:")
-        say_command(["detcal", "keylength", str(out / "calibration.h5"), "--block", str(block), *flags.split()])
-        say(f"The data are simulated. Open {out / 'index.html'} in a browser.", "bold")
+        say_demo(outcome, out, with_length=not details)
 
 
 def run(
     scans: a.ScansOrLabFiles,
     *,
     out: a.OutOrDefault = None,
-    rates: Rates,
+    rates: a.Rates,
     extras: Extras,
     settings: Settings,
     tables: Tables,
@@ -54,8 +52,6 @@ def run(
     """
     from detcal.jobs import process, rated_source
     from detcal.output import default_folder
-
-    from ._terminal import working
 
     with working() as progress:
         progress("Reading the scan")
@@ -80,8 +76,6 @@ def calibrate(
     from detcal.jobs import process, source_of
     from detcal.output import default_folder
 
-    from ._terminal import working
-
     with working() as progress:
         progress("Reading the scan")
         source = source_of(scans, import_keywords(settings, tables))
@@ -91,7 +85,7 @@ def calibrate(
 
 def report(
     calibration: Annotated[Path, Argument(help="A calibration file.")],
-    rates: Rates,
+    rates: a.Rates,
     extras: Extras,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Folder for the outputs. [default: the calibration's]")
@@ -106,60 +100,9 @@ def report(
     """
     from detcal.jobs import report_again
 
-    from ._terminal import working
-
     with working() as progress:
         outcome = report_again(calibration, out or calibration.parent, rates | extras, require_key, progress)
     _finish(outcome, details, as_json, require_key)
-
-
-def keyrate(
-    rates: Rates,
-    calibrations: a.Calibrations = None,
-    matrices: a.Matrices = None,
-    interval: a.Interval = None,
-    efficiencies: a.Efficiencies = None,
-    attack: Annotated[
-        bool,
-        Option(
-            "--attack",
-            help="Add Eve's optimal attacks on the estimate's filtering probability (P1) and phase error (P2).",
-        ),
-    ] = False,
-    sweep: Annotated[
-        bool, Option("--sweep", help="Write rates against QBER and max ratio to --out, as CSV and PNG.")
-    ] = False,
-    out: a.MaybeOut = None,
-    require_key: a.RequireKey = False,
-    details: a.Details = False,
-    as_json: a.Json = False,
-) -> None:
-    """Key rates from a calibration, or from exact matrices."""
-    from detcal.jobs import rate_and_write
-
-    from ._summaries import say_answer
-    from ._terminal import say, say_json, say_written, working
-
-    a.require_errors(rates)
-    with working():
-        result, data, written = rate_and_write(
-            calibrations or (),
-            matrices,
-            interval,
-            a.four_numbers(efficiencies),
-            RateOptions(**rates),
-            out,
-            attack=attack,
-            sweep=sweep,
-        )
-    if as_json:
-        say_json(data)
-    else:
-        say_answer(result, details)
-        for name, found in data.get("attacks", {}).items():
-            say(f"\nEve's optimal attack reaches {name} = {found['value']:.6f}; --json gives its state.")
-        say_written(written)
-    a.exit_unless(result.key_rate, require_key)
 
 
 def _finish(outcome: "Outcome", details: bool, as_json: bool, require_key: bool = False) -> None:
@@ -167,7 +110,6 @@ def _finish(outcome: "Outcome", details: bool, as_json: bool, require_key: bool 
     from reconstruct.bounds import scan_warnings
 
     from ._summaries import say_outcome
-    from ._terminal import say_json, warn
 
     warn(outcome.problems)
     for name, detector in outcome.calibration.detectors.items():
@@ -181,15 +123,6 @@ def _finish(outcome: "Outcome", details: bool, as_json: bool, require_key: bool 
     else:
         detectors = {name: detector_dict(detector) for name, detector in outcome.calibration.detectors.items()}
         scan = outcome.calibration.scan
-        say_json(
-            {
-                "detectors": detectors,
-                "dimension": len(scan.modes),
-                "warnings": scan_warnings(scan),
-                "files": outcome.files,
-            }
-        )
+        found = {"detectors": detectors, "dimension": len(scan.modes)}
+        say_json(found | {"warnings": scan_warnings(scan), "files": outcome.files})
     a.exit_unless(outcome.result and outcome.result.key_rate, require_key)
-
-
-COMMANDS: dict[str, Any] = {"demo": demo, "run": run, "calibrate": calibrate, "keyrate": keyrate, "report": report}

@@ -1,7 +1,9 @@
 """batch, match and compare: more than one calibration at a time."""
 
+import json
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
@@ -9,6 +11,7 @@ from detcal.options import BEYOND_PAIRS, CompareOptions, RateOptions
 
 from . import _arguments as a
 from ._flags import Flags, Given
+from ._terminal import counting, say, say_json, say_list, say_table, say_written, working
 
 
 def batch(
@@ -28,9 +31,6 @@ def batch(
     from detcal.jobs import batch as process_all
     from detcal.output import rate_text, up
 
-    from ._summaries import say_conditions
-    from ._terminal import counting, say, say_json, say_list, say_table
-
     out = out or folder / "detcal-batch"
     with counting() as progress:
         rows = process_all(folder, out, jobs=jobs, progress=progress, **given)
@@ -41,17 +41,10 @@ def batch(
         table = [["scan", "status", "certified ratio", "key rate", ""]]
         for row in rows:
             ratio = up(row["certified_max_ratio"]) if row["status"] == "rated" else "–"
-            table.append(
-                [
-                    row["scan"],
-                    row["status"] + " (unchanged)" * row["reused"],
-                    ratio,
-                    rate_text(row["key_rate"]),
-                    row["zero_rate"] or "",
-                ]
-            )
+            status = f"{row['status']} (unchanged)" if row["reused"] else row["status"]
+            table.append([row["scan"], status, ratio, rate_text(row["key_rate"]), row["zero_rate"] or ""])
         say_table(table)
-        say_conditions((row["scan"], row["condition"]) for row in rows if row["key_rate"])
+        _say_conditions((row["scan"], _stored_conditions(out, row)) for row in rows if row["key_rate"])
         say_list("Failed", (row["message"] for row in failed), "red")
         say(f"Rates are asymptotic, in bits per sifted detection. {out / 'summary.html'} lists their assumptions.")
     if failed or (require_key and not all(row["key_rate"] for row in rows)):
@@ -71,9 +64,6 @@ def match(
     from detcal.jobs import match as match_stock
     from detcal.output import rate_text, up
 
-    from ._summaries import say_conditions
-    from ._terminal import say, say_json, say_list, say_table, say_written, working
-
     a.require_errors(given, counts_too=False)
     with working() as progress:
         found = match_stock(calibrations, out=out, progress=progress, **given)
@@ -81,19 +71,15 @@ def match(
         say_json(found)
     else:
         table = [[*each["detectors"], up(each["max_ratio"]), rate_text(each["key_rate"])] for each in found["pairs"]]
-        say_table([["first", "second", "certified ratio", "bits per detection"], *table]) if table else say(
-            "No pair gives key.", "bold"
-        )
-        say_conditions((" with ".join(each["detectors"]), each["condition"]) for each in found["pairs"])
+        if table:
+            say_table([["first", "second", "certified ratio", "bits per detection"], *table])
+        else:
+            say("No pair gives key.", "bold")
+        _say_conditions((" with ".join(each["detectors"]), each["conditions"]) for each in found["pairs"])
         say_list("Unpaired", found["unpaired"])
-        left = [
-            each
-            for each in found["candidates"]
-            if each["zero_rate"] and set(each["detectors"]) & set(found["unpaired"])
-        ]
-        say_list(
-            "Why pairs with them give no key", list(dict.fromkeys(each["zero_rate"]["message"] for each in left))[:5]
-        )
+        left = (each for each in found["candidates"] if set(each["detectors"]) & set(found["unpaired"]))
+        reasons = dict.fromkeys(each["zero_rate"]["message"] for each in left if each["zero_rate"])
+        say_list("Why pairs with them give no key", list(reasons)[:5])
         say_list("Warnings", found["warnings"], "yellow")
         say_list("Assumptions", found["assumptions"])
         say_written([out / "match.csv", out / "match.json"] if out else [])
@@ -108,8 +94,6 @@ def compare(
 ) -> None:
     """Has a detector drifted beyond its uncertainty?"""
     from detcal.jobs import compare as compare_calibrations
-
-    from ._terminal import say, say_json, say_list, say_table, working
 
     with working():
         found = compare_calibrations(old, new, **given)
@@ -129,4 +113,17 @@ def compare(
     say_list("In only one calibration", found["not_compared"])
 
 
-COMMANDS: dict[str, Any] = {"batch": batch, "match": match, "compare": compare}
+def _stored_conditions(out: Path, row: Given) -> list[Given]:
+    """A row has them only as one clause, and so has the result.json of an earlier release."""
+    stored = json.loads((out / row["report"]).with_name("result.json").read_bytes())
+    return stored.get("conditions") or [{"text": row["condition"]}]
+
+
+def _say_conditions(rates: Iterable[tuple[str, list[Given]]]) -> None:
+    """Under a table of rates. Each condition stands once, with the names of its rates unless it holds for all."""
+    texts = {name: [each["text"] for each in conditions] for name, conditions in rates}
+    if texts:
+        say("Valid if:", "bold")
+    for text in dict.fromkeys(text for own in texts.values() for text in own):
+        names = [name for name, own in texts.items() if text in own]
+        say(f"- {text}" if len(names) == len(texts) else f"- {text} (for {', '.join(names)})")

@@ -1,164 +1,220 @@
-"""A result on one screen: the answer, what limits it, and what to do next."""
+"""A result on one screen: the number, its use, its conditions, and then what there is room for."""
 
-import itertools
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, cast
 
-from detcal.advice import Choice, dead_ends, limits, next_step, shared_conditions
+from characterize import Scan
+from characterize.importers import import_remarks, import_warnings
+from detcal import results
+from detcal.advice import dead_ends, flags_for, limits, next_step
 from detcal.jobs import Outcome
-from detcal.output import rate_text
-from detcal.results import (
-    BUDGET_LABELS,
-    BlockStudy,
-    LengthResult,
-    LinkStudy,
-    PassiveResult,
-    Rated,
-    Result,
-    bias_table,
-    block_sentences,
-    budget_shares,
-    budget_table,
-    coherence_sentence,
-    key_texts,
-    link_table,
-    measured_gates,
-    merged,
-    rate_table,
-    verdict,
-)
-from detcal_findings import of_swaps
+from detcal.output import chance, percent, rate_text, up
+from detcal.results import BlockStudy, LengthResult, LinkStudy, PassiveResult, Rated, Result
+from detcal_findings import Answer, conditions, joined, of_swaps
 from reconstruct.bounds import detector_warnings, is_about_blocking, scan_warnings
 
-from ._terminal import say, say_list, say_table, say_written
+from ._terminal import height, say, say_command, say_list, say_table, say_written
 
-_COLUMNS, _WARNING_LINES = 80, 8
+# A screen of 24 lines, less the pointer to --details and two for the files written.
+_LINES = 21
+_WARNING_LINES = 8
+_DEMO_OPTIONS = ("window", "joint_hold_off", "late_afterpulse", "z_probability", "ec_efficiency")
+# By a warning's code, the condition that says the same. Those about light outside the modes are `is_about_blocking`.
+_SAID_BY = {
+    "source_guessed": conditions.SINGLE_PHOTONS,
+    "z_probability_guessed": conditions.EVEN_BASES,
+    "tuned_on_same_counts": conditions.EARLIER_WEIGHTS,
+    "seeded_bits": conditions.SECRET_SEED,
+    "software_window": conditions.SHUTTER,
+    "free_running": conditions.GATED,
+    "memory": conditions.NO_MEMORY,
+}
 
 
-def say_remarks(warnings: Sequence[str], assumptions: Sequence[str], details: bool, room: int = _WARNING_LINES) -> None:
-    """Unless ``details`` are wanted, only as many warnings as leave the answer on the screen."""
+class _Parts(NamedTuple):
+    """What follows an answer: ``always``, ``if_room`` in the order of importance, and the rest only in the details."""
+
+    always: Sequence[str | None] = ()
+    if_room: Sequence[str | None] = ()
+    detailed: Sequence[str | None] = ()
+    table: Callable[[], Sequence[Sequence[str]]] | None = None
+    detectors: Sequence[Any] = ()
+
+
+def _labelled(label: str, text: str | None) -> str | None:
+    return text and f"{label}: {text}"
+
+
+def _of_rate(result: Rated) -> _Parts:
+    detectors = result.bound.joint.detectors if result.bound and result.bound.joint else ()
+    if not result.zero_rate:
+        return _Parts(
+            (), [_labelled("Next", next_step(result))], [_labelled("Limits", limits(result))], None, detectors
+        )
+    routes = ["Routes to a key (asymptotic bits per detection). Flags go on this command:"] if result.routes else []
+    for route in result.routes:
+        flags = " ".join(route.flags or ["(predicted; needs a new measurement)"])
+        routes += [f"{rate_text(route.key_rate, 3)}  {flags}", f"  {route.action}"]
+    bases = [f"The rate of {rate_text(route.key_rate, 3)} is {route.basis}." for route in result.routes]
+    return _Parts(routes, dead_ends(result), bases, None, detectors)
+
+
+def _of_pair(result: Result) -> _Parts:
+    """Without a key, the mismatch that the timing scans show is the one number that there is."""
+    parts = _of_rate(result)._replace(table=lambda: results.rate_table(result), detectors=result.pair or ())
+    measured = result.gates.sentences if result.gates else ()
+    if result.gates and result.zero_rate:
+        mismatch, *attack = result.gates.comparison
+        parts = parts._replace(always=[mismatch, *parts.always], if_room=[*attack, *parts.if_room])
+        measured = measured[: len(result.gates.gates)]
+    safe = " Only the certified column is safe to use." if result.certified else ""
+    return parts._replace(detailed=[*measured, *parts.detailed, f"The table is in bits per sifted detection.{safe}"])
+
+
+def _of_length(result: LengthResult) -> _Parts:
+    routes = ["Routes to a key:"] if result.routes else []
+    for route in result.routes:
+        routes += [f"{route.key_length:,} bits  {' '.join(route.flags or ['(needs a new block)'])}", f"  {route.needs}"]
+    span = result.certified.modulator_span
+    detailed = [_labelled("Limits", limits(result)), span and of_swaps.hold_the_phase(*span)]
+    if_room = [result.prediction, _labelled("Next", next_step(result))]
+    return _Parts(routes, if_room, detailed, None, result.certified.detectors)
+
+
+def _of_link(study: LinkStudy) -> _Parts:
+    return _Parts(if_room=[f"Note: {note}" for note in study.notes], table=lambda: results.link_table(study))
+
+
+def _of_blocks(study: BlockStudy) -> _Parts:
+    losses = sorted(
+        ((share, name) for name, share in results.budget_shares(study).items() if name != "key"), reverse=True
+    )
+    shares = ", ".join(f"{results.BUDGET_LABELS[name]} {share:.0%}" for share, name in losses if share > 0.005)
+    return _Parts(
+        [shares and f"Next: {' '.join(results.block_sentences(study))}"],
+        [f"Note: {note}" for note in study.notes],
+        [shares and f"Limits: of the key detections, {shares}."],
+        (lambda: results.budget_table(study)) if study.budget else None,
+        study.certified.detectors,
+    )
+
+
+_PARTS: dict[type, Callable[[Any], _Parts]] = {
+    Result: _of_pair,
+    PassiveResult: lambda result: _of_rate(result)._replace(table=lambda: results.bias_table(result)),
+    LengthResult: _of_length,
+    LinkStudy: _of_link,
+    BlockStudy: _of_blocks,
+}
+
+
+def say_answer(result: Rated | results.Study, details: bool, best_mu: float | None = None) -> None:
+    answer, parts = result.answer, _PARTS[type(result)](result)
+    best = [f"The best mu at this distance is {best_mu:.3g}."] if best_mu and answer.good else []
+    lines = [*str(answer).splitlines()[1:], *best, *filter(None, parts.always)]
+    say(answer.headline, "bold" if answer.good else "bold red")
+    say("\n".join(lines))
     if details:
-        say_list("Warnings", warnings, "yellow")
+        say("\n".join(filter(None, [*parts.if_room, *parts.detailed])))
+        if parts.table:
+            say_table(parts.table())
+        say_list(
+            "Conditions",
+            (f"{each.code}: {each.text}\n  Why: {each.reason}\n  How: {each.remedy}" for each in answer.conditions),
+        )
+    routine = [text for each in parts.detectors for text in _routine(each.scan)]
+    routine += [text for text in result.warnings if _is_said(text, answer)]
+    room = _LINES - sum(map(height, [answer.headline, *lines]))
+    say_remarks(result.warnings, result.assumptions, details, room, routine, filter(None, parts.if_room))
+
+
+def _routine(scan: Scan) -> set[str]:
+    """The choices that an import made by itself, such as the grid of modes."""
+    return set(import_remarks(scan)) - set(import_warnings(scan))
+
+
+def _is_said(warning: str, answer: Answer) -> bool:
+    """Without a key, what Bob must block is left to the routes."""
+    codes = [each.code for each in answer.conditions]
+    if is_about_blocking(warning):
+        return not codes or conditions.BLOCKING.code in codes
+    same = _SAID_BY.get(getattr(warning, "code", ""))
+    return same is not None and same.code in codes
+
+
+def say_remarks(
+    warnings: Sequence[str],
+    assumptions: Sequence[str],
+    details: bool,
+    room: int = _WARNING_LINES,
+    routine: Collection[str] = (),
+    if_room: Iterable[str] = (),
+) -> None:
+    """Unless ``details`` are wanted: the warnings that are not ``routine`` and fit, but at least one."""
+    if details:
+        say_list("Warnings", results.merged(warnings), "yellow")
         say_list("Assumptions", assumptions)
         return
-    # What Bob must block, and what uncertainty costs, are said above already, so those warnings give way first.
-    ordered = sorted(
-        merged(warnings), key=lambda text: is_about_blocking(text) or getattr(text, "code", "") == "lost_to_uncertainty"
-    )
-    lines = itertools.accumulate(math.ceil((len(text) + 12) / _COLUMNS) for text in ordered)
-    shown = ordered[: max(sum(used <= room for used in lines), 1)]
-    for text in shown:
-        say(f"Warning: {text}", "yellow")
-    left = len(ordered) - len(shown)
-    counts = [f"{left} more warning{'s' * (left > 1)}"] * bool(left)
-    counts += [f"all {len(assumptions)} assumptions"] * bool(assumptions)
-    if counts:
-        say(f"--details or --json lists {' and '.join(counts)}.")
-
-
-def say_conditions(rates: Iterable[tuple[str, str]]) -> None:
-    """Under a table of rates, given as (name, condition). Those that share their conditions are named together."""
-    names: dict[str, list[str]] = {}
-    for name, condition in rates:
-        names.setdefault(condition, []).append(name)
-    for condition, alike in names.items():
-        say(f"{'Each rate' if len(names) == 1 else 'The rate of ' + ', '.join(alike)} holds only {condition}.", "bold")
-
-
-def say_routes(answer: Rated) -> None:
-    if answer.routes:
-        say("Routes to a key, in bits per sifted detection (asymptotic). Add a route's flags to this command:", "bold")
-    for route in answer.routes:
-        say(f"{rate_text(route.key_rate, 3)}  {' '.join(route.flags or ['(needs a new measurement)'])}", "bold")
-        say(f"  {route.needs}")
-    if answer.routes:
-        say(shared_conditions(answer))
-    for reason in dead_ends(answer):
-        say(reason)
-
-
-def say_length_routes(answer: LengthResult) -> None:
-    if answer.routes:
-        say("\nRoutes to a key:", "bold")
-    for route in answer.routes:
-        say(f"{route.key_length:,} bits  {' '.join(route.flags or ['(needs a new block)'])}", "bold")
-        say(f"  {route.needs}")
-
-
-def say_answer(answer: Rated | LengthResult, details: bool) -> None:
-    """Without a key, what was measured comes first, and the routes to a key follow the verdict."""
-    routed = False
-    if isinstance(answer, Result) and (answer.zero_rate or details) and (gates := answer.gates):
-        say("\n".join(gates.sentences))
-    say(answer, "bold red" if answer.zero_rate else "bold")
-    if answer.zero_rate and not isinstance(answer, LengthResult):
-        say_routes(answer)
-        routed = bool(answer.routes)
-    elif answer.zero_rate and isinstance(answer, LengthResult):
-        say_length_routes(answer)
-    else:
-        for label, text in (("Limits", limits(answer)), ("Next", next_step(answer))):
-            if text:
-                say(f"{label}: {text}")
-    if isinstance(answer, LengthResult) and (span := answer.certified.modulator_span):
-        say(of_swaps.hold_the_phase(*span))
-    if isinstance(answer, LengthResult) and answer.prediction:
-        say(answer.prediction)
-    if details and isinstance(answer, Result):
-        say_table(rate_table(answer))
-        say("In bits per sifted detection." + " Only the certified column is safe to use." * bool(answer.certified))
-    elif details and isinstance(answer, PassiveResult):
-        say_table(bias_table(answer))
-    say_remarks(answer.warnings, answer.assumptions, details, _WARNING_LINES // 2 if routed else _WARNING_LINES)
-
-
-def say_link(study: LinkStudy | BlockStudy, best_mu: float | None, details: bool) -> None:
-    say(study, "bold red" if study.zero_rate else "bold")
-    if isinstance(study, BlockStudy):
-        losses = sorted(((share, name) for name, share in budget_shares(study).items() if name != "key"), reverse=True)
-        if shares := [f"{BUDGET_LABELS[name]} {share:.0%}" for share, name in losses if share > 0.005]:
-            say(f"Limits: of the key detections, {', '.join(shares)}.")
-            say(f"Next: {' '.join(block_sentences(study))}")
-    elif best_mu and not study.zero_rate:
-        say(f"The best mu at this distance is {best_mu:.3g}.")
-    if details and (isinstance(study, LinkStudy) or study.budget):
-        say_table(link_table(study) if isinstance(study, LinkStudy) else budget_table(study))
-    for note in study.notes:
-        say(f"Note: {note}")
-    say_remarks(study.warnings, study.assumptions, details)
-
-
-def say_choices(forecasts: Sequence[Choice]) -> None:
-    studies = [(each, each.study) for each in forecasts if each.study]
-    link = studies[0][1]
-    say(f"\nTwo ways to a key length, forecast for {link.pulses:.6g} pulses over {link.distance_km:g} km:", "bold")
-    for choice, study in studies:
-        say(f"{study.key_length:,} bits with {choice.name}. {choice.needs}")
-    say("The report lists the flags and conditions of each.")
+    pressing, used, left = results.merged(text for text in warnings if text not in routine), 0, 0
+    for text in (f"Warning: {each}" for each in pressing):
+        if used and used + height(text) > min(room, _WARNING_LINES):
+            left += 1
+        else:
+            say(text, "yellow")
+            used += height(text)
+    for text in if_room:
+        if used + height(text) <= room:
+            say(text)
+            used += height(text)
+    if left:
+        say(f"--details has {left} more warning{'s' if left > 1 else ''}, and the rest.", "yellow")
+    elif assumptions or routine:
+        say("--details has the reasons, the notes and every assumption.")
 
 
 def say_outcome(outcome: Outcome, details: bool) -> None:
-    result, detectors = outcome.result, outcome.calibration.detectors
+    result, detectors, scan = outcome.result, outcome.calibration.detectors, outcome.calibration.scan
+    if result is not None:
+        say_answer(result, details)
     if result is None or details:
         for name, detector in detectors.items():
-            word, sentence = verdict(detector, result)
-            repeated = result is not None and sentence in str(result)
-            say(f"{name}: {word}." + (" The reason is below." if repeated else f" {sentence}"), "bold")
-            say("  " + "; ".join(f"{label} {value}" for label, value in key_texts(detector)))
-            say(f"  {coherence_sentence(detector)}" if detector.coherence else "")
+            word, sentence = results.verdict(detector, result)
+            repeated = result is not None and result.zero_rate is not None and result.zero_rate.message == sentence
+            say(f"{name}: {word}." + (" The reason is above." if repeated else f" {sentence}"), "bold")
+            say("  " + "; ".join(f"{label} {value}" for label, value in results.key_texts(detector)))
+            say(f"  {results.coherence_sentence(detector)}" if detector.coherence else "")
     if result is None:
-        if gates := measured_gates(list(detectors.values())):
+        if gates := results.measured_gates(list(detectors.values())):
             say("\n".join(gates.comparison))
         found = [text for detector in detectors.values() for text in detector_warnings(detector)]
-        say_remarks([*scan_warnings(outcome.calibration.scan), *found], (), details)
-    else:
-        say_answer(result, details)
-    if outcome.choices:
-        say_choices(outcome.choices)
+        say_remarks([*scan_warnings(scan), *found], (), details, routine=_routine(scan))
     if outcome.length is not None:
-        say("\nOne simulated block with four phase settings:" if outcome.choices else "")
-        if details:
-            say_answer(outcome.length, details)
-        else:
-            say(outcome.length, "bold")
+        say_answer(outcome.length, details)
     say_written(outcome.files)
+
+
+def say_demo(outcome: Outcome, out: Path, with_length: bool) -> None:
+    """The key length, and then the way to it, with each figure once."""
+    rate, length, detectors = cast(Result, outcome.result), outcome.length, outcome.calibration.detectors
+    assert length is not None
+    if with_length:
+        say(length.answer.headline, "bold")
+        say(str(length).partition("\n")[2])
+    fits = joined([chance(each.fit_test.p_value) for each in detectors.values()])
+    spans = [
+        f"{min(each.eigenvalues):.0%} to {max(each.eigenvalues):.0%} for {name}"
+        for name, each in detectors.items()
+        if each.eigenvalues is not None
+    ]
+    say("\nHow two simulated detectors led to that key:", "bold")
+    say(f"1. A scan with fringes probed {len(outcome.calibration.scan.modes)} modes in time. Its fits have p = {fits}.")
+    say(f"2. It gave two efficiency matrices: {joined(spans)}.")
+    say(f"   Behind a shutter, Eve can favour one by a factor of at most {up(rate.headline.mismatch.max_ratio, 3)}.")
+    bits, qber = rate_text(rate.key_rate, 3), percent(rate.estimate.qber)
+    say(f"3. That leaves {bits} bits per detection at {qber} QBER, a rate to compare them by.")
+    say("4. A real key comes from a block of counts. This repeats the length above:")
+    stated = {name: getattr(length.options, name) for name in _DEMO_OPTIONS}
+    block = ["--block", str(out / "simulated-block.csv")]
+    say_command(["detcal", "keylength", str(out / "calibration.h5"), *block, *flags_for(stated)])
+    say(f"Open {out / 'index.html'} to see the scan and the matrices.", "bold")

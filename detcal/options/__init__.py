@@ -3,12 +3,12 @@
 from ._bench import PlanOptions, SimulateOptions
 from ._bounds import AssumptionOptions, CompareOptions
 from ._datasheet import TAG_SETTINGS, DatasheetOptions
-from ._declaring import flag_of, numbers, option, pairs, split_off
+from ._declaring import Group, flag_of, numbers, option, pairs, split_off
+from ._files import ReportOptions, TableOptions
+from ._length import LengthOptions
 from ._link import LinkOptions
 from ._rates import MethodOptions, RateOptions, require_tight
-from ._receiver import BEYOND_PAIRS, OF_LENGTHS, LengthOptions, ReceiverOptions
-from ._reports import ReportOptions
-from ._tables import TableOptions
+from ._receiver import BEYOND_PAIRS, OF_LENGTHS, ReceiverOptions
 from ._tally import TallyOptions
 
 __all__ = [
@@ -18,6 +18,7 @@ __all__ = [
     "AssumptionOptions",
     "CompareOptions",
     "DatasheetOptions",
+    "Group",
     "LengthOptions",
     "LinkOptions",
     "MethodOptions",

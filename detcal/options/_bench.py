@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ._declaring import REQUIRED, numbers, option, underscored
+from ._declaring import REQUIRED, Group, numbers, option, underscored
 
 if TYPE_CHECKING:
     from characterize import Modes
@@ -25,10 +25,10 @@ def _echoes(texts: list[str]) -> tuple[tuple[float, ...], ...]:
 class _Measurement:
     bandwidth: str = option(REQUIRED, _BANDWIDTH, metavar="'4.4 GHz'")
     gate_length: str = option(REQUIRED, _GATE_LENGTH, metavar="'800 ps'")
-    oversampling: float = option(2.0, "Modes per 1/bandwidth: the paper's 2B over the filter's FWHM.")
-    mu: float = option(0.5, "Mean photon number of a probe (in a plan, the least).")
-    dark: float = option(1e-5, "Dark-count probability per gate.")
-    wavelength: str = option("1550 nm", "The centre wavelength, which converts a bandwidth in nm.")
+    oversampling: float = option(2.0, "Modes per 1/bandwidth: the paper's 2B over the filter's FWHM.", Group.LIGHT)
+    mu: float = option(0.5, "Mean photon number of a probe (in a plan, the least).", Group.LIGHT)
+    dark: float = option(1e-5, "Dark-count probability per gate.", Group.RECEIVER)
+    wavelength: str = option("1550 nm", "The centre wavelength, which converts a bandwidth in nm.", Group.LIGHT)
 
     def modes(self, dimension: int | None = None) -> "Modes":
         from characterize import Modes
@@ -58,22 +58,32 @@ class PlanOptions(_Measurement):
         0.02, "The relative uncertainty (half-width) to which each efficiency matrix should be certified."
     )
     efficiency: float = option(0.1, "The lowest efficiency expected among the modes.")
-    phases: int | None = option(None, "Phase settings per fringe. [default: enough for the intensity fluctuation]")
+    phases: int | None = option(
+        None, "Phase settings per fringe. [default: enough for the intensity fluctuation]", Group.LIGHT
+    )
     wander: float = option(
         0.0,
         "The intensity fluctuation that you expect between settings, as a relative rms.",
+        Group.LIGHT,
         names=("--fluctuation", "--wander"),
     )
     gate_width: str | None = option(
-        None, "The gate's FWHM, so that dim settings get brighter light. [default: the gate length]", metavar="'900 ps'"
+        None,
+        "The gate's FWHM, so that dim settings get brighter light. [default: the gate length]",
+        Group.RECEIVER,
+        metavar="'900 ps'",
     )
-    whole_gate: bool = option(False, "Lay the modes over the gate's tails too, until they fade into the dark counts.")
+    whole_gate: bool = option(
+        False, "Lay the modes over the gate's tails too, until they fade into the dark counts.", Group.LIGHT
+    )
     seed: int = option(0, "The seed of the settings' random order.")
-    epsilon: float = option(1e-10, "Probability that the calibration's bound fails.")
+    epsilon: float = option(1e-10, "Probability that the calibration's bound fails.", Group.PROOF)
     gate_rate: str = option("10 MHz", "Live gates per second.")
     settle: str = option("1 s", "Time to change a setting.")
-    detectors: Sequence[str] = option(("D0", "D1"), "The detectors' names, with commas between them.", parse=_names)
-    passive: bool = option(False, "A passive receiver. Its four detectors are H, V, D and A.")
+    detectors: Sequence[str] = option(
+        ("D0", "D1"), "The detectors' names, with commas between them.", Group.RECEIVER, parse=_names
+    )
+    passive: bool = option(False, "A passive receiver. Its four detectors are H, V, D and A.", Group.RECEIVER)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,51 +91,65 @@ class SimulateOptions(_Measurement):
     bandwidth: str = option("4.4 GHz", _BANDWIDTH)
     gate_length: str = option("800 ps", _GATE_LENGTH)
     seed: int = option(0, "The same seed gives the same counts.")
-    dimension: int | None = option(None, "The number of modes, in place of --gate-length.")
-    detectors: int = option(2, "The number of detectors, from 1 to 64.")
-    passive: bool = option(False, "A passive receiver: H, V, D and A, behind an even splitter.")
-    angles: int | None = option(None, "Scan that receiver over N x N beam angles, in place of time.", metavar="N")
-    shape: str = option("gaussian", "The gate's shape: gaussian, flat_top or skewed.", parse=underscored)
-    peak: float = option(0.2, "The first detector's peak efficiency.")
-    width: float | None = option(None, "The gate's FWHM in ps. [default: 900, or more for longer gates]")
-    shift: float = option(50.0, "The time shift from each detector's gate to the next detector's, in ps.")
-    imbalance: float = option(0.92, "Each detector's peak over that of the one before.")
+    dimension: int | None = option(None, "The number of modes, in place of --gate-length.", Group.LIGHT)
+    detectors: int = option(2, "The number of detectors, from 1 to 64.", Group.RECEIVER)
+    passive: bool = option(False, "A passive receiver: H, V, D and A, behind an even splitter.", Group.RECEIVER)
+    angles: int | None = option(
+        None, "Scan that receiver over N x N beam angles, in place of time.", Group.LIGHT, metavar="N"
+    )
+    shape: str = option(
+        "gaussian", "The gate's shape: gaussian, flat_top or skewed.", Group.RECEIVER, parse=underscored
+    )
+    peak: float = option(0.2, "The first detector's peak efficiency.", Group.RECEIVER)
+    width: float | None = option(
+        None, "The gate's FWHM in ps. [default: 900, or more for longer gates]", Group.RECEIVER
+    )
+    shift: float = option(
+        50.0, "The time shift from each detector's gate to the next detector's, in ps.", Group.RECEIVER
+    )
+    imbalance: float = option(0.92, "Each detector's peak over that of the one before.", Group.RECEIVER)
     reflection: tuple[tuple[float, float, float], ...] = option(
         ((0.03, 230.0, 1.0),),
         "An echo's field amplitude, delay and phase; may repeat. [default: 0.03,230,1]",
+        Group.RECEIVER,
         metavar="SIZE,PS,RAD",
         parse=_echoes,
         repeats=True,
     )
-    dead_gates: int = option(0, "Dead gates after each click.")
-    afterpulse: float = option(0.0, "Afterpulse probability: the chance that a click causes a later one.")
+    dead_gates: int = option(0, "Dead gates after each click.", Group.MEMORY)
+    afterpulse: float = option(0.0, "Afterpulse probability: the chance that a click causes a later one.", Group.MEMORY)
     drift: float = option(
         0.0,
         "Intensity fluctuation between settings (relative rms), drawn for each detector separately.",
+        Group.LIGHT,
         names=("--fluctuation", "--drift"),
     )
     shared_drift: float = option(
         0.0,
         "Intensity fluctuation (relative rms) that is the same at all detectors, as when they count at once.",
+        Group.LIGHT,
         names=("--shared-fluctuation", "--shared-drift"),
     )
-    phases: int = option(4, "Phase settings per fringe.")
-    gates: float = option(1e8, "Gates counted at each setting.")
-    source: str = option("coherent", "The probe light: coherent or single_photon.")
+    phases: int = option(4, "Phase settings per fringe.", Group.LIGHT)
+    gates: float = option(1e8, "Gates counted at each setting.", Group.LIGHT)
+    source: str = option("coherent", "The probe light: coherent or single_photon.", Group.LIGHT)
     tags: float | None = option(None, "Write the time tags of N clicks, in place of a scan.", metavar="N")
-    gate_rate: str | None = option(None, "For tags: gates per second. [default: free-running]", metavar="'100 MHz'")
+    gate_rate: str | None = option(None, "Gates per second. [default: free-running]", Group.TAGS, metavar="'100 MHz'")
     pulse_rate: str | None = option(
-        None, "For tags: light pulses per second. [default: steady light, or one in each gate]", metavar="'1 MHz'"
+        None, "Light pulses per second. [default: steady light, or one in each gate]", Group.TAGS, metavar="'1 MHz'"
     )
-    sync_divider: int | None = option(None, "For tags: mark every Nth pulse or gate on channel 0.", metavar="N")
+    sync_divider: int | None = option(None, "Mark every Nth pulse or gate on channel 0.", Group.TAGS, metavar="N")
     dead_time: str | None = option(
-        None, "For tags: the dead time after each click. [default: 50 ns, or --dead-gates if gated]", metavar="'50 ns'"
+        None,
+        "The dead time after each click. [default: 50 ns, or --dead-gates if gated]",
+        Group.TAGS,
+        metavar="'50 ns'",
     )
-    recovery_time: str = option("0 ns", "For tags: the time from the end of the dead time to 90% of the efficiency.")
+    recovery_time: str = option("0 ns", "The time from the end of the dead time to 90% of the efficiency.", Group.TAGS)
     afterpulse_decay: str = option(
         "50 ns,500 ns",
-        "For tags: the afterpulses' lifetimes, which get equal shares. A final ^P, as in '50 ns^1.5', makes them "
-        "power laws.",
+        "The afterpulses' lifetimes, which get equal shares. A final ^P, as in '50 ns^1.5', makes them power laws.",
+        Group.TAGS,
     )
-    jitter: str = option("200 ps", "For tags: the FWHM of the timing response, which has a tail.")
-    crosstalk: float = option(0.0, "For tags: probability that a click causes one in the next detector.")
+    jitter: str = option("200 ps", "The FWHM of the timing response, which has a tail.", Group.TAGS)
+    crosstalk: float = option(0.0, "Probability that a click causes one in the next detector.", Group.TAGS)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-from ._declaring import numbers, option
+from ._declaring import Group, numbers, option, refusal
 
 if TYPE_CHECKING:
     from reconstruct import Assumptions
@@ -21,11 +21,13 @@ class AssumptionOptions:
         False,
         "Assume instantaneous detectors, whose efficiency depends only on a photon's arrival time. That determines the "
         "coherences that were not measured. For a scan of frequency or position, read that in place of time.",
+        Group.ASSUMED,
     )
     max_coherence: float | None = option(
         None,
         "A weaker --assume-diagonal: each unmeasured coherence M_jk may differ from its assumed value by C sqrt(M_jj "
         "M_kk).",
+        Group.ASSUMED,
         metavar="C",
     )
     window: tuple[float, ...] | None = option(
@@ -37,12 +39,13 @@ class AssumptionOptions:
         parse=_window,
     )
     max_dark: float | None = option(
-        None, "Without a dark run: an upper limit on the dark-count probability per gate (or rate)."
+        None, "Without a dark run: an upper limit on the dark-count probability per gate (or rate).", Group.ASSUMED
     )
     max_wander: float | None = option(
         None,
         "An upper limit on the intensity fluctuation between the scan's settings (relative rms), as a power monitor "
         "shows. [default: 0.03]",
+        Group.ASSUMED,
         names=("--max-fluctuation", "--max-wander"),
         metavar="W",
     )
@@ -72,16 +75,16 @@ class CompareOptions(AssumptionOptions):
 class BoundOptions(AssumptionOptions):
     """Which detectors to bound, and how surely."""
 
-    epsilon: float = option(1e-10, "Probability that the calibration's bound fails.")
+    epsilon: float = option(1e-10, "Probability that the calibration's bound fails.", Group.PROOF)
     shutters_tried: int | None = option(
         None,
         "The shutter was chosen from this scan, among N. The result then fails with N times --epsilon.",
+        Group.PROOF,
         metavar="N",
     )
-    pair: tuple[str, str] | None = option(None, "The detectors for bit 0 and bit 1.", metavar="A B")
+    pair: tuple[str, str] | None = option(None, "The detectors for bit 0 and bit 1.", Group.RECEIVER, metavar="A B")
 
     def __post_init__(self) -> None:
-        from characterize import InputError
         from characterize.checks import require_between
         from reconstruct.bounds import MIN_EPSILON
 
@@ -90,4 +93,4 @@ class BoundOptions(AssumptionOptions):
         if self.shutters_tried is not None:
             require_between("--shutters-tried", self.shutters_tried, 1, 0.5 / self.epsilon)
         if self.pair is not None and (len(self.pair) != 2 or self.pair[0] == self.pair[1]):
-            raise InputError(f"the pair must be two different detectors, found {self.pair}")
+            raise refusal(f"the pair must be two different detectors, found {self.pair}")

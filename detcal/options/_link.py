@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from ._declaring import numbers, option
+from ._declaring import Group, numbers, option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,68 +13,90 @@ class LinkOptions:
     """docs/link.md documents these."""
 
     preset: str | None = option(None, "A published link to start from. gys is that of Ma, Qi, Zhao and Lo (2005).")
-    source: str | None = option(None, "Alice's source: weak_coherent (default) or single_photon.")
+    source: str | None = option(None, "Alice's source: weak_coherent (default) or single_photon.", Group.SOURCE)
     decoy: str | None = option(
-        None, "The decoy states: infinite (default), vacuum-weak, none, or intensities such as 0,0.05,0.1."
+        None,
+        "The decoy states: infinite (default), vacuum-weak, none, or intensities such as 0,0.05,0.1.",
+        Group.SOURCE,
     )
     decoys: Sequence[float] | None = None
-    mu: float | None = option(None, "The signal's mean photon number. [default: the best at each distance]")
-    nu: float | None = option(None, "The weak decoy's mean photon number, for --decoy vacuum-weak.")
-    optimize: bool | None = option(None, "Take the best mu at each distance, whatever the file or preset says.")
-    whole_gate: bool | None = option(None, "Rate the whole gate, at each distance's single-photon yield.")
-    distance: float | None = option(None, "The distance in km for the headline rate. [default: 0]")
-    clock_rate: str | float | None = option(None, "Pulses per second.", metavar="'1 GHz'", parse=str)
-    z_probability: float | None = option(None, "How often each party picks Z. [default: 0.5]")
-    fibre_loss: float | None = option(
-        None, "The fibre's loss in dB/km. [default: 0.2]", names=("--fibre-loss", "--fiber-loss")
+    mu: float | None = option(
+        None, "The signal's mean photon number. [default: the best at each distance]", Group.SOURCE
     )
-    extra_loss: float | None = option(None, "The loss in dB of everything else before the detectors. [default: 0]")
-    misalignment: float | None = option(None, "Chance that a photon takes the wrong path. [default: 0.01]")
-    misalignment_x: float | None = option(None, "The misalignment in the X basis. [default: as in Z]")
+    nu: float | None = option(None, "The weak decoy's mean photon number, for --decoy vacuum-weak.", Group.SOURCE)
+    optimize: bool | None = option(
+        None, "Take the best mu at each distance, whatever the file or preset says.", Group.SOURCE
+    )
+    whole_gate: bool | None = option(
+        None, "Rate the whole gate, at each distance's single-photon yield.", Group.RECEIVER
+    )
+    distance: float | None = option(None, "The distance in km for the headline rate. [default: 0]")
+    clock_rate: str | float | None = option(None, "Pulses per second.", metavar="'1 GHz'")
+    z_probability: float | None = option(None, "How often each party picks Z. [default: 0.5]", Group.SOURCE)
+    fibre_loss: float | None = option(
+        None, "The fibre's loss in dB/km. [default: 0.2]", Group.CHANNEL, names=("--fibre-loss", "--fiber-loss")
+    )
+    extra_loss: float | None = option(
+        None, "The loss in dB of everything else before the detectors. [default: 0]", Group.CHANNEL
+    )
+    misalignment: float | None = option(
+        None, "Chance that a photon takes the wrong path. [default: 0.01]", Group.CHANNEL
+    )
+    misalignment_x: float | None = option(None, "The misalignment in the X basis. [default: as in Z]", Group.CHANNEL)
     background: float | None = option(
-        None, "Dark and background clicks per pulse, both detectors together. [default: as calibrated]"
+        None, "Dark and background clicks per pulse, both detectors together. [default: as calibrated]", Group.RECEIVER
     )
     efficiencies: tuple[float, float] | None = option(
         None,
         "The two detectors' efficiencies for Alice's signal, in place of the matrices'. With --four-phase, B = 0 is "
         "one detector.",
+        Group.RECEIVER,
         metavar="A B",
     )
     signal_mode: int | None = option(
-        None, "The mode in which Alice's signal arrives, counted from 0. [default: the most efficient]"
+        None, "The mode in which Alice's signal arrives, counted from 0. [default: the most efficient]", Group.RECEIVER
     )
     measured: Any = option(
         None,
         "A table of measurements in place of the channel model, with the columns intensity, sent, detected, errors, "
         "or intensity, gain, qber.",
+        Group.CHANNEL,
         metavar="TABLE",
         parse=Path,
     )
     tagged_fraction: float | None = option(
-        None, "An upper limit on the share of Bob's detections in which several photons reached him."
+        None, "An upper limit on the share of Bob's detections in which several photons reached him.", Group.PHOTONS
     )
     detector_decoy: tuple[float, float, float] | None = option(
         None,
         "Bounds --tagged-fraction from a measurement: click probabilities without and with an attenuator, and its "
         "transmission.",
+        Group.PHOTONS,
         metavar="C1 CT T",
     )
     detector_decoy_x: tuple[float, float, float] | None = option(
-        None, "As --detector-decoy, for the X basis.", metavar="C1 CT T"
+        None, "As --detector-decoy, for the X basis.", Group.PHOTONS, metavar="C1 CT T"
     )
     attenuator_tolerance: float | None = option(
-        None, "The relative tolerance of the transmission in --detector-decoy. [default: the scan's, or none]"
+        None,
+        "The relative tolerance of the transmission in --detector-decoy. [default: the scan's, or none]",
+        Group.PHOTONS,
     )
     ec_efficiency: float | None = option(
         None,
         "The bits that error correction reveals, as a multiple of the Shannon limit. [default: 1, or 1.16 with "
         "--pulses]",
+        Group.PROOF,
     )
     pulses: float | None = option(
         None, "Pulses sent in one block. Gives key lengths, at the best intensities and probabilities.", metavar="N"
     )
-    epsilon_secret: float | None = option(None, "With --pulses: probability that a key is not secret. [default: 1e-10]")
-    epsilon_correct: float | None = option(None, "With --pulses: probability that the keys differ. [default: 1e-15]")
+    epsilon_secret: float | None = option(
+        None, "With --pulses: probability that a key is not secret. [default: 1e-10]", Group.PROOF
+    )
+    epsilon_correct: float | None = option(
+        None, "With --pulses: probability that the keys differ. [default: 1e-15]", Group.PROOF
+    )
 
     def settings(self) -> dict[str, Any]:
         """Those that were given, under the names that a link's file uses."""

@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from ._declaring import numbers, option, underscored
+from ._declaring import Group, numbers, option, refusal, underscored
 from ._receiver import ReceiverOptions
 
 if TYPE_CHECKING:
@@ -12,7 +12,6 @@ if TYPE_CHECKING:
 
 
 def _count_tables(text: str) -> Any:
-    from characterize import InputError
     from characterize.files import read_unicode
 
     if text.count(",") > 1 and not text.endswith(".json"):
@@ -23,16 +22,14 @@ def _count_tables(text: str) -> Any:
         tables = {key.lower(): value for key, value in json.loads(content).items()}
         return [tables["z"], tables["x"]]
     except (ValueError, KeyError, AttributeError, RecursionError):
-        raise InputError(
+        raise refusal(
             f'{text}: must be JSON of the form {{"z": [[n00, n01], [n10, n11]], "x": [[...], [...]]}}'
         ) from None
 
 
 def require_tight(method: str, flag: str) -> None:
-    from characterize import InputError
-
     if method != "tight":
-        raise InputError(f"{flag} has a proof only for the tight method, so it excludes --method {method}")
+        raise refusal(f"{flag} has a proof only for the tight method, so it excludes --method {method}")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +37,7 @@ class MethodOptions(ReceiverOptions):
     method: str = option(
         "tight",
         "The proof behind the headline rate: tight, joint, separate, closed_form, noiseless or four_phase.",
+        Group.PROOF,
         parse=underscored,
     )
 
@@ -49,11 +47,12 @@ class RateOptions(MethodOptions):
     """`detcal.rate` documents these."""
 
     qber: float | None = option(None, "The QBER in the Z basis, as a fraction: 0.02 for 2%.")
-    qber_x: float | None = option(None, "The QBER in the X basis. [default: as in Z]")
+    qber_x: float | None = option(None, "The QBER in the X basis. [default: as in Z]", Group.PROOF)
     counts: Any = option(
         None,
         'Sifted counts in place of --qber: a JSON file {"z": [[n00, n01], [n10, n11]], "x": ...} with '
         "Alice's bit as the row, or those eight numbers with commas between them.",
+        Group.PROOF,
         metavar="TABLES",
         parse=_count_tables,
     )
@@ -61,16 +60,18 @@ class RateOptions(MethodOptions):
         None,
         "The single-photon yield: the chance that one photon sent by Alice is detected (not the detections per "
         "pulse). Gives the rate of the whole gate, which needs no shutter.",
+        Group.RECEIVER,
         names=("--yield", "--gain"),
         metavar="Q",
     )
-    ec_efficiency: float = option(1.0, "The bits that error correction reveals, as a multiple of the Shannon limit.")
+    ec_efficiency: float = option(
+        1.0, "The bits that error correction reveals, as a multiple of the Shannon limit.", Group.PROOF
+    )
     multiple_clicks: float | None = option(
-        None, "For four detectors: gates with several clicks, per single click in Z. [default: 0]"
+        None, "For four detectors: gates with several clicks, per single click in Z. [default: 0]", Group.RECEIVER
     )
 
     def __post_init__(self) -> None:
-        from characterize import InputError
         from keyrate.asymptotic import checked_ec_efficiency, checked_method, observed_from
         from keyrate.refusals import require_range
 
@@ -81,7 +82,7 @@ class RateOptions(MethodOptions):
             require_range("the single-photon yield", self.gain, 1e-12, 1, " (a fraction of the photons sent)")
             require_tight(self.method, "--yield")
         if checked_method(self.method) == "noiseless" and (observed.qber or observed.qber_x):
-            raise InputError("the noiseless rate holds only when the QBER is 0 in both bases. Choose another method")
+            raise refusal("the noiseless rate holds only when the QBER is 0 in both bases. Choose another method")
 
     def rates(self, mismatch: "Mismatch", methods: tuple[str, ...] | None = None) -> "KeyRates":
         from keyrate import METHODS, key_rates

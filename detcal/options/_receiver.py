@@ -1,4 +1,4 @@
-"""The options that describe a whole receiver, and those of a key length."""
+"""The options that describe a whole receiver."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from functools import partial
 from typing import Literal
 
 from ._bounds import BoundOptions
-from ._declaring import flag_of, numbers, option, underscored
+from ._declaring import Group, flag_of, in_seconds, numbers, option, refusal
 
 # The options that only a key length has a use for.
 OF_LENGTHS = (
@@ -24,54 +24,65 @@ class ReceiverOptions(BoundOptions):
         None,
         "For key lengths and four detectors: an upper limit on half the sum of the detectors' efficiencies, Bob's "
         "losses included.",
+        Group.RECEIVER,
     )
     assume_no_memory: bool | None = option(
         None,
         "For key lengths and four detectors: assume that Eve does not use dead time or afterpulses. Dropping the "
         "gates after a click does not make that true.",
+        Group.MEMORY,
     )
     dark_counts: Sequence[float] | None = option(
         None,
         "Four detectors' dark probabilities per gate. [default: as calibrated, or equal]",
+        Group.RECEIVER,
         metavar="Z0,Z1,X0,X1",
         parse=partial(numbers, flag="--dark-counts", form="Z0,Z1,X0,X1", count=4),
     )
     joint_hold_off: str | float | None = option(
         None,
         "For key lengths, a hold-off in hardware: every click switches all detectors off for this long.",
+        Group.MEMORY,
         metavar="'10 us'",
-        parse=str,
     )
     hold_off: str | float | None = option(
         None,
         "For key lengths, a hold-off in software: a click was kept only if no detector clicked in this time before "
         "it. The block needs z_followed, as `detcal tally` counts it.",
+        Group.MEMORY,
         metavar="'1 us'",
-        parse=str,
     )
     recovery_time: str | float | None = option(
         None,
         "For a hold-off: the longest that a detector takes from the end of its dead time to its full efficiency. "
         "[default: as its datasheet shows, or until its afterpulses have faded]",
+        Group.MEMORY,
         metavar="'20 ns'",
-        parse=str,
     )
     late_afterpulse: float | None = option(
         None,
         "An upper limit on the chance of an afterpulse after the hold-off, summed over the detectors. "
         "[default: as calibrated]",
+        Group.MEMORY,
         metavar="P",
     )
     backflash: float | None = option(
-        None, "For key lengths: an upper limit on the chance that a click sends light to Eve. [default: 0]", metavar="P"
+        None,
+        "For key lengths: an upper limit on the chance that a click sends light to Eve. [default: 0]",
+        Group.RECEIVER,
+        metavar="P",
     )
     intensity_tolerance: float | None = option(
-        None, "For key lengths: each pulse's intensity is within this fraction of its setting.", metavar="D"
+        None,
+        "For key lengths: each pulse's intensity is within this fraction of its setting.",
+        Group.SOURCE,
+        metavar="D",
     )
     four_phase: bool | None = option(
         None,
         "For key lengths: Bob swaps his detectors' bit values at random in each round. That needs no shutter, hold-off "
         "or calibration. The block needs multiple_clicks.",
+        Group.RECEIVER,
     )
 
     def __post_init__(self) -> None:
@@ -87,10 +98,8 @@ class ReceiverOptions(BoundOptions):
         self._check_memory()
 
     def _check_four_phases(self) -> None:
-        from characterize import InputError
-
         if self.window is not None:
-            raise InputError(
+            raise refusal(
                 "--four-phase takes no --shutter: every click must count in its round. Otherwise a pulse before a "
                 "time window makes a detector dead according to Bob's setting, and Eve learns the key. Leave "
                 "--shutter out"
@@ -102,29 +111,30 @@ class ReceiverOptions(BoundOptions):
         )
 
     def _check_memory(self) -> None:
-        from characterize import InputError
         from characterize.checks import require_between
         from keyrate.receiver import MOST_EXPOSED
 
         if self.joint_hold_off is not None and self.hold_off is not None:
-            raise InputError("give either --joint-hold-off (in hardware) or --hold-off (in software), and not both")
+            raise refusal("give either --joint-hold-off (in hardware) or --hold-off (in software), and not both")
         if (time := self.hold_off_time) is not None and not 0 < time < float("inf"):
-            raise InputError(f"{self.hold_off_flag} must be a positive time, found {time:g} s")
+            raise refusal(f"{self.hold_off_flag} must be a positive time, found {time:g} s")
         if (recovery := self.recovery_seconds) is not None and not 0 <= recovery < float("inf"):
-            raise InputError(f"--recovery-time must be a time of zero or more, found {recovery:g} s")
+            raise refusal(f"--recovery-time must be a time of zero or more, found {recovery:g} s")
         if time and self.assume_no_memory:
-            raise InputError(f"{self.hold_off_flag} covers the memory that --assume-no-memory denies. Give only one")
+            raise refusal(f"{self.hold_off_flag} covers the memory that --assume-no-memory denies. Give only one")
         if not time and self.late_afterpulse is not None:
-            raise InputError("--late-afterpulse counts those after a hold-off. Give --joint-hold-off or --hold-off too")
+            raise refusal("--late-afterpulse counts those after a hold-off. Give --joint-hold-off or --hold-off too")
         for flag, chance in (("--late-afterpulse", self.late_afterpulse), ("--backflash", self.backflash)):
             if chance is not None:
                 require_between(f"{flag}, a probability,", chance, 0, MOST_EXPOSED)
         if (total := (self.late_afterpulse or 0) + (self.backflash or 0)) > MOST_EXPOSED:
-            raise InputError(f"--late-afterpulse and --backflash must add to at most {MOST_EXPOSED}, found {total:g}")
+            raise refusal(f"--late-afterpulse and --backflash must add to at most {MOST_EXPOSED}, found {total:g}")
 
     @property
     def hold_off_kind(self) -> Literal["joint", "software"] | None:
-        return "joint" if self.joint_hold_off is not None else None if self.hold_off is None else "software"
+        if self.joint_hold_off is not None:
+            return "joint"
+        return None if self.hold_off is None else "software"
 
     @property
     def hold_off_flag(self) -> str:
@@ -132,56 +142,14 @@ class ReceiverOptions(BoundOptions):
 
     @property
     def hold_off_time(self) -> float | None:
-        """Of either kind, in seconds. It was given as text with a unit, or as a number of seconds."""
-        from characterize.checks import quantity
-
-        time = self.hold_off if self.joint_hold_off is None else self.joint_hold_off
-        return None if time is None else quantity(time, "s", self.hold_off_flag, bare=not isinstance(time, str))
+        """Of either kind, in seconds."""
+        return in_seconds(self.hold_off if self.joint_hold_off is None else self.joint_hold_off, self.hold_off_flag)
 
     @property
     def recovery_seconds(self) -> float | None:
-        from characterize.checks import quantity
-
-        time = self.recovery_time
-        return None if time is None else quantity(time, "s", "--recovery-time", bare=not isinstance(time, str))
+        return in_seconds(self.recovery_time, "--recovery-time")
 
     def require_unused(self, names: Iterable[str], reason: str) -> None:
-        from characterize import InputError
-
         for name in names:
             if getattr(self, name, None) not in (None, False):
-                raise InputError(f"{flag_of(name)} {reason}")
-
-
-@dataclass(frozen=True, kw_only=True)
-class LengthOptions(ReceiverOptions):
-    """`detcal.keylength` documents these."""
-
-    z_probability: float | None = option(None, "How often Alice picks Z. [default: 0.5]")
-    bob_z_probability: float | None = option(None, "How often an active Bob picks Z. [default: as Alice]", metavar="P")
-    max_vacuum: float | None = option(None, "The setting 0 has any intensity up to this. [default: 0]", metavar="MU")
-    source: str | None = option(
-        None, "Alice's source: weak_coherent or single_photon. [default: by the block's columns]", parse=underscored
-    )
-    ec_efficiency: float | None = option(
-        None,
-        "The bits that error correction reveals, as a multiple of the Shannon limit. log2(n + 1) bits are added. "
-        "[default: 1.16]",
-    )
-    leaked_bits: float | None = option(None, "In place of --ec-efficiency: the bits that error correction revealed.")
-    epsilon_secret: float = option(1e-10, "Probability that the key is not secret.")
-    epsilon_correct: float = option(1e-15, "Probability that Alice's and Bob's keys differ.")
-
-    def __post_init__(self) -> None:
-        from characterize import InputError
-        from keyrate.finite import checked_epsilon, checked_leak, checked_z_probability
-        from keyrate.links import SOURCES
-
-        super().__post_init__()
-        if self.source not in (None, *SOURCES):
-            raise InputError(f"source must be one of {', '.join(SOURCES)}; found {self.source!r}")
-        if self.z_probability is not None:
-            checked_z_probability(self.z_probability)
-        checked_leak(self.ec_efficiency, self.leaked_bits)
-        checked_epsilon("secret", self.epsilon_secret)
-        checked_epsilon("correct", self.epsilon_correct)
+                raise refusal(f"{flag_of(name)} {reason}")

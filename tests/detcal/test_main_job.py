@@ -12,10 +12,11 @@ import pytest
 
 import detcal
 from characterize import InputError, read_scan
-from reconstruct import calibrate
+from reconstruct import calibrate, read_calibration
 from tests import bench
 from tests.conftest import app
 from tests.detcal.conftest import CALIBRATION, PAIR, SMALL, TIMING, strict
+from tests.detcal.test_one_screen import height
 from tests.keyrate.paper import EXAMPLE_2
 
 RATES = {"noiseless", "closed_form", "separate", "joint", "tight", "four_phase"}
@@ -55,22 +56,19 @@ def test_run_writes_the_contract_and_the_calibration_alone_gives_the_same(cli, t
     assert (tmp_path / "again/index.html").read_text() == (tmp_path / "out/index.html").read_text()
 
 
-def test_the_demo_compares_the_choices_and_ends_with_a_length_that_needs_no_shutter(cli, tmp_path):
+def test_the_demo_leads_with_one_key_to_keep_and_tells_the_way_to_it(cli, tmp_path):
     text = cli("demo")
-    rate, length = (
-        next(line for line in text.splitlines() if line.startswith(word)) for word in ("At a QBER of 2%", "Keep")
-    )
-    assert "whole gate" in rate and "blocks" not in rate and "swaps" in length and "shutter" not in length
-    assert "simulated" in text and text.index("with a shutter") < text.index("with four phase") < text.index("Keep")
-    saved = json.loads((tmp_path / "detcal-demo/keylength.json").read_text())
+    saved, rate = (json.loads(Path("detcal-demo", name).read_text()) for name in ("keylength.json", "result.json"))
+    assert text.startswith(f"{saved['key_length']:,} secret bits") and saved["keep"] and text.count("secret bits") == 1
+    assert height(text) <= 24 and all(f"- {each['text']}\n" in text for each in saved["conditions"])
+    assert text.index("simulated") < text.index("fringes") < text.index("matrices") < text.index("bits per detection")
     (again,) = (line.split()[1:] for line in text.splitlines() if line.startswith("detcal keylength"))
-    assert cli(*again, "--json")["key_length"] == saved["key_length"] > 1e7
-    assert json.loads((tmp_path / "detcal-demo/result.json").read_text())["key_rate"] > 0.3
-    for detector in read_scan(tmp_path / "detcal-demo/simulated-scan.h5").detectors.values():
-        assert detector.datasheet and detector.dead_gates == 10 and 0 < abs(detector.afterpulse - 0.02) < 0.002
-    page = (tmp_path / "detcal-demo/index.html").read_text()
-    assert "could not be made" not in page
-    assert page.index("secret bits per") < page.index("Two ways to a key length") < page.index("Key in one block")
+    repeated = cli(*again, "--json")
+    assert repeated["key_length"] == saved["key_length"] > 1e7 and repeated["keep"] and rate["key_rate"] > 0.3
+    for detector in read_calibration("detcal-demo/calibration.h5").detectors.values():
+        fit = detector.fit_test
+        assert "superposition" in detector.record.tables and fit.p_value > 0.05 and not (fit.misfit or fit.warnings)
+    assert "could not be made" not in (tmp_path / "detcal-demo/index.html").read_text()
 
 
 def test_the_default_simulation_is_the_example_scan(cli, tmp_path):
@@ -82,14 +80,14 @@ def test_the_default_simulation_is_the_example_scan(cli, tmp_path):
 @pytest.mark.parametrize("scan", [PAIR, TIMING])
 def test_the_summary_fits_one_screen_and_says_nothing_twice(cli, scan, flags):
     lines = cli("run", scan, "--qber", 0.02, "--out", "out", *flags).splitlines()
-    # An answer without a key also holds what was measured, and the routes.
-    columns, rows = (100, 30) if any(line.startswith("Routes to a key") for line in lines) else (80, 24)
-    assert sum(max(-(-len(line) // columns), 1) for line in lines) <= rows
+    assert height("\n".join(lines)) <= 24
     sentences = [each for line in lines for each in line.split(". ") if len(each) > 60]
     assert len(set(sentences)) == len(sentences)
     result = json.loads(Path("out/result.json").read_text())
     details = cli("keyrate", "out/calibration.h5", "--qber", 0.02, "--details", *flags)
-    assert all(text in details for text in result["assumptions"] + result["warnings"])
+    assert all(text in details for text in result["assumptions"])
+    # A warning for both detectors stands once, after both names.
+    assert all(text.removeprefix("D0: ").removeprefix("D1: ") in details for text in result["warnings"])
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pytest
 import detcal
 from characterize import InputError
 from characterize.tables import using_ptufile
-from detcal.advice import advise, choices, shared_conditions
+from detcal.advice import advise, choices
 from detcal.templates import render
 from tests.detcal.test_datasheet_command import TICK, clicks, save
 from tests.detcal.test_routes import PAPER, calibrated, lab_file, window_of
@@ -41,10 +41,11 @@ def test_a_better_shutter_is_still_offered_beside_a_poor_one(rate):
     assert trust.flags == ["--assume-diagonal"] and shutter.key_rate > trust.key_rate and window_of(shutter.flags)
 
 
-def test_the_shared_conditions_leave_out_four_phases(rate):
-    assert shared_conditions(rate()).startswith("Without four phases, each holds only if any time window")
-    alone = shared_conditions(rate(qber=0.108))
-    assert "Trojan-horse" in alone and "shutter" not in alone
+def test_each_route_leads_to_its_own_conditions(cli, rate):
+    shutter, *_, four = (route.flags for route in rate().routes if route.flags)
+    behind, swapped = (cli("keyrate", "out/calibration.h5", "--qber", 0.02, *flags) for flags in (shutter, four))
+    assert "- any time window is a physical shutter" in behind and "Trojan-horse" not in behind
+    assert "Trojan-horse" in swapped and "shutter" not in swapped
 
 
 def test_no_longer_dark_run_is_advised_where_there_is_none(rate):

@@ -168,8 +168,8 @@ def test_no_route_is_offered_where_the_errors_leave_no_key(cli):
 
 def test_one_command_answers_a_delay_scan_on_one_screen(cli):
     text = cli("run", *lab_file(PAPER), "--out", "out")
-    assert text.index("gate centre") < text.index("(diagonal_only)") < text.index("Routes to a key")
-    assert sum(len(textwrap.wrap(line, 100)) or 1 for line in text.splitlines()) <= 30
+    assert text.index("(diagonal_only)") < text.index("Mismatch within the gates") < text.index("Routes to a key")
+    assert sum(len(textwrap.wrap(line, 80)) or 1 for line in text.splitlines()) <= 24
     assert "fluctuat" not in text.split("Warning")[0] and " more." not in text
     page = Path("out/index.html").read_text()
     assert "Rate against shutter width" in page and "could not be made" not in page

@@ -1,0 +1,124 @@
+"""keyrate, keylength and link."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from detcal.options import Group, LengthOptions, LinkOptions, MethodOptions, RateOptions, TableOptions
+
+from . import _arguments as a
+from ._flags import Flags, Given
+from ._terminal import say, say_json, say_written, working
+
+_ATTACK = "Add Eve's optimal attacks on the estimate's filtering probability (P1) and phase error (P2)."
+_SWEEP = "Write rates against QBER and max ratio to --out, as CSV and PNG."
+_BLOCK = (
+    "A row per intensity: intensity, probability, z_detections, z_errors, x_detections, x_errors, and for four "
+    "detectors or --four-phase multiple_clicks. Single photons have one row, without the first two. z_qber and x_qber "
+    "can replace the error counts. --hold-off needs z_followed, and four detectors with late afterpulses all_clicks."
+)
+_TUNED_ON = "An earlier block, or a link (.toml), on which to tune the proof's weights. [default: preset weights]"
+_WEIGHTS = "An earlier keylength.json, whose weights the proof reuses."
+
+
+def keyrate(
+    rates: a.Rates,
+    calibrations: a.Calibrations = None,
+    matrices: a.Matrices = None,
+    interval: a.Interval = None,
+    efficiencies: a.Efficiencies = None,
+    attack: Annotated[bool, Option("--attack", help=_ATTACK, rich_help_panel=Group.OUTPUT)] = False,
+    sweep: Annotated[bool, Option("--sweep", help=_SWEEP, rich_help_panel=Group.OUTPUT)] = False,
+    out: a.MaybeOut = None,
+    require_key: a.RequireKey = False,
+    details: a.Details = False,
+    as_json: a.Json = False,
+) -> None:
+    """Key rates from a calibration, or from exact matrices."""
+    from detcal.jobs import rate_and_write
+
+    from ._summaries import say_answer
+
+    a.require_errors(rates)
+    receiver = calibrations or (), matrices, interval, a.four_numbers(efficiencies)
+    with working():
+        result, data, written = rate_and_write(*receiver, RateOptions(**rates), out, attack=attack, sweep=sweep)
+    if as_json:
+        say_json(data)
+    else:
+        say_answer(result, details)
+        for name, found in data.get("attacks", {}).items():
+            say(f"\nEve's optimal attack reaches {name} = {found['value']:.6f}; --json gives its state.")
+        say_written(written)
+    a.exit_unless(result.key_rate, require_key)
+
+
+def keylength(
+    block: Annotated[Path, Option(metavar="TABLE", help=_BLOCK)],
+    given: Annotated[Given, Flags(LengthOptions)],
+    table: Annotated[Given, Flags(TableOptions)],
+    calibrations: a.Calibrations = None,
+    tuned_on: Annotated[Path | None, Option(metavar="FILE", help=_TUNED_ON, rich_help_panel=Group.PROOF)] = None,
+    weights: Annotated[Path | None, Option(metavar="JSON", help=_WEIGHTS, rich_help_panel=Group.PROOF)] = None,
+    matrices: a.Matrices = None,
+    interval: a.Interval = None,
+    efficiencies: a.Efficiencies = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Folder for keylength.json.")] = None,
+    require_key: a.RequireKey = False,
+    details: a.Details = False,
+    as_json: a.Json = False,
+) -> None:
+    """The secret bits in one block of counts.
+
+    A pair's double clicks must be kept and given a random bit, and only a physical shutter may select by time.
+    Otherwise Eve can know the whole key, and the counts do not show it. --four-phase needs no shutter and no
+    calibration.
+    """
+    from detcal.jobs import keylength as length_job
+
+    from ._summaries import say_answer
+
+    receiver: Given = {"matrices": matrices, "interval": interval, "efficiencies": a.four_numbers(efficiencies)}
+    with working():
+        result = length_job(
+            *calibrations or (), block=block, tuned_on=tuned_on, weights=weights, out=out, **receiver, **given, **table
+        )
+    if as_json:
+        say_json(result.to_dict())
+    else:
+        say_answer(result, details)
+        say_written([out / "keylength.json"] if out else [])
+    a.exit_unless(result.key_length, require_key)
+
+
+def link(
+    described: Annotated[Given, Flags(LinkOptions)],
+    given: Annotated[Given, Flags(MethodOptions)],
+    table: Annotated[Given, Flags(TableOptions)],
+    calibrations: a.Calibrations = None,
+    matrices: a.Matrices = None,
+    config: Annotated[
+        Path | None, Option("--config", "--link", metavar="TOML", help="The link's description; flags override it.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Folder for link.json, link.csv and link.png.")] = None,
+    require_key: a.RequireKey = False,
+    details: a.Details = False,
+    as_json: a.Json = False,
+) -> None:
+    """Key per pulse, per second and per block, against distance."""
+    from detcal.jobs import LINK_FILES
+    from detcal.jobs import link as study_link
+
+    from ._summaries import say_answer
+
+    with working() as progress:
+        flags = described | given | table
+        study = study_link(*calibrations or (), matrices=matrices, config=config, out=out, progress=progress, **flags)
+        data = study.to_dict()
+    if as_json:
+        say_json(data)
+    else:
+        say_answer(study, details, best_mu=data.get("optimal_mu"))
+        say_written([out / name for name in LINK_FILES] if out else [])
+    a.exit_unless(study.key_rate, require_key)
