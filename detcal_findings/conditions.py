@@ -8,8 +8,8 @@ from ._condition import Condition
 
 SHUTTER = Condition(
     "shutter", "any time window is a physical shutter, not software",
-    "Light just before a window in software can make a detector dead in one basis only, so Eve chooses which rounds "
-    "count.",
+    "Software discards clicks, but the light still arrives. Light just before the window can make a detector dead in "
+    "one basis only, so Eve chooses which rounds count.",
     "Block that light with a shutter, and count every click, with no column 'window'.",
 )
 BLOCKING = Condition(
@@ -36,7 +36,8 @@ ONE_PHOTON = Condition(
 )
 LOSSES = Condition(
     "losses", "Bob's own losses keep the mean efficiency within [its limit]",
-    "The proof lets Eve sort the photons by detector, which imitates only detectors that lose enough.",
+    "The proof lets Eve sort the photons by detector, which imitates only detectors that lose enough. With four phase "
+    "settings their efficiencies must add up to at most 1, for any light.",
     "Measure the efficiency from Bob's input, and give --max-efficiency.",
 )
 
@@ -60,7 +61,8 @@ EQUAL_DARKS = Condition(
 )
 DOUBLE_CLICKS = Condition(
     "double_clicks", "double clicks are kept and given a random bit",
-    "Eve resends bright pulses, which click twice in the wrong basis. If Bob drops those, he sees no errors.",
+    "Eve measures each pulse and resends a bright one, which clicks twice in the wrong basis. If Bob drops those, he "
+    "sees no errors and she knows every bit.",
     "Count with `detcal tally`.",
 )
 MULTIPLE_CLICKS = Condition(
@@ -72,7 +74,8 @@ MULTIPLE_CLICKS = Condition(
 
 NO_MEMORY = Condition(
     "no_memory", "Eve does not use dead time or afterpulses",
-    "Which detector is dead reveals the last key bit, even if the gates after a click are dropped.",
+    "Which detector is dead reveals the last key bit, even if the gates after a click are dropped. Eve lights one "
+    "detector, and sees whether it prolongs the pause. If the pause is fixed, she makes one dead just as it ends.",
     "Count a block with --joint-hold-off T or --hold-off T; `detcal datasheet` shows how long T must be.",
 )
 JOINT_HOLD_OFF = Condition(
@@ -86,7 +89,8 @@ SOFTWARE_HOLD_OFF = Condition(
 )
 LATE_ANNOUNCEMENT = Condition(
     "late_announcement", "nothing of a round is announced until that long after the last click",
-    "Eve must not know the intensity or the basis when she probes the detectors.", "Sift after the block has ended.",
+    "Eve must not know the intensity or the basis when she probes the detectors.",
+    "Sift after the block has ended, and end it only when the detectors have been quiet for the hold-off.",
 )
 RECOVERY = Condition(
     "recovery", "the detectors recover in that time, under any light",
@@ -100,7 +104,8 @@ NO_HIDDEN_RECOVERY = Condition(
 )
 LATE_AFTERPULSES = Condition(
     "late_afterpulses", "at most [the stated share] of clicks cause a later afterpulse",
-    "The length gives Eve that share of the key clicks, and no more.",
+    "The length gives Eve that share of the key clicks, and no more. The limit must hold for any light and beyond the "
+    "measured span, with at most one direct afterpulse per click.",
     "Measure the limit with `detcal datasheet --dark`.",
 )
 SHORT_TRAPS = Condition(
@@ -116,7 +121,8 @@ FOUR_PHASES = Condition(
 )
 SECRET_SWAPS = Condition(
     "secret_swaps", "Bob's swaps are random, fresh and secret (no Trojan-horse attack)",
-    "If Eve knows the swap, the detector that fired gives the bit away.",
+    "If Eve knows the swap, the detector that fired gives the bit away. A bright pulse that reads the modulator would "
+    "tell her.",
     "Use a true random generator, and an isolator at Bob's input.",
 )
 EVERY_CLICK = Condition(
@@ -131,18 +137,18 @@ MODULATOR = Condition(
 )
 FILTERS = Condition(
     "filters", "a filter and a polarizer precede it, and its settings have equal loss",
-    "Other colours and the crossed polarization get another phase. That, or a loss in the swap, ties each detector "
-    "to a bit.",
+    "Other colours get another phase, and in lithium niobate crossed light gets about a third of it. That, or a loss "
+    "that depends on the swap, shows Eve which detector means which bit.",
     "Add both, and balance the loss of the four settings.",
 )
 NO_BLINDING = Condition(
     "no_blinding", "the detectors are not blinded",
-    "A blinded detector clicks by the light's power, and not photon by photon.",
+    "A blinded detector clicks by the light's power, and not photon by photon as a threshold detector does.",
     "Monitor the photocurrent, or the light at Bob's input.",
 )
 GATED = Condition(
     "gated", "the dead time of [a detector] does not show when in a round it began",
-    "Eve is only given which detectors fired in which round. A free-running detector stores more.",
+    "Eve is only given which detectors fired in which round. That fits gated detectors; free-running ones store more.",
     "Use gated detectors.",
 )
 

@@ -131,11 +131,12 @@ def lost_to_uncertainty(estimate: float, certified: float, source: str, gains: f
 
 @finding
 def too_few_counts(weakest: str, needed: float, now: float, unit: str, coarse: bool) -> str:
+    finer = " Finer timing steps would help too." if coarse else ""
     return (
         f"{weakest} About {needed:.2g} {unit} per setting (now {now:.2g}), and a dark run longer in proportion, "
         "would resolve it unless that mode is dimmer than it looks; a good key rate takes more. A narrower --shutter "
-        "may resolve it too."
-    ) + " Finer timing steps would help too." * coarse
+        f"may resolve it too.{finer}"
+    )
 
 
 # Assumptions
@@ -399,18 +400,18 @@ def ratio_at(ratio: float, position: float, unit: str) -> str:
 def sensitive_outside(detectors: Sequence[str], share: float, worst: str | None) -> str:
     ratio = f" The ratio there reaches {worst}." if worst else ""
     return (
-        f"{joined(detectors)} still respond{'s' * (len(detectors) < 2)} outside the modes in use, with up to "
+        f"{joined(detectors)} still respond{'s' if len(detectors) < 2 else ''} outside the modes in use, with up to "
         f"{share:.1%} of peak efficiency.{ratio} For any key on these modes, Bob must block that light."
     )
 
 
 @finding
 def ratio_beyond_interval(worst: str, between_modes: bool) -> str:
-    where = "Between" if between_modes else "Outside"
+    where, more = ("Between", " Calibrate on modes that lie closer together.") if between_modes else ("Outside", "")
     return (
         f"{where} the modes the timing scans show a ratio beyond the certified interval: {worst}. For any key on these "
-        "modes, Bob must block that light."
-    ) + " Calibrate on modes that lie closer together." * between_modes
+        f"modes, Bob must block that light.{more}"
+    )
 
 
 @finding

@@ -66,7 +66,7 @@ def too_much_wander(wander: float, allowed: float) -> str:
 def misfit(cause: str, suspects: Sequence[tuple[str, float]], empty_row: str | None) -> str:
     worst = " or ".join(f"{row} ({score:+.3g} σ)" for row, score in suspects)
     empty = f" Also, {empty_row} has no clicks." if empty_row else ""
-    return f"The counts do not fit the model: {cause}." + f" The worst: {worst}." * bool(worst) + empty
+    return f"The counts do not fit the model: {cause}." + (f" The worst: {worst}." if worst else "") + empty
 
 
 @finding

@@ -53,7 +53,7 @@ def delays_to_scan(spans: Sequence[tuple[float, float]], unit: str | None, may_w
         "The timing scans have a gap, or end before the detectors' response does, so the calibration does not bound "
         f"all the light that they see. Scan the delays {spans_text(spans)} {unit}, in steps no longer than the modes', "
         "and on until only dark counts are left; `detcal plan --whole-gate` lays that out."
-    ) + wrapped * may_wrap
+    ) + (wrapped if may_wrap else "")
 
 
 def spans_text(spans: Sequence[tuple[float, float]]) -> str:

@@ -40,7 +40,7 @@ def hold_off_too_short(
     said = (
         f"The hold-off of {shown(hold_off)} ends before {name} has recovered, {_BASES[basis]}, so Eve can probe which "
         f"detector clicked last. Count a block with {flag} {as_flag(needed)}, or longer"
-        f"{', and give --late-afterpulse P' * (not late_known)}."
+        f"{'' if late_known else ', and give --late-afterpulse P'}."
     )
     return " ".join([said, *caveats])
 
@@ -78,7 +78,7 @@ def late_afterpulses_unknown(names: Sequence[str], reasons: Sequence[str]) -> st
 def too_many_late_afterpulses(late: float, backflash: float, most: float) -> str:
     return (
         f"Summed over the detectors, late afterpulses may have a probability of {late:.3g}"
-        f"{f', and backflash {backflash:g}' * bool(backflash)}. The proof allows {most:g} in all. Measure a tighter "
+        f"{f', and backflash {backflash:g}' if backflash else ''}. The proof allows {most:g} in all. Measure a tighter "
         f"limit ({_DARK}), lengthen the hold-off, or give --late-afterpulse if you know a lower limit."
     )
 

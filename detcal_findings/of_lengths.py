@@ -54,13 +54,14 @@ def inconsistent(cause: str, explained: Mapping[str, float]) -> str:
 
 def _memory_paid(followed: float | None, late: float) -> str:
     parts = [] if followed is None else [f"the {followed:.1%} of key detections that were followed by a click"]
-    return " and for ".join(parts + [f"late afterpulses of up to {late:.3g} per click"] * bool(late))
+    return " and for ".join([*parts, f"late afterpulses of up to {late:.3g} per click"] if late else parts)
 
 
 @finding
 def memory_takes_the_key(followed: float | None, late: float, joint: bool, lower: float | None, bits: int) -> str:
-    changes = ["a --joint-hold-off in hardware"] * joint + [f"--late-afterpulse {lower or 0:g}"] * (lower is not None)
-    how = " A longer hold-off, or a datasheet from more clicks, may show such a limit." * bool(lower)
+    changes = ["a --joint-hold-off in hardware"] if joint else []
+    changes += [] if lower is None else [f"--late-afterpulse {lower:g}"]
+    how = " A longer hold-off, or a datasheet from more clicks, may show such a limit." if lower else ""
     return (
         f"Or lower the cost of the detectors' memory: the length pays for {_memory_paid(followed, late)}. With "
         f"{joined(changes)}, counts like these give {bits:,} bits.{how} A receiver with four phase settings "
@@ -123,9 +124,9 @@ def memory(names: Sequence[str], shortest: float | None = None, late_known: bool
     return (
         f"{joined(names)} {'has' if len(names) == 1 else 'have'} dead time or afterpulses, so Eve can probe which "
         "detector clicked last. Dropping the gates after a click does not stop her. A key length covers that with a "
-        f"hold-off{' at least as long as the recovery' * (not shortest)}: --joint-hold-off {time} if every click "
+        f"hold-off{'' if shortest else ' at least as long as the recovery'}: --joint-hold-off {time} if every click "
         f"switches all detectors off, or --hold-off {time} for a block that `detcal tally` counted with it"
-        f"{', each with --late-afterpulse P' * (not late_known)}. "
+        f"{'' if late_known else ', each with --late-afterpulse P'}. "
         "With four phase settings, `keylength --four-phase` needs no hold-off. --assume-no-memory states that she "
         "does not try, and gives a result that holds only then."
     )

@@ -33,8 +33,8 @@ def source(kind: str, decoy: str | None) -> str:
         return "Alice sends single photons."
     return (
         "Alice's pulses are phase-randomised and of exactly the stated intensities."
-        + " Nearly all are signals, and Eve cannot tell those from decoys." * (decoy != "none")
-        + " Infinitely many decoy intensities are assumed: a real set gives less." * (decoy == "infinite")
+        + (" Nearly all are signals, and Eve cannot tell those from decoys." if decoy != "none" else "")
+        + (" Infinitely many decoy intensities are assumed: a real set gives less." if decoy == "infinite" else "")
     )
 
 
@@ -75,7 +75,7 @@ def blank_vacuum_errors(place: str) -> str:
 @finding
 def link_errors_too_high(qber: float, lacks: str | None, counted: bool = False) -> str:
     more = {None: "", "vacuum": " Or add a vacuum decoy, of intensity 0.", "decoys": " Or add decoys."}[lacks]
-    more += " More counts would narrow the confidence intervals." * counted
+    more += " More counts would narrow the confidence intervals." if counted else ""
     return (
         f"The signal's QBER is {qber:.2%}, and the single-photon detections that can be proven "
         f"leave less secrecy than error correction costs. Shorten the link, or lower the QBER.{more}"
@@ -156,7 +156,7 @@ def too_many_followed(lost: float) -> str:
 
 @finding
 def best_hold_off(flags: str, kind: str, bits: int, per_second: str) -> str:
-    needs = " It needs hardware that switches all detectors off after a click." * (kind == "joint")
+    needs = " It needs hardware that switches all detectors off after a click." if kind == "joint" else ""
     return f"The most key comes with {flags}: {bits:,} bits, or {per_second} per second.{needs}"
 
 

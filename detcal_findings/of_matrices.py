@@ -22,13 +22,13 @@ def missing_settings(entries: Sequence[tuple[int, int, str]], modes: Sequence[st
         parts[first, second] = "both" if (first, second) in parts else part
     if list(modes) == ["H", "V"]:
         states = [modes[j] if j == k else _STATES[part] for (j, k), part in parts.items()]
-        return f"the polarization{'s' * (len(''.join(states)) > 1)} {', '.join(states)}"
+        return f"the polarization{'s' if len(''.join(states)) > 1 else ''} {', '.join(states)}"
     phrases = []
     for part, subject in _PARTS.items():
         items = [f"{j} ({modes[j]})" if j == k else f"({j}, {k})" for (j, k), each in parts.items() if each == part]
-        noun = ("mode" if part == "diagonal" else "mode pair") + "s" * (len(items) > 1)
+        noun = ("mode" if part == "diagonal" else "mode pair") + ("s" if len(items) > 1 else "")
         more = f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
-        phrases += [f"{subject} of {noun} {', '.join(items[:_LISTED])}{more}"] * bool(items)
+        phrases += [f"{subject} of {noun} {', '.join(items[:_LISTED])}{more}"] if items else []
     return "; and ".join(phrases)
 
 

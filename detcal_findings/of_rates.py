@@ -25,7 +25,7 @@ inconsistent_tables = fixed(
 
 @finding
 def unmeasured_entries(entries: Sequence[Sequence[int]], diagonal_only: bool) -> str:
-    listed = ", ".join(f"({row}, {column})" for row, column in entries[:6]) + ", ..." * (len(entries) > 6)
+    listed = ", ".join(f"({row}, {column})" for row, column in entries[:6]) + (", ..." if len(entries) > 6 else "")
     if not diagonal_only:
         return f"The matrices are only partly known. Measure the entries {listed}."
     return (
@@ -36,7 +36,7 @@ def unmeasured_entries(entries: Sequence[Sequence[int]], diagonal_only: bool) ->
 
 @finding
 def blind_mode(blind: str, seeing: str, terms: Sequence[tuple[complex, str]], more: bool) -> str:
-    state = " + ".join([*(f"({amplitude:.3g}) |{label}>" for amplitude, label in terms), *["..."] * more])
+    state = " + ".join(f"({amplitude:.3g}) |{label}>" for amplitude, label in terms) + (" + ..." if more else "")
     return (
         f"{blind} is insensitive to a mode that {seeing} sees. Eve would send {state} and know every bit. Block that "
         "mode, or use four phase settings."

@@ -4,6 +4,7 @@ Each list was made by running `surface` on that release. Release b305bb6 wrote t
 of it, and keylength-b305bb6.json for the made-up block beside it.
 """
 
+import dataclasses
 import json
 import re
 
@@ -13,6 +14,7 @@ import pytest
 
 import detcal
 from characterize import Tolerances, read_scan
+from detcal.results import Certified
 from reconstruct import read_calibration
 from reconstruct.calibration import VERSION
 from tests.conftest import ROOT, app
@@ -24,6 +26,37 @@ TOLERANCES = Tolerances(
     time_zero=1, jitter=1, pulse_width=0.002, visibility=0.998, imbalance=0.003, phase_noise=0.004, dead_time=0.01,
     afterpulse=0.0005, attenuator=0.005, wander=0.001,
 )  # fmt: skip
+UNREACHED = {
+    detcal.LengthResult: (
+        "length block certified options tuned_on remarks find_routes",
+        "assumptions condition epsilon in_doubt key_length memory_cost prediction routes to_dict warnings weights "
+        "weights_record zero_rate",
+    ),
+    detcal.BlockStudy: (
+        "link certified planner pulses distance_km epsilon notes warnings progress advise",
+        "assumptions best budget condition curves hold_off_advice key_length key_rate max_distance_km "
+        "smallest_block to_dict zero_rate",
+    ),
+    detcal.LinkStudy: (
+        "link mismatch method distance_km notes premises warnings condition",
+        "assumptions curves key_rate ranges rate rate_at to_dict zero_rate",
+    ),
+    detcal.PassiveResult: (
+        "rate certified options qber qber_x find_routes",
+        "assumptions biases bound condition detectors dimension estimate key_rate max_ratio rate_of routes to_dict"
+        " warnings zero_rate",
+    ),
+    detcal.TallyResult: (
+        "counts rules probability z_probability findings file",
+        "columns keylength_flags table to_dict",
+    ),
+    Certified: (
+        "",
+        "names receiver zero_rate assumptions warnings condition bound inputs matrices memory hold_off_time "
+        "memory_source datasheet_epsilon four_phase modulator_span assuming counts_multiple detectors epsilon "
+        "passive provided record without_key",
+    ),
+}
 
 
 @pytest.fixture(scope="module")
@@ -33,13 +66,21 @@ def offered(tmp_path_factory):
         return surface(app)
 
 
-@pytest.mark.parametrize(("release", "lines"), [("36614b7", 1310), ("b305bb6", 2302)])
+@pytest.mark.parametrize(("release", "lines"), [("36614b7", 1310), ("b305bb6", 2302), ("46e22cb", 3216)])
 def test_nothing_that_a_release_offered_is_gone(offered, release, lines):
     listed = (FIXTURES / f"surface-{release}.txt").read_text()
     # One default is the program's own version.
     released = set(re.sub(r"(?<=\(version at 3 = )'.*'", repr(VERSION), listed).splitlines())
     assert len(released) == lines
     assert sorted(released - offered) == []
+
+
+def test_results_that_the_lists_do_not_reach_keep_their_attributes_and_arguments():
+    """As release 46e22cb had them. Arguments are in their order."""
+    for kind, (arguments, attributes) in UNREACHED.items():
+        fields = [each.name for each in dataclasses.fields(kind)]
+        assert fields[: len(arguments.split())] == arguments.split()
+        assert set(attributes.split()) <= {*fields, *dir(kind)}
 
 
 @pytest.mark.parametrize("read", [lambda: read_scan(SCAN), lambda: read_calibration(CALIBRATION).scan])

@@ -1,7 +1,6 @@
-"""One file per job. Each is a Python function, which the command of the same name calls."""
+"""Each job is a Python function, which the command of the same name calls."""
 
 from ._batch import batch
-from ._calibrate import calibrate
 from ._check import check
 from ._compare import compare
 from ._datasheet import datasheet
@@ -13,7 +12,7 @@ from ._link import LINK_FILES, link
 from ._match import match
 from ._plan import Plan, plan
 from ._report import Outcome, links_for_report, report_again, write_reports
-from ._run import process, rated_source, run
+from ._run import calibrate, process, rated_source, run
 from ._scans import source_of
 from ._simulate import write_simulated
 from ._simulate_tags import write_simulated_tags

@@ -45,35 +45,24 @@ def batch(
     if not 1 <= jobs <= 1024:
         raise InputError(f"jobs must be between 1 and 1024, found {jobs}")
     names = _scans(folder, out)
+    tell = progress or (lambda finished, total: None)
     with reserving(out):
-        return _process_all(folder, out, names, checked, jobs, executor, progress or (lambda finished, total: None))
-
-
-def _process_all(
-    folder: Path,
-    out: Path,
-    names: list[str],
-    checked: RateOptions | None,
-    jobs: int,
-    executor: Executor | None,
-    tell: Callable[[int, int], None],
-) -> list[Row]:
-    done = {name: row for name in names if (row := finished_row(folder, out, name, checked))}
-    pending = [name for name in names if name not in done]
-    summarise = partial(_write_summary, out, names, done, checked, [folder / name for name in names])
-    if pending:
-        # Before any work, because a kill gives no later chance to take the earlier summary down.
-        summarise()
-    try:
-        tell(len(done), len(names))
-        for name, outcome in map_unordered(partial(process_scan, folder, out, checked), pending, jobs, executor):
-            done[name] = outcome if isinstance(outcome, dict) else crashed_row(out, name, outcome)
+        done = {name: row for name in names if (row := finished_row(folder, out, name, checked))}
+        pending = [name for name in names if name not in done]
+        summarise = partial(_write_summary, out, names, done, checked, [folder / name for name in names])
+        if pending:
+            # Before any work, because a kill gives no later chance to take the earlier summary down.
+            summarise()
+        try:
             tell(len(done), len(names))
-    except KeyboardInterrupt:
-        summarise()
-        raise
-    _warn_of_orphans(out, names)
-    return summarise()
+            for name, outcome in map_unordered(partial(process_scan, folder, out, checked), pending, jobs, executor):
+                done[name] = outcome if isinstance(outcome, dict) else crashed_row(out, name, outcome)
+                tell(len(done), len(names))
+        except KeyboardInterrupt:
+            summarise()
+            raise
+        _warn_of_orphans(out, names)
+        return summarise()
 
 
 def _write_summary(

@@ -152,8 +152,8 @@ def _counts(
         )
         block = replace(block, bob_z_probability=bob)
         remarks += of_rules
-        remarks += [of_lengths.z_probability_guessed()] * (z_probability is None)
-        remarks += [of_lengths.source_guessed()] * (options.source is None and block.intensity is None)
+        remarks += [of_lengths.z_probability_guessed()] if z_probability is None else []
+        remarks += [of_lengths.source_guessed()] if options.source is None and block.intensity is None else []
     if options.source == "single_photon" and block.intensity is not None:
         raise InputError(f"{where}: a block of single photons has one row, without intensity and probability")
     if options.source == "weak_coherent" and block.intensity is None:

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import reconstruct
 from characterize import Scan
 from characterize.files import PathLike, write_together
 from detcal.options import RateOptions, ReportOptions
 from detcal.output import job, warn_of
 from detcal.results import PassiveResult, Result, positions
-from reconstruct import calibrate
 
 from ._report import Outcome, Progress, report
 from ._scans import Scans, Source, source_of, split_import
@@ -46,6 +46,16 @@ def run(
     return outcome.result
 
 
+@job
+def calibrate(
+    scans: Scans, *, out: PathLike | None = None, pdf: bool = False, figures: str | None = None, **settings: Any
+) -> reconstruct.Calibration:
+    """`run` without key rates, for which one detector is enough. ``settings`` are those of an import."""
+    outcome = process(source_of(scans, settings), None, out, ReportOptions(pdf=pdf, figures=figures))
+    warn_of(outcome.problems)
+    return outcome.calibration
+
+
 def rated_source(scans: Scans, settings: Mapping[str, Any], rates: Mapping[str, Any]) -> Source:
     """One refusal names all that is missing, of the import's ``settings`` and of the options for ``rates``."""
     stated = rates.get("qber") is not None or rates.get("counts") is not None
@@ -65,7 +75,7 @@ def process(
     if options is not None:
         # Refused now, rather than after a long fit.
         positions(list(scan.detectors.values()), options.pair, ", ".join(name for name, _ in scan.inputs) or "the scan")
-    calibration = calibrate(scan, progress=lambda name: progress(f"Reconstructing {name}"))
+    calibration = reconstruct.calibrate(scan, progress=lambda name: progress(f"Reconstructing {name}"))
     calibration = replace(calibration, options=options.record() if options else {})
     outcome = report(calibration, options, out, extras, progress=progress, store=True, also=imported)
     if out is None and imported:

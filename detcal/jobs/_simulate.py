@@ -64,7 +64,7 @@ def write_simulated(out: Path, options: SimulateOptions) -> Simulated:
     if out.suffix.lower() == ".csv":
         if options.angles is not None:
             raise InputError(f"{out}: a scan over angles is written only as a scan file. End the name in .h5")
-        note = f"{SIMULATED_SHEET}{'; import with --source single_photon' * (options.source != 'coherent')}\n"
+        note = f"{SIMULATED_SHEET}{'; import with --source single_photon' if options.source != 'coherent' else ''}\n"
         write_atomically(out, note.encode() + sheet_bytes(simulated.scan, filled=True))
     else:
         write_scan(simulated.scan, out)

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from detcal_findings import Finding
-from keyrate import ZeroRate
 
 from ._numbers import printable
 
@@ -37,25 +36,6 @@ def jsonable(value: Any) -> Any:
     return str(value) if isinstance(value, Path | str) else value
 
 
-def finding_records(zero_rate: ZeroRate | None, warnings: Iterable[str], assumptions: Iterable[str]) -> dict[str, Any]:
-    """The code and the numbers behind each sentence of a result, in the same order."""
-
-    def record(value: Any) -> Any:
-        if not isinstance(value, Finding):
-            return value
-        return {"code": value.code, "values": {name: record(each) for name, each in value.values.items()}}
-
-    def records(texts: Iterable[str]) -> list[Any]:
-        # Notes that a calibration file stored are only text.
-        return [record(text if isinstance(text, Finding) else Finding(text, "note", {"text": text})) for text in texts]
-
-    return {
-        "zero_rate": zero_rate and record(zero_rate.message),
-        "warnings": records(warnings),
-        "assumptions": records(assumptions),
-    }
-
-
 def json_text(value: Any) -> str:
     return json.dumps(jsonable(value), indent=2, allow_nan=False) + "\n"
 
@@ -65,7 +45,7 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
 
     def cell(value: Any) -> Any:
         if isinstance(value, str):
-            return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+            return ("'" if value.lstrip().startswith(("=", "+", "-", "@")) else "") + printable(value)
         return jsonable(value)
 
     text = io.StringIO()
@@ -73,11 +53,8 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     csv.writer(text, lineterminator="\n").writerow(map(cell, header))
     for row in rows:
         cells = [cell(value) for value in row]
-        quoting: Any = (
-            csv.QUOTE_NONNUMERIC
-            if any(re.search(r"[;\t]", c) for c in cells if isinstance(c, str))
-            else csv.QUOTE_MINIMAL
-        )
+        splits = any(re.search(r"[;\t]", each) for each in cells if isinstance(each, str))
+        quoting: Any = csv.QUOTE_NONNUMERIC if splits else csv.QUOTE_MINIMAL
         csv.writer(text, lineterminator="\n", quoting=quoting).writerow(cells)
     # Without a byte-order mark, Excel misreads anything but ASCII.
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
@@ -88,6 +65,17 @@ def columns_csv(columns: Mapping[str, Any]) -> bytes:
 
 
 def remarks_record(result: Any) -> dict[str, Any]:
-    """A result's zero_rate, assumptions and warnings, in words and as findings."""
-    said = {name: getattr(result, name) for name in ("zero_rate", "assumptions", "warnings")}
-    return said | {"findings": finding_records(**said)}
+    """A result's zero_rate, assumptions and warnings: in words, and in the same order by their codes and numbers."""
+    zero, said = result.zero_rate, {"assumptions": result.assumptions, "warnings": result.warnings}
+    # Notes that a calibration file stored are only text.
+    findings = {
+        name: [_record(text if isinstance(text, Finding) else Finding(text, "note", {"text": text})) for text in texts]
+        for name, texts in said.items()
+    }
+    return {"zero_rate": zero, **said, "findings": {"zero_rate": zero and _record(zero.message), **findings}}
+
+
+def _record(value: Any) -> Any:
+    if not isinstance(value, Finding):
+        return value
+    return {"code": value.code, "values": {name: _record(each) for name, each in value.values.items()}}

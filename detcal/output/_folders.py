@@ -11,8 +11,8 @@ from characterize import InputError, Scan
 from characterize.files import PathLike, noting_inputs, protect_inputs, write_together
 from reconstruct import read_calibration
 
+from ._existing import outdated
 from ._job import warn_of
-from ._outdated import outdated
 
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 

@@ -93,7 +93,7 @@ def duration(seconds: float) -> str:
 
 
 def errors_text(qber: float, qber_x: float) -> str:
-    return f"a QBER of {percent(qber)}" + f" in Z and {percent(qber_x)} in X" * (qber_x != qber)
+    return f"a QBER of {percent(qber)}" + (f" in Z and {percent(qber_x)} in X" if qber_x != qber else "")
 
 
 def time_unit(seconds: float) -> tuple[str, float]:

@@ -37,6 +37,7 @@ def _rows(scan: Scan, filled: bool) -> Iterator[list[Any]]:
         )
 
     for name, detector in scan.detectors.items():
+        constant = short(scan.modes.pulse_fwhm), detector.dead_gates, detector.afterpulse
         for kind, table in detector.tables.items():
             on_mode = match_positions(scan.modes, center, table["delay"]) if kind == "timing_scan" else None
             for row in range(len(table)):
@@ -48,12 +49,4 @@ def _rows(scan: Scan, filled: bool) -> Iterator[list[Any]]:
                     probe[2:] = *pair, *map(short, center[pair]), round(math.degrees(table["phase"][row]), 6)
                 light = 0 if kind == "dark" else table["light"][row]
                 counts = [light, int(table.exposure[row]), int(table.clicks[row]) if filled else None]
-                yield [
-                    name,
-                    kind,
-                    *probe,
-                    short(scan.modes.pulse_fwhm),
-                    detector.dead_gates,
-                    detector.afterpulse,
-                    *counts,
-                ]
+                yield [name, kind, *probe, *constant, *counts]

@@ -110,10 +110,8 @@ def key_texts(detector: DetectorCalibration) -> list[tuple[str, str]]:
         label = "efficiency of the best mode"
     found = [(label + kind, text(name, absent="not determined"))]
     if detector.modes.center is not None:
-        noun, absent = (
-            "gate" if scan.domain == "time" else "response",
-            "not determined" if detector.fits.gate else "not recorded",
-        )
+        noun = "gate" if scan.domain == "time" else "response"
+        absent = "not determined" if detector.fits.gate else "not recorded"
         found += [
             (f"{noun} centre", text("gate_center", unit, absent)),
             (f"{noun} width (FWHM)", text("gate_width", unit, absent)),
@@ -126,17 +124,13 @@ def coherence_sentence(detector: DetectorCalibration) -> str:
     test, modes = detector.coherence, detector.modes
     if test is None:
         return "Not tested: it needs measured coherences and, where pulses overlap, a timing scan."
-    model = (
-        "an instantaneous detector" if detector.scan.domain == "time" else "a detector that is diagonal in these modes"
-    )
+    in_time = detector.scan.domain == "time"
+    model = "an instantaneous detector" if in_time else "a detector that is diagonal in these modes"
     k = test.strongest
     size = measured(float(test.departure[k]), float(test.error[k]))
     where = f"between modes {test.first[k]} and {test.second[k]}"
     if modes.center is not None:
-        where = (
-            f"at a {'delay' if detector.scan.domain == 'time' else 'distance'} of {test.delay[k]:.4g} "
-            f"{modes.units}, {where}"
-        )
+        where = f"at a {'delay' if in_time else 'distance'} of {test.delay[k]:.4g} {modes.units}, {where}"
     if not test.departs:
         return (
             f"The coherences are consistent with {model} (p = {chance(test.p_value)}). The largest "

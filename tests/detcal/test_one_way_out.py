@@ -6,7 +6,6 @@ import itertools
 import os
 import pickle
 import shutil
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -292,7 +291,7 @@ def test_running_out_of_memory_gives_one_message(cli, monkeypatch, error):
     def exhausted(*_, **__):
         raise error
 
-    monkeypatch.setattr(sys.modules["detcal.jobs._run"], "calibrate", exhausted)
+    monkeypatch.setattr("reconstruct.calibrate", exhausted)
     said = cli("run", SMALL, "--qber", 0.02, "--out", "out", status=2)
     assert said.startswith("error: ran out of memory") and "8 GiB" in said and said.count("\n") == 1
     assert not contents()

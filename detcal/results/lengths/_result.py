@@ -135,7 +135,9 @@ class LengthResult(Answered):
 
     def weights_record(self) -> dict[str, Any]:
         """The part of keylength.json that `--weights` reads."""
-        weights = self.weights and {
+        if self.weights is None:
+            return {"alpha": None, "weights": None}
+        weights = {
             "outcomes": self.weights.outcome_names,
             "intensities": self.weights.protocol.intensities,
             "bits": self.weights.bits,
@@ -143,7 +145,7 @@ class LengthResult(Answered):
             "four_phase": self.certified.four_phase,
             "tuned_on": block_record(self.tuned_on or self.block),
         }
-        return {"alpha": self.weights and self.weights.alpha, "weights": weights}
+        return {"alpha": self.weights.alpha, "weights": weights}
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of keylength.json."""

@@ -50,7 +50,7 @@ def aftermath_of(certified: Certified, clock: float | None) -> tuple[Aftermath |
         total, end = max(stated or 0.0, late), max(hold_off, dead)
         points = {dead: total, min(dead + 1, end): late, end: late if time else total, end + 1: 0.0}
         decays.append((np.array(list(points)), np.array(list(points.values()))))
-        unmeasured += [name] * bool(total)
+        unmeasured += [name] if total else []
     delays = np.unique(np.concatenate([t for t, _ in decays]))
     later = np.minimum.accumulate(np.mean([np.interp(delays, *each) for each in decays], axis=0))
     found = Aftermath(

@@ -184,11 +184,8 @@ class BlockStudy(Answered):
     def assumptions(self) -> tuple[str, ...]:
         own = self.best.length.assumptions if self.best else ()
         first = of_lengths.forecast() if self.pulses else of_rates.asymptotic()
-        return (
-            first,
-            *(text for text in own if getattr(text, "code", "") != "weights_fixed"),
-            *self.certified.assumptions,
-        )
+        kept = (text for text in own if getattr(text, "code", "") != "weights_fixed")
+        return first, *kept, *self.certified.assumptions
 
     @property
     def conditions(self) -> tuple[Condition, ...]:

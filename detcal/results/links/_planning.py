@@ -39,10 +39,7 @@ def study_blocks(
     The ``options`` that gave the ``certified`` receiver add the intensity tolerance, and allow advice on the hold-off.
     """
     tolerance = (options and options.intensity_tolerance) or 0.0
-
-    def study_of(certified: Certified) -> BlockStudy:
-        return _study(certified, tolerance, settings, held, progress)
-
+    study_of = partial(_study, tolerance=tolerance, settings=settings, held=held, progress=progress)
     study = study_of(certified)
     obstacle = certified.zero_rate and certified.zero_rate.code != "memory"
     measured = any(certified.memory_source.sheets) and certified.setup.needs_hold_off

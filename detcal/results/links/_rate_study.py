@@ -14,11 +14,12 @@ from detcal.options import MethodOptions, ReceiverOptions, require_tight
 from detcal.output import figures, jsonable
 from detcal.results.pair import calibrated_gate, exact_gate, mismatches
 from detcal.results.receivers import (
+    Answered,
     Pair,
     conditions_record,
     pair_conditions,
     pair_setup,
-    read_matrices,
+    read_pair,
     require_no_assumptions,
 )
 from detcal_findings import Answer, Condition, clause, of_bounds, of_links, of_rates
@@ -51,7 +52,7 @@ _TYPICAL_ATTENUATOR = 0.005
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LinkStudy:
+class LinkStudy(Answered):
     """A pair of detectors on a link. Made by `link`.
 
     Attributes
@@ -69,7 +70,7 @@ class LinkStudy:
     notes: tuple[str, ...]
     premises: tuple[str, ...]
     warnings: tuple[str, ...]
-    condition: str | None = None
+    condition: str | None = None  # type: ignore[assignment]
     conditions: tuple[Condition, ...] = ()
 
     def __post_init__(self) -> None:
@@ -142,7 +143,6 @@ class LinkStudy:
 
     @property
     def answer(self) -> Answer:
-        """The number, what it may be used for, and its conditions, as every output shows them."""
         place = f"at {self.distance_km:g} km"
         if self.link.measured:
             place = (
@@ -157,12 +157,6 @@ class LinkStudy:
         source = f", mu = {self.rate.mu:.3g}, decoys: {self.link.decoy}" if self.rate.mu else ""
         use = f"For planning (asymptotic, {scope}{source}).{reach}"
         return Answer(f"{figures(self.rate.per_pulse)} secret bits per pulse {place}{speed}", use, self.conditions)
-
-    def __str__(self) -> str:
-        return str(self.answer)
-
-    def __repr__(self) -> str:
-        return f"<LinkStudy: {self.answer.headline}>"
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of link.json."""
@@ -211,8 +205,7 @@ def study_calibrated(pair: Pair, settings: dict[str, Any], method: str, options:
 
 def study_matrices(paths: Sequence[PathLike], settings: dict[str, Any], options: MethodOptions) -> LinkStudy:
     require_no_assumptions(options.assumptions, options.pair)
-    matrices = [np.atleast_2d(matrix) for matrix in read_matrices(paths)]
-    mismatch = Mismatch.from_matrices(*matrices, names=(str(paths[0]), str(paths[1])))
+    matrices, mismatch = read_pair(paths)
     smallest = min(np.linalg.eigvalsh(matrix.astype(complex))[0] for matrix in matrices)
     gate = exact_gate(matrices) if settings.get("whole_gate") else None
     study = study_exact(

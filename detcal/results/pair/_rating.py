@@ -10,7 +10,7 @@ import numpy as np
 from characterize import InputError
 from characterize.files import PathLike, sha256
 from detcal.options import RateOptions
-from detcal.results.receivers import Pair, read_matrices, require_distinct, require_no_assumptions, require_pair_options
+from detcal.results.receivers import Pair, read_pair, require_distinct, require_no_assumptions, require_pair_options
 from detcal_findings import of_rates
 from keyrate import Mismatch, ZeroRate
 from reconstruct import Assumptions, RatioBound
@@ -83,9 +83,8 @@ def rate_exact(paths: Sequence[PathLike] | None, interval: tuple[float, float] |
                 "--yield"
             )
         return Result(("E0", "E1"), None, options.rates(Mismatch.from_interval(*interval)), None, None, options)
-    first, second = read_matrices(paths)
-    mismatch = Mismatch.from_matrices(first, second, names=(str(paths[0]), str(paths[1])))
+    matrices, mismatch = read_pair(paths)
     inputs = tuple((str(path), sha256(path)) for path in paths)
-    gate = None if options.gain is None else partial(exact_gate, [first, second])
+    gate = None if options.gain is None else partial(exact_gate, matrices)
     names = Path(paths[0]).stem, Path(paths[1]).stem
-    return Result(names, len(np.atleast_2d(first)), options.rates(mismatch), None, None, options, None, inputs, gate)
+    return Result(names, len(matrices[0]), options.rates(mismatch), None, None, options, None, inputs, gate)

@@ -125,7 +125,7 @@ def calibrated_gate(bound: RatioBound) -> GateStudy:
 
 def exact_gate(matrices: Sequence[np.ndarray]) -> GateStudy:
     """Its attacks use the basis of the matrices."""
-    diagonals = np.array([np.atleast_2d(matrix).diagonal().real for matrix in matrices])
+    diagonals = np.array([matrix.diagonal().real for matrix in matrices])
     seen = diagonals[:, diagonals.sum(axis=0) > 0]
     premises = of_rates.exact_ratios(), of_gates.blind_elsewhere()
     return GateStudy(WholeGate.from_matrices(*matrices), premises, seen, np.maximum(seen, 1e-300))

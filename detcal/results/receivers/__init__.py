@@ -1,6 +1,6 @@
 """Which detectors are rated, what is certified of them, and the conditions that every headline carries."""
 
-from ._active import read_matrices
+from ._active import read_pair
 from ._answered import Answered, LengthRoute, Route, conditions_record, of_block
 from ._certified import Certified, Setup, Stated
 from ._certify import (

@@ -37,16 +37,13 @@ class ActiveSetup(Setup):
             assert given.interval is not None
             mismatch = Mismatch.from_interval(*given.interval)
         else:
-            if len(paths) != 2:
-                raise InputError(f"matrices must be two .npy files, found {len(paths)}")
-            matrices = read_matrices(paths)
-            mismatch = Mismatch.from_matrices(*matrices, names=(str(paths[0]), str(paths[1])))
+            matrices, mismatch = read_pair(paths)
             found = replace(
                 found.assuming(of_rates.light_in_modes()),
                 names=tuple(Path(path).stem for path in paths),
                 warnings=mismatch.notes,
                 inputs=tuple((str(path), sha256(path)) for path in paths),
-                matrices=[np.atleast_2d(matrix) for matrix in matrices],
+                matrices=matrices,
             )
         if mismatch.interval is None:
             return replace(found, zero_rate=mismatch.zero_rate)
@@ -80,9 +77,13 @@ def as_pair(found: Certified, options: ReceiverOptions) -> Certified:
     return found
 
 
-def read_matrices(paths: Sequence[PathLike]) -> list[np.ndarray]:
+def read_pair(paths: Sequence[PathLike]) -> tuple[list[np.ndarray], Mismatch]:
+    """Two exact matrices, from .npy files."""
+    if len(paths) != 2:
+        raise InputError(f"matrices must be two .npy files, found {len(paths)}")
     matrices = []
     for path in paths:
         with require_file(path).open("rb") as file:
             matrices.append(read_npy(file, str(path)))
-    return matrices
+    mismatch = Mismatch.from_matrices(*matrices, names=(str(paths[0]), str(paths[1])))
+    return [np.atleast_2d(matrix) for matrix in matrices], mismatch

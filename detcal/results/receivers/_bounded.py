@@ -62,24 +62,18 @@ def of_memory(certified: Certified) -> list[Condition]:
     if memory.hold_off is None or certified.hold_off_time is None:
         return [no_memory(detectors)]
     time = of_hold_offs.shown(certified.hold_off_time)
-    rule = [conditions.JOINT_HOLD_OFF.at(time)]
+    found = [conditions.JOINT_HOLD_OFF.at(time)]
     if memory.in_software:
-        rule = [conditions.SOFTWARE_HOLD_OFF.at(time), conditions.LATE_ANNOUNCEMENT]
+        found = [conditions.SOFTWARE_HOLD_OFF.at(time), conditions.LATE_ANNOUNCEMENT]
     unchecked = [each for each in detectors if each.name in certified.memory_source.unchecked]
     assumed = {each.code: each.values for each in certified.assumptions if isinstance(each, Finding)}
-    traps = (
-        [conditions.SHORT_TRAPS.at(of_hold_offs.shown(assumed["short_traps"]["time"]))]
-        if "short_traps" in assumed
-        else []
-    )
-    hidden = [conditions.NO_HIDDEN_RECOVERY] if assumed.keys() & _READ_FROM_GAPS else []
-    return [
-        *rule,
-        conditions.RECOVERY.at(_recorded(unchecked)),
-        *hidden,
-        conditions.LATE_AFTERPULSES.at(f"{100 * memory.late_afterpulse:.3g}%"),
-        *traps,
-    ]
+    found.append(conditions.RECOVERY.at(_recorded(unchecked)))
+    if assumed.keys() & _READ_FROM_GAPS:
+        found.append(conditions.NO_HIDDEN_RECOVERY)
+    found.append(conditions.LATE_AFTERPULSES.at(f"{100 * memory.late_afterpulse:.3g}%"))
+    if "short_traps" in assumed:
+        found.append(conditions.SHORT_TRAPS.at(of_hold_offs.shown(assumed["short_traps"]["time"])))
+    return found
 
 
 def no_memory(detectors: Sequence[DetectorCalibration]) -> Condition:

@@ -64,10 +64,6 @@ class MemorySource:
         return [need_of(each, self.recovery_time) for each in self.detectors]
 
     @property
-    def recoveries(self) -> list[float | None]:
-        return [each.time if each else None for each in self.needs]
-
-    @property
     def slowest(self) -> Need | None:
         known = [each for each in self.needs if each]
         if self.recovery_time:

@@ -86,7 +86,7 @@ def missing_lines(sheets: Sequence[DetectorSheet], asked: DatasheetOptions) -> l
     for reason, by_detector in lacking.items():
         for what in dict.fromkeys(map(tuple, by_detector.values())):
             names = [name for name, each in by_detector.items() if tuple(each) == what]
-            whose = f" of {joined(names)}" * (len(names) < len(sheets))
+            whose = f" of {joined(names)}" if len(names) < len(sheets) else ""
             lines.append(f"Not measured, {joined(what)}{whose}: {_clause(reason)}.")
     return lines
 
@@ -97,9 +97,8 @@ def crosstalk_lines(crosstalk: Mapping[tuple[str, str], Figure | Unknown], detai
     shown = [(pair, chance) for pair, chance in known if details or chance.value > _SEEN * chance.error]
     lines = [f"Cross-talk from {a} to {b}: {_share(chance)}." for (a, b), chance in shown]
     if errors := [chance.error for pair, chance in known if pair not in dict(shown)]:
-        lines.append(
-            f"No {'other ' * bool(shown)}cross-talk is seen, within standard errors of up to {100 * max(errors):.2g}%."
-        )
+        other = "other " if shown else ""
+        lines.append(f"No {other}cross-talk is seen, within standard errors of up to {100 * max(errors):.2g}%.")
     reasons = dict.fromkeys(chance.reason for chance in crosstalk.values() if isinstance(chance, Unknown))
     return lines + [f"Not measured, cross-talk: {_clause(reason)}." for reason in reasons]
 
