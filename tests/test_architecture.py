@@ -40,7 +40,8 @@ def deciders(node):
 def names_a_kind(node):
     match node:
         case ast.Name(id=name) | ast.Attribute(attr=name):
-            return bool(KIND.search(name))
+            # A constant, such as the names of four detectors, says nothing of the receiver at hand.
+            return bool(KIND.search(name)) and not name.isupper()
         case ast.Constant(value=str(text)):
             return text in ("active", "four_phase", "passive")
         case ast.Compare(left=ast.Call(func=ast.Name(id="len"), args=[counted]), comparators=[size]):
