@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from characterize.checks import InputError
-from characterize.tables import Heading, Part, StreamedTable, listed
+from characterize.tables import Heading, StreamedTable, TablePart, listed
 
 from . import _spellings as spelt
 from ._clicks import BLANK, INSIDE, Clicks, X
@@ -89,7 +89,7 @@ class ClickList:
             for part in table.parts():
                 yield self._clicks(part), (done + part.fraction_read) / len(self._paths)
 
-    def _clicks(self, part: Part) -> Clicks:
+    def _clicks(self, part: TablePart) -> Clicks:
         columns = {name: self._decoded(part, name) for name in part.labels}
         if (state := columns.pop("state", None)) is not None:
             columns["alice_basis"] = state // 2 % 2
@@ -102,7 +102,7 @@ class ClickList:
         detector, window = columns.pop("detector"), columns.pop("window", np.full(len(part.numbers), INSIDE, np.int8))
         return Clicks(part.numbers, detector, window, columns, part.place)
 
-    def _decoded(self, part: Part, name: str) -> np.ndarray:
+    def _decoded(self, part: TablePart, name: str) -> np.ndarray:
         column, meanings = part.labels[name], self._meanings[name]
         codes = [meanings.of(value) for value in column.values]
         if None in codes:

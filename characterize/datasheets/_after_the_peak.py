@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from ._arrivals import Arrivals
-from ._between_pulses import FADED, METHOD, Dark, DarkRun, brighter, limit
+from ._between_pulses import FADED, METHOD, DarkClicks, DarkRun, brighter, limit
 from ._figures import Afterpulse, Figure
 
 # The chance that noise is taken for the end of a dead time, in all the places that are tried.
@@ -73,7 +73,7 @@ class AfterThePeak:
         return cls(counts, ages, step, period, adjoining, int(peak.sum()), live, dead_time, seconds, dark_run)
 
     @cached_property
-    def _dark(self) -> Dark | None:
+    def _dark(self) -> DarkClicks | None:
         """A dark histogram holds the clicks of only as much of each period as the lit one does."""
         if self.dark_run is None or not self.seconds or self.adjoining < len(self.counts):
             return None
@@ -85,7 +85,7 @@ class AfterThePeak:
         return self._dark is not None and brighter(n, float(t), self._dark.n0[0], self._dark.t0[0])
 
     @property
-    def dark(self) -> Dark | None:
+    def dark(self) -> DarkClicks | None:
         return None if self.too_bright else self._dark
 
     def _seconds(self, bins: int | np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ _NONE = Figure(0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Excess:
+class AfterpulseExcess:
     """The excess after the dead time ``D``. ``gate`` is 0 for a free-running detector. Spans are indices of edges.
 
     Under pulses, the share ``b`` of the gaps is spread evenly over the period.

@@ -28,7 +28,7 @@ _BRIGHTER = 4.0
 _NOISE = 2.0
 
 
-class Dark(NamedTuple):
+class DarkClicks(NamedTuple):
     """A dark run has ``N0`` clicks, and ``n0`` of them in the open time ``t0``."""
 
     n0: np.ndarray
@@ -44,20 +44,20 @@ class DarkRun:
     seconds: float | None
     gaps: Gaps | None
 
-    def after(self, T: np.ndarray) -> Dark | None:
+    def after(self, T: np.ndarray) -> DarkClicks | None:
         """For each hold-off. Bins are rounded so that the dark rate reads low. None without a counting time."""
         if self.gaps is None or not self.gaps.total:
             if not self.seconds:
                 return None
-            return Dark(np.full(len(T), float(self.clicks)), np.full(len(T), self.seconds), self.clicks)
+            return DarkClicks(np.full(len(T), float(self.clicks)), np.full(len(T), self.seconds), self.clicks)
         counts, edges = self.gaps.counts, self.gaps.edges
         # A gated detector's hold-offs lie on the edges, by another clock.
         n0 = (edges[:-1] >= T[:, None] - (self.gaps.gate or 0.0) / 4) @ counts
         t0 = np.maximum(edges[1:] - T[:, None], 0) @ counts
-        return Dark(n0, np.maximum(t0, np.finfo(float).eps), self.gaps.total + 1)
+        return DarkClicks(n0, np.maximum(t0, np.finfo(float).eps), self.gaps.total + 1)
 
 
-def limit(n: np.ndarray, t: np.ndarray, W: np.ndarray, dark: Dark | None, chance: float) -> np.ndarray:
+def limit(n: np.ndarray, t: np.ndarray, W: np.ndarray, dark: DarkClicks | None, chance: float) -> np.ndarray:
     """The limit on P, at most 1. It fails with that ``chance`` for each of the counts ``n``."""
     L, seen = np.log(2 * len(_THETAS) / chance), -np.expm1(-_THETAS)
     # That the dark rate is not negative needs no dark run.
@@ -155,7 +155,7 @@ class AgainstDark:
         )
 
     @cached_property
-    def dark(self) -> Dark | None:
+    def dark(self) -> DarkClicks | None:
         return None if self.too_bright else self.dark_run.after(self.run.hold_offs)
 
     def afterpulse(self, hold_off: float, epsilon: float, span: float | None = None) -> Afterpulse:
@@ -192,7 +192,7 @@ class AgainstDark:
         """Traps that fire before the next pulse all show, and slow ones only in open time. The middle is taken."""
         run, N = self.run, self.run.clicks
         t = (1 - run.lit_share) * run.waited
-        n0, t0, N0 = self.dark or Dark(np.zeros(len(t)), np.ones(len(t)), 0)
+        n0, t0, N0 = self.dark or DarkClicks(np.zeros(len(t)), np.ones(len(t)), 0)
         fast = N * np.where(run.hold_offs < run.period, 1, 1 - run.lit_share)
         spread = (fast - N * t / run.seconds) / 2
         W = np.maximum(fast - spread - N0 * t / t0, 1)

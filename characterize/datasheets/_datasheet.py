@@ -207,7 +207,7 @@ class DetectorSheet:
 
 @dataclass(frozen=True, eq=False)
 class Datasheet:
-    """``inputs`` are the files' names and SHA-256 digests. Of the ``notes``, warnings start with "warning: "."""
+    """``inputs`` are the files' names and SHA-256 digests. Of the ``notes``, `warnings_in` gives the warnings."""
 
     detectors: Mapping[str, DetectorSheet]
     coincidences: tuple[Coincidences, ...] = ()

@@ -9,7 +9,7 @@ from scipy import optimize
 
 from detcal_findings import of_gaps
 
-from ._afterpulses import HIDDEN, Excess
+from ._afterpulses import HIDDEN, AfterpulseExcess
 from ._comb import Comb
 from ._dead_time import KEPT_OUT, Edge, find_edge, find_recovery
 from ._figures import Afterpulse, Figure, Unknown
@@ -241,7 +241,7 @@ class Gaps:
         return find_edge(self.counts, self.edges, not self.period, self.gate or 0.0)
 
     @cached_property
-    def _excess(self) -> Excess | Unknown:
+    def _excess(self) -> AfterpulseExcess | Unknown:
         if self.total < FEWEST:
             return Unknown(of_gaps.too_few_gaps(self.total))
         if self.beyond > MOST_BEYOND * (self.total + self.beyond):
@@ -258,7 +258,7 @@ class Gaps:
         stages = Stages.of(Survival.of(counts, edges, self.beyond, lit_from), edge)
         if not stages:
             return Unknown(of_gaps.no_level())
-        m = Excess(stages, edge, self.gate or 0.0)
+        m = AfterpulseExcess(stages, edge, self.gate or 0.0)
         if not self.period:
             return m
         span = float(m.survival.t[m.span])

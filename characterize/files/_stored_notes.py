@@ -45,6 +45,10 @@ def made_from(metadata: Mapping[str, Any]) -> str | None:
     return next((code for code, words in ASSUMED.items() if words in str(metadata.get("assumption", ""))), None)
 
 
+def says_simulated(metadata: Mapping[str, Any]) -> bool:
+    return "simulated" in str(metadata.get("note", "")).casefold()
+
+
 def migrated_no_key(metadata: Mapping[str, Any], detector: str) -> str | None:
     """A detector's attribute "no_key", for a scan that holds it only as a warning of its import."""
     starts = "no key from these time tags: ", f"no key from {detector!r}: "

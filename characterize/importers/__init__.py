@@ -4,13 +4,11 @@ from ._account import datasheet_use, import_remarks, import_warnings
 from ._assemble import EVERY_DETECTOR
 from ._datasheet import with_datasheet
 from ._importer import import_scan, load_recipe
-from ._no_key import import_obstacle
 from ._recognition import is_lab_file
 
 __all__ = [
     "EVERY_DETECTOR",
     "datasheet_use",
-    "import_obstacle",
     "import_remarks",
     "import_scan",
     "import_warnings",

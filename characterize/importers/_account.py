@@ -6,7 +6,7 @@ from typing import Any
 
 from characterize.files import plain, remark, remarks_in, warnings_in
 from characterize.model import Modes, Scan
-from characterize.tables import Reading, Recipe
+from characterize.tables import Reading, Recipe, coded
 
 from ._histograms import BIN_TIMES
 
@@ -113,7 +113,7 @@ def _idle_settings(scan: Scan, readings: list[Reading], recipe: Recipe) -> list[
             "encoding": not sheet.locate and reading.title is None,
             "delimiter": not sheet.locate and reading.title is None,
             "decimal": text,
-            "skip_lines": any(note.startswith("left out as asked") for note in sheet.notes),
+            "skip_lines": bool(coded(sheet.notes, "left_out_as_asked")),
             "table": "table" not in reading,
             "counter_start": own.cumulative not in (None, "none"),
             "rebin": "delay" in reading,

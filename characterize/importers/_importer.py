@@ -22,6 +22,7 @@ from characterize.tables import (
     with_constants,
 )
 from characterize.tags import arrival_histogram
+from detcal_findings import Finding
 
 from . import _efficiencies, _histograms
 from ._account import account
@@ -91,7 +92,9 @@ def _import(paths: list[Path], whole: Recipe, taken: Taken) -> Scan:
         assumptions += _set_phases(scan, pieces, whole, notes)
     # An efficiency's stated error already holds whatever the light did.
     tolerances = stated_tolerances(({"wander": 0} if efficiencies else {}) | whole.tolerances, modes)
-    scan = replace(scan, detectors=build_detectors(pieces, modes, whole), tolerances=tolerances)
+    built = build_detectors(pieces, modes, whole)
+    detectors = {name: replace(each, no_key=_no_key(sheets, name)) for name, each in built.items()}
+    scan = replace(scan, detectors=detectors, tolerances=tolerances)
     require_valid(scan)
     blind = any(detector.dead_time or detector.dead_gates for detector in scan.detectors.values())
     if histograms and blind:
@@ -100,6 +103,14 @@ def _import(paths: list[Path], whole: Recipe, taken: Taken) -> Scan:
         raise InputError("efficiencies count as already corrected for dead time and afterpulses. Leave those out")
     notes += overridden_columns(pieces, whole)
     return replace(scan, metadata=account(scan, sheets, whole, notes, assumptions))
+
+
+def _no_key(readings: list[Reading], detector: str) -> str | None:
+    """A warning rules out a key if it has the value ``no_key_from``: a detector's name, or None for all."""
+    for note in (note for reading in readings for note in reading.sheet.notes if isinstance(note, Finding)):
+        if "no_key_from" in note.values and note.values["no_key_from"] in (None, detector):
+            return str(plain(note.values["text"]))
+    return None
 
 
 def _read(paths: list[Path], recipe: Recipe) -> tuple[list[Reading], dict[str, str]]:

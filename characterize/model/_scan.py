@@ -90,6 +90,7 @@ class Detector:
     ``dead_time`` is in seconds and ``gate_rate`` in Hz. None means not recorded.
     ``basis`` ("Z" or "X") and ``bit`` place a detector in a passive receiver.
     ``datasheet`` holds the counts from its time tags. Only the other attributes correct the tables.
+    ``no_key`` says why its counts cannot give a key, if their import found so.
     """
 
     name: str
@@ -105,6 +106,7 @@ class Detector:
     metadata: Mapping[str, Any] = field(default_factory=dict)
     basis: str | None = None
     datasheet: DetectorSheet | None = field(default=None, repr=False)
+    no_key: str | None = None
 
     @property
     def states_memory(self) -> bool:

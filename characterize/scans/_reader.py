@@ -9,7 +9,7 @@ import numpy as np
 
 from characterize.checks import AXIS_FAMILIES, InputError, canonical, factor
 from characterize.datasheets import holds_sheet, read_sheet, same_sheet
-from characterize.files import Node, PathLike, as_paths, open_hdf5, plain, require_format, sha256
+from characterize.files import Node, PathLike, as_paths, migrated_no_key, open_hdf5, plain, require_format, sha256
 from characterize.model import (
     BASES,
     DETECTOR_NUMBERS,
@@ -96,7 +96,10 @@ class ScanReader:
                 for name in root["detectors"].names():
                     node = root["detectors"][name]
                     groups.setdefault(str(node.attributes.get("name", plain(name))), []).append(node)
-        detectors = {name: self._detector(name, groups[name], source, modes) for name in sorted(groups)}
+        detectors = {
+            name: self._detector(name, groups[name], source, modes, migrated_no_key(metadata, name))
+            for name in sorted(groups)
+        }
         self._add_datasheets(roots, detectors)
         together = set(orders) == {False} and all(len(nodes) == len(roots) for nodes in groups.values())
         scan = Scan(
@@ -160,7 +163,7 @@ class ScanReader:
             for name, values in found.items()
         }
 
-    def _detector(self, name: str, nodes: list[Node], source: str, modes: Modes) -> Detector:
+    def _detector(self, name: str, nodes: list[Node], source: str, modes: Modes, no_key: str | None) -> Detector:
         parts = []
         tables: dict[str, list[Table]] = {}
         for node in nodes:
@@ -173,6 +176,7 @@ class ScanReader:
         metadata = self._merged(parts, (*DETECTOR_NUMBERS, "serial"))
         metadata.pop("name", None)
         known: dict[str, Any] = {"serial": str(metadata.pop("serial"))} if "serial" in metadata else {}
+        known["no_key"] = str(metadata.pop("no_key", "")) or no_key
         for key in [key for key in DETECTOR_NUMBERS if key in metadata]:
             value = metadata.pop(key)
             if isinstance(value, int | float):

@@ -61,7 +61,7 @@ def store_scan(root: Any, scan: Scan) -> None:
     detectors = root.create_group("detectors")
     for detector in scan.detectors.values():
         group = detector_group(detectors, detector.name)
-        known = {name: getattr(detector, name) for name in (*DETECTOR_NUMBERS, "serial")}
+        known = {name: getattr(detector, name) for name in (*DETECTOR_NUMBERS, "serial", "no_key")}
         _refuse_reserved(detector.metadata, [*known, "name"])
         moved = detector.basis and detector.basis != str(detector.metadata.get("basis")).strip().upper()
         set_attributes(group, known | dict(detector.metadata) | ({"basis": detector.basis} if moved else {}))

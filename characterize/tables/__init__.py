@@ -7,14 +7,14 @@ from ._grid import COMMENT, Row, refuse_failed_formula, skipped_lines
 from ._long_text import Lines, LongText, start_of_text
 from ._numbers import decimal_mark, looks_numeric, number, parse, texts
 from ._picoquant import curves_sheet, using_ptufile
-from ._plain import Heading, read_table
+from ._plain import Heading, PercentError, read_table
 from ._reading import Reading
 from ._recipe import Recipe, read_toml, unknown_setting
 from ._roles import AMPLITUDE, recognise, recognise_for
 from ._selection import column_for_rows, with_chosen_rows, with_constants
-from ._sheet import BLOCK, Column, Sheet, Stream, listed, plain_name, require_size, split_header
+from ._sheet import BLOCK, Column, Sheet, Stream, coded, listed, plain_name, require_size, split_header
 from ._stored import read_npy
-from ._streamed import Label, Part, StreamedTable, label
+from ._streamed import Label, StreamedTable, TablePart, label
 from ._tag_names import names_channels, names_pulses, names_tags, unit_of_tags
 from ._text import find_delimiter, read_text, split_rows
 
@@ -28,13 +28,15 @@ __all__ = [
     "Label",
     "Lines",
     "LongText",
-    "Part",
+    "PercentError",
     "Reading",
     "Recipe",
     "Row",
     "Sheet",
     "Stream",
     "StreamedTable",
+    "TablePart",
+    "coded",
     "column_for_rows",
     "curves_sheet",
     "decimal_mark",

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from characterize.checks import InputError
+from detcal_findings import Finding
 
 from ._numbers import decimal_mark, looks_numeric, parse
 from ._recipe import Recipe
@@ -44,7 +45,9 @@ def sheet_along_rows(where: str, row_word: str, rows: Sequence[tuple[int, list[s
         return None
     require_size(where, width, len(curves))
     columns = [Column(name, cells[labelled:]) for name, cells in zip(names, curves, strict=True)]
-    notes = [f"skipped above the counts: {row_word} {listed([number for number, _ in rows[:first]])}"] * bool(first)
+    notes = [
+        Finding(f"skipped above the counts: {row_word} {listed([number for number, _ in rows[:first]])}", "skipped")
+    ] * bool(first)
     notes.append(f"the bins run along {row_word} {listed([number for number, _ in rows[first:]])}")
     return Sheet(where, names, columns.__getitem__, np.arange(labelled, width) + 1, "column", notes=notes)
 

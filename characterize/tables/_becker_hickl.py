@@ -8,6 +8,7 @@ from decimal import Decimal
 import numpy as np
 
 from characterize.checks import InputError, factor
+from detcal_findings import Finding
 
 from ._sheet import Column, Sheet, listed, require_size
 from ._text import lines_of
@@ -55,8 +56,8 @@ def read_becker_hickl(where: str, text: str) -> Sheet:
     columns = [Column("delay (ps)", np.array(axes[0][1]))] if axes[0][1] else []
     columns += [Column(f"clicks {name}", counts) for name, counts in curves.items() if name not in empty]
     notes = ["Becker & Hickl ASCII export"]
-    notes += [f"curves without a click, left out: {listed(empty)}"] * bool(empty)
-    notes += [f"blocks that are no decay curves, left out: {listed(others)}"] * bool(others)
+    notes += [Finding(f"curves without a click, left out: {listed(empty)}", "left_out")] * bool(empty)
+    notes += [Finding(f"blocks that are no decay curves, left out: {listed(others)}", "left_out")] * bool(others)
     headers = [column.header for column in columns]
     return Sheet(where, headers, columns.__getitem__, row_word="bin", histogram=True, metadata=metadata, notes=notes)
 

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from characterize.checks import InputError
+from detcal_findings import Finding
 
-from ._excel_layout import Layout, read_layout
+from ._excel_layout import SheetLayout, read_layout
 from ._grid import Row, header_score, named_columns, sheet_from_rows
 from ._numbers import looks_numeric
 from ._recipe import Recipe
-from ._sheet import MAX_COLUMNS, Column, Sheet, listed, require_size
+from ._sheet import MAX_COLUMNS, Column, NoNumbersError, Sheet, listed, require_size
 
 # Stands in a cell until it is known whether its column is used.
 _UNSAVED = "=(a formula with no saved value)"
@@ -48,7 +49,9 @@ def read_excel(path: Path, recipe: Recipe) -> list[Sheet]:
                 sheets.append(_sheet(where, page, layout, recipe))
     if not sheets:
         raise InputError(f"{path}: no sheet has headers that detcal knows. Give --sheet, one of {listed(passed)}")
-    sheets[0].notes += left_out + [f"sheets without known headers, not read: {listed(passed)}"] * bool(passed)
+    sheets[0].notes += left_out + [
+        Finding(f"sheets without known headers, not read: {listed(passed)}", "not_read")
+    ] * bool(passed)
     return sheets
 
 
@@ -60,10 +63,12 @@ def _chosen(path: Path, pages: list[Any], recipe: Recipe) -> tuple[list[Any], li
     if not chosen:
         cause = f"no sheet {recipe.sheet!r}" if named else "every sheet is hidden. Give --sheet"
         raise InputError(f"{path}: {cause}; there are {listed(others)}")
-    return chosen, [f"{'other' if named else 'hidden'} sheets, not read: {listed(others)}"] * bool(others)
+    return chosen, [Finding(f"{'other' if named else 'hidden'} sheets, not read: {listed(others)}", "not_read")] * bool(
+        others
+    )
 
 
-def _sheet(where: str, page: Any, layout: Layout, recipe: Recipe) -> Sheet:
+def _sheet(where: str, page: Any, layout: SheetLayout, recipe: Recipe) -> Sheet:
     from openpyxl.utils import get_column_letter
 
     def unsaved(place: str) -> InputError:
@@ -76,7 +81,7 @@ def _sheet(where: str, page: Any, layout: Layout, recipe: Recipe) -> Sheet:
     try:
         sheet = sheet_from_rows(where, "row", _rows(where, page, layout), recipe)
     except InputError as error:
-        raise unsaved(first) if first and "no table of numbers" in str(error) else error from None
+        raise unsaved(first) if first and isinstance(error, NoNumbersError) else error from None
     if first and _UNSAVED in sheet.headers:
         raise unsaved(first)
 
@@ -88,15 +93,15 @@ def _sheet(where: str, page: Any, layout: Layout, recipe: Recipe) -> Sheet:
 
     # Leaving these out could drop a dead time, or the worst rows, so they are read, and named.
     if rows := sorted(set(layout.hidden_rows).intersection(() if sheet.numbers is None else sheet.numbers.tolist())):
-        sheet.notes.append(f"hidden rows, read like the others: {listed(rows)}")
+        sheet.notes.append(Finding(f"hidden rows, read like the others: {listed(rows)}", "not_as_shown"))
     if columns := [sheet.headers[index - 1] for index in layout.hidden_columns if index <= len(sheet.headers)]:
-        sheet.notes.append(f"hidden columns, read like the others: {listed(columns)}")
+        sheet.notes.append(Finding(f"hidden columns, read like the others: {listed(columns)}", "not_as_shown"))
     if layout.merged:
-        sheet.notes.append("merged cells hold their value in every row that they span")
+        sheet.notes.append(Finding("merged cells hold their value in every row that they span", "not_as_shown"))
     return replace(sheet, load=load)
 
 
-def _rows(where: str, page: Any, layout: Layout) -> Iterator[Row]:
+def _rows(where: str, page: Any, layout: SheetLayout) -> Iterator[Row]:
     waiting = sorted(layout.merged, key=lambda span: -span[1])
     spans: list[tuple[int, int, int, str]] = []
     for number, row in enumerate(page.iter_rows(), 1):

@@ -8,7 +8,7 @@ from ._sheet import MAX_COLUMNS
 
 
 @dataclass
-class Layout:
+class SheetLayout:
     """Rows and columns count from 1. ``merged`` holds (left, top, right, bottom), and ``unsaved`` columns by row."""
 
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)
@@ -17,11 +17,11 @@ class Layout:
     unsaved: dict[int, list[int]] = field(default_factory=dict)
 
 
-def read_layout(xml: IO[bytes], never_calculated: bool) -> Layout:
+def read_layout(xml: IO[bytes], never_calculated: bool) -> SheetLayout:
     """A program that cannot calculate saves nothing for a formula, or 0 with a request to calculate on loading."""
     from openpyxl.utils import coordinate_to_tuple, range_boundaries
 
-    layout, row, column, inside = Layout(), 0, 0, ""
+    layout, row, column, inside = SheetLayout(), 0, 0, ""
     kind, formula, value = "n", False, None
 
     def start(tag: str, attributes: dict[str, str]) -> None:

@@ -11,12 +11,13 @@ from itertools import chain, islice
 import numpy as np
 
 from characterize.checks import InputError
+from detcal_findings import Finding
 
 from ._bare_counts import expects_histogram, sheet_along_rows
 from ._numbers import looks_numeric
 from ._recipe import Recipe
 from ._roles import recognise
-from ._sheet import MAX_COLUMNS, Column, Sheet, listed, plain_name, require_size, split_header
+from ._sheet import MAX_COLUMNS, Column, NoNumbersError, Sheet, listed, plain_name, require_size, split_header
 from ._unit_row import is_unit_row, units_in_comment, units_in_row
 
 Row = tuple[int, list[str]]
@@ -56,8 +57,15 @@ def sheet_from_rows(where: str, row_word: str, rows: Iterable[Row], recipe: Reci
                 yield number, cells
 
     def passed_over() -> list[str]:
-        kinds = {"comments": [number for number, _ in comments], "left out as asked": left_out}
-        return [f"{kind}: {row_word} {listed(found)}" for kind, found in kinds.items() if found]
+        kinds = (
+            ("comments", "comments", [number for number, _ in comments]),
+            ("left_out_as_asked", "left out as asked", left_out),
+        )
+        return [
+            Finding(f"{words}: {row_word} {listed(found)}", code, {"lines": found})
+            for code, words, found in kinds
+            if found
+        ]
 
     stream = iter(content())
     head = list(islice(stream, HEAD))
@@ -68,7 +76,7 @@ def sheet_from_rows(where: str, row_word: str, rows: Iterable[Row], recipe: Reci
     start, (header_number, headers) = _find_header(where, row_word, head, comments, recipe)
     notes = []
     if titles := [number for number, cells in head[:start] if cells is not headers]:
-        notes.append(f"skipped above the header: {row_word} {listed(titles)}")
+        notes.append(Finding(f"skipped above the header: {row_word} {listed(titles)}", "skipped"))
     while headers and not headers[-1]:
         headers = headers[:-1]
     units: list[str] = [""] * len(headers)
@@ -135,7 +143,7 @@ def _find_header(where: str, row_word: str, head: list[Row], comments: list[Row]
     numeric = [sum(map(looks_numeric, cells[:MAX_COLUMNS])) for _, cells in head]
     if not any(numeric):
         hint = f" Each {row_word} that starts with {' or '.join(COMMENT)} is a comment." if comments else ""
-        raise InputError(f"{where}: no table of numbers was found.{hint} If there is one, give --delimiter")
+        raise NoNumbersError(f"{where}: no table of numbers was found.{hint} If there is one, give --delimiter")
     width = Counter(_width(cells) for (_, cells), count in zip(head, numeric, strict=True) if count).most_common(1)[0][
         0
     ]

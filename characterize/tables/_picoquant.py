@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from characterize.checks import InputError
+from detcal_findings import Finding
 
 from ._damage import refusing_damage
 from ._sheet import Column, Sheet, listed, require_size
@@ -24,7 +25,7 @@ def read_phu(path: Path) -> Sheet:
 
 
 def _empty_note(names: list[str]) -> list[str]:
-    return [f"inputs without a click, left out: {listed(names)}"] * bool(names)
+    return [Finding(f"inputs without a click, left out: {listed(names)}", "left_out")] * bool(names)
 
 
 def _histograms(ptufile: Any, path: Path) -> Sheet:

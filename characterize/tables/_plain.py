@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from characterize.checks import InputError
+from detcal_findings import Finding
 
 from ._formats import read_sheets
 from ._numbers import decimal_mark, parse
@@ -23,6 +24,10 @@ _SCAN_ADVICE = re.compile(rf"(?<=\s)--(?:{'|'.join(_SCAN_FLAGS)})\b")
 _PERCENT = re.compile(r"(.+?)[\s_,/]*(?:%|percent|pct)", re.IGNORECASE)
 _NO_UNIT = ("", "1", "#", "fraction", "count", "counts", "clicks", "pulses", "photons", "photons/pulse",
             "photon/pulse", "photons per pulse", "per pulse", "1/pulse", "/pulse")  # fmt: skip
+
+
+class PercentError(InputError):
+    """A column that takes no percentages has them."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,7 @@ class Heading:
 
 
 @dataclass(frozen=True)
-class Table:
+class NumberTable:
     """What `read_table` found.
 
     Attributes
@@ -81,7 +86,7 @@ def read_table(
     *,
     otherwise: Sequence[Heading] = (),
     most_rows: int | None = None,
-) -> Table:
+) -> NumberTable:
     """The one table in ``path`` that has ``columns``, or failing that the layout ``otherwise``.
 
     ``settings`` are a recipe's sheet, encoding, delimiter, decimal and skip_lines, and ``columns``: the header or
@@ -106,12 +111,16 @@ def read_table(
     notes += ["columns: " + ", ".join(f"{name} = {column.header!r}" for name, column in chosen.items())]
     notes += ["decimal commas"] * (mark == ",")
     if unused := _unused(sheet, chosen):
-        notes.append(f"not used: {listed(unused)}")
-    notes += [f"not read, for lack of these columns: {each.where}" for each in sheets if each is not sheet]
+        notes.append(Finding(f"not used: {listed(unused)}", "not_used"))
+    notes += [
+        Finding(f"not read, for lack of these columns: {each.where}", "not_read")
+        for each in sheets
+        if each is not sheet
+    ]
     indices = range(lengths.pop())
     rows = tuple({name: float(each[i]) for name, each in values.items() if not np.isnan(each[i])} for i in indices)
     others = tuple(name for name in headings if name in {*positions, *named} and name not in chosen)
-    return Table(sheet.where, rows, tuple(map(sheet.row, indices)), tuple(chosen), others, tuple(notes))
+    return NumberTable(sheet.where, rows, tuple(map(sheet.row, indices)), tuple(chosen), others, tuple(notes))
 
 
 def find_columns(
@@ -237,7 +246,8 @@ def _numbers(sheet: Sheet, column: Column, heading: Heading, mark: str) -> np.nd
     percent = heading.fraction and unit in ("%", "percent", "pct")
     if not percent and unit not in _NO_UNIT and unit not in _key(heading.name).split():
         allowed = "a plain fraction, or in %" if heading.fraction else "a plain number"
-        raise InputError(f"{sheet.where}: column {column.header!r} must be {allowed}, but has the unit {unit!r}")
+        refusal = PercentError if not heading.fraction and re.search("%|percent|pct", unit) else InputError
+        raise refusal(f"{sheet.where}: column {column.header!r} must be {allowed}, but has the unit {unit!r}")
     if isinstance(column.cells, np.ndarray):
         if column.cells.ndim > 1 or column.cells.dtype.kind in "cV":
             raise InputError(

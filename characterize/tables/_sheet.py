@@ -5,7 +5,7 @@ A reader is a function from a path and a recipe to sheets. To add a format, writ
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from characterize.checks import InputError
 from characterize.model import MAX_ROWS
+from detcal_findings import Finding
 
 MAX_BYTES = 2**29
 MAX_CELLS = 50_000_000
@@ -20,6 +21,10 @@ MAX_COLUMNS = 4096
 # How many time tags are in memory at a time.
 BLOCK = 2**18
 _UNIT = re.compile(r"(.*?)[\s_]*(?:\(([^()]*)\)|\[([^\[\]]*)\]|(?:\s/\s*|\sin\s)(\S+))")
+
+
+class NoNumbersError(InputError):
+    """A file or a sheet holds no table of numbers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +129,15 @@ def split_header(header: str) -> tuple[str, str | None]:
 def plain_name(text: str) -> str:
     """Without case, and with spaces for underscores and hyphens."""
     return " ".join(re.sub(r"[_-]", " ", text.casefold()).split())
+
+
+def coded(notes: Iterable[str], *codes: str) -> list[Finding]:
+    """The notes on a sheet that have one of these codes.
+
+    Parts of the file are "not_used" (columns), "not_read" (sheets), "skipped" (titles) or "left_out" (empty curves).
+    Hidden and merged cells are read "not_as_shown". "comments" and "left_out_as_asked" have the value ``lines``.
+    """
+    return [note for note in notes if isinstance(note, Finding) and note.code in codes]
 
 
 def listed(items: Sequence[object], limit: int = 12) -> str:

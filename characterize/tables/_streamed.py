@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from characterize.checks import InputError
+from detcal_findings import Finding
 
 from ._formats import read_binary, read_sheets
 from ._grid import COMMENT
@@ -47,7 +48,7 @@ class Labels:
 
 
 @dataclass(frozen=True)
-class Part:
+class TablePart:
     """Consecutive rows. ``place`` names one of them, by its index here."""
 
     numbers: np.ndarray
@@ -76,13 +77,16 @@ class StreamedTable:
                 self._mark = recipe.decimal or decimal_mark(self._sheet, self._loaded)
                 used = [each.header for each in self._loaded]
         self.unused = [name for name in self.headers if not any(f"{each} ".startswith(f"{name} ") for each in used)]
-        self.notes = [*self._sheet.notes, *(f"not read: {each.where}" for each in sheets if each is not self._sheet)]
+        self.notes = [
+            *self._sheet.notes,
+            *(Finding(f"not read: {each.where}", "not_read") for each in sheets if each is not self._sheet),
+        ]
 
-    def parts(self) -> Iterator[Part]:
+    def parts(self) -> Iterator[TablePart]:
         for columns, sheet, fraction in self._of_text(self._text) if self._text else self._of_arrays():
             numbers = _whole_numbers(sheet, self.columns[0], columns[0], self._mark)
             labels = [self._labels(sheet, *each) for each in zip(self.columns[1:], columns[1:], strict=True)]
-            yield Part(numbers, dict(zip(self.columns[1:], labels, strict=True)), sheet.row, fraction)
+            yield TablePart(numbers, dict(zip(self.columns[1:], labels, strict=True)), sheet.row, fraction)
 
     def _of_arrays(self) -> Iterator[tuple[list[np.ndarray], Sheet, float]]:
         sheet, done = self._sheet, 0

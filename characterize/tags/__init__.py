@@ -8,7 +8,6 @@ from ._histogram import arrival_histogram
 from ._jitter import count_arrivals
 from ._measure import measure_datasheet
 from ._stream import Tags, TagStream
-from ._verdict import no_key
 
 __all__ = [
     "CoincidenceCounter",
@@ -18,7 +17,6 @@ __all__ = [
     "arrival_histogram",
     "count_arrivals",
     "measure_datasheet",
-    "no_key",
     "open_tags",
     "true_period",
 ]

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from characterize.checks import InputError
+from characterize.files import warning
 from characterize.tables import Recipe, refusing_damage
 
 from ._channels import codes_of
@@ -73,8 +74,10 @@ def open_spc(path: Path, recipe: Recipe) -> TagStream:
             stream.note(f"{invalid:,} records that the card marks as invalid were left out")
         if gaps:
             stream.note(
-                f"warning: the card's buffer overflowed {gaps:,} times. Count rates read too low, and some gaps too "
-                "long. Record again at a lower rate"
+                warning(
+                    f"the card's buffer overflowed {gaps:,} times. Count rates read too low, and some gaps too "
+                    "long. Record again at a lower rate"
+                )
             )
 
     return stream

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from characterize.datasheets import BetweenPulses, DetectorSheet, Gaps
+from characterize.files import warning
 from detcal_findings import of_datasheets
 
 from ._clock import Clock, Progress
@@ -25,7 +26,7 @@ _PAUSE = 10
 _WHOLE_GATES = 0.1
 
 
-class _Counter:
+class _CellCounter:
     """The first ``lit`` of the period's ``cells`` start at the delay ``start``, in seconds."""
 
     def __init__(self, clock: Clock, sheet: DetectorSheet, gaps: Gaps, cells: int, start: float, lit: int) -> None:
@@ -76,10 +77,10 @@ def count_between(clock: Clock, sheets: Mapping[str, DetectorSheet], progress: P
     """For the detectors whose ``sheets`` show a pulse with unlit time after it. The stream notes why others do not."""
     stream, counters = clock.stream, {}
     for name, sheet in sheets.items():
-        if isinstance(counter := _counter(clock, sheet), _Counter):
+        if isinstance(counter := _counter(clock, sheet), _CellCounter):
             counters[name] = counter
         else:
-            stream.note(f"warning: {of_datasheets.not_between_pulses(counter)}")
+            stream.note(warning(of_datasheets.not_between_pulses(counter)))
     for times, codes, delays in clock.clicks(progress) if counters else ():
         for name, counter in counters.items():
             if name in stream.names and len(own := np.flatnonzero(codes == stream.names.index(name))):
@@ -87,7 +88,7 @@ def count_between(clock: Clock, sheets: Mapping[str, DetectorSheet], progress: P
     return {name: counter.result() for name, counter in counters.items()}
 
 
-def _counter(clock: Clock, sheet: DetectorSheet) -> _Counter | str:
+def _counter(clock: Clock, sheet: DetectorSheet) -> _CellCounter | str:
     period, gaps = float(clock.period * clock.stream.tick), sheet.gaps
     pulse = sheet.arrivals.pulse if sheet.arrivals else None
     if gaps is None or pulse is None:
@@ -98,7 +99,7 @@ def _counter(clock: Clock, sheet: DetectorSheet) -> _Counter | str:
             return of_datasheets.no_unlit_gates(_MOST_CELLS)
         # Light that is wider than a gate, or than its clicks' jitter lets them be told apart, lights several.
         side = min(int(pulse.width / gaps.gate + 0.5), (gates - 2) // 4)
-        return _Counter(clock, sheet, gaps, gates, pulse.centre - (side + 0.5) * gaps.gate, 2 * side + 1)
+        return _CellCounter(clock, sheet, gaps, gates, pulse.centre - (side + 0.5) * gaps.gate, 2 * side + 1)
     cells = int(np.clip(period / _CELL, _FEWEST_CELLS, _MOST_CELLS))
     length = max(pulse.length, min((gaps.shortest or 0.0) / 2, _TRAIL * period))
-    return _Counter(clock, sheet, gaps, cells, pulse.start, math.ceil(length / period * cells))
+    return _CellCounter(clock, sheet, gaps, cells, pulse.start, math.ceil(length / period * cells))

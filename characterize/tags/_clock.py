@@ -8,10 +8,11 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from characterize.checks import InputError
+from characterize.files import warning
 
-from ._gate import LOW_HARMONICS, Gate, find_gate, repeats
+from ._gate import LOW_HARMONICS, FoldedGate, find_gate, repeats
 from ._period import find_period
-from ._phases import Sample, turns
+from ._phases import TagSample, turns
 from ._stream import TagStream
 from ._sync import looks_like_clock, sync_period, sync_spacing
 
@@ -35,7 +36,7 @@ class Clock:
     stated: Fraction | None
     period: Fraction
     first_sync: int | None = None
-    sample: Sample = field(default_factory=Sample)
+    sample: TagSample = field(default_factory=TagSample)
     notes: tuple[str, ...] = ()
 
     @property
@@ -56,7 +57,7 @@ class Clock:
             # A click's place in the block, less the clicks before it, is the number of syncs before it.
             yield times, codes[clicks], times - syncs[clicks - np.arange(len(clicks))]
 
-    def gates(self) -> dict[str, Gate | None]:
+    def gates(self) -> dict[str, FoldedGate | None]:
         """Each detector's gate, in the sample of its clicks."""
         _, codes, delays = self.sample.drawn
         ticks = float(self.period) / self.sample.step
@@ -131,8 +132,8 @@ def _first_syncs(stream: TagStream) -> np.ndarray:
     return np.concatenate(found)[:_START]
 
 
-def _start_of(clock: Clock) -> Sample:
-    sample = Sample()
+def _start_of(clock: Clock) -> TagSample:
+    sample = TagSample()
     for clicks in clock.clicks():
         sample.add(*clicks)
         if sample.seen >= _START:
@@ -152,8 +153,8 @@ def _set_clock(stream: TagStream, stated: Fraction | None) -> Clock:
     if stated is not None:
         if (period := sync_period(syncs, stated)) is not None:
             return Clock(stream, stated, period, int(syncs[0]))
-        note = (
-            f"warning: the tags of the sync channel {stream.sync!r} are not a whole number of periods apart. Delays "
+        note = warning(
+            f"the tags of the sync channel {stream.sync!r} are not a whole number of periods apart. Delays "
             "count from the latest one, and are folded by the stated period. Check --sync and --period"
         )
         return Clock(stream, stated, stated, int(syncs[0]), notes=(note,))

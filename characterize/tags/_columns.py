@@ -9,7 +9,7 @@ from characterize.checks import InputError
 from characterize.tables import Recipe, Sheet, listed, names_tags
 
 from ._channels import code_of, codes_of
-from ._layout import Layout, find_layout
+from ._layout import TagLayout, find_layout
 from ._order import falls_within_channels, in_order, merged, ordering
 from ._pulses import NumberedPulses
 from ._stream import Blocks, Tags, TagStream
@@ -70,7 +70,7 @@ def open_columns(sheet: Sheet, recipe: Recipe) -> TagStream:
     return stream
 
 
-def _markers(sheet: Sheet, layout: Layout, recipe: Recipe) -> list[str]:
+def _markers(sheet: Sheet, layout: TagLayout, recipe: Recipe) -> list[str]:
     """The channels that are no detectors. A file whose start has no other channels is none of qutools."""
     markers = [str(each) for each in _QUTOOLS_MARKERS if str(each) != recipe.sync]
     if recipe.tag_format == "qutools":

@@ -8,6 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from characterize.files import warning
+
 from ._stream import Blocks, TagStream
 
 # At a steady rate, one gap in e^50 is so many times the mean.
@@ -89,7 +91,7 @@ def timing(stream: TagStream, read: Callable[[], Blocks], *, overridden: bool) -
                     f"{stream.duration - ends:.4g} s. The counting time is taken from the tags"
                 )
         if pauses:
-            stream.note(f"warning: {_named(pauses, float(stream.tick), None if overridden else stream.seconds)}")
+            stream.note(warning(_named(pauses, float(stream.tick), None if overridden else stream.seconds)))
 
     return timed
 

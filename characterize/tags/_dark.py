@@ -5,7 +5,7 @@ from pathlib import Path
 
 from characterize.checks import InputError
 from characterize.datasheets import DarkRun, Datasheet
-from characterize.files import plain
+from characterize.files import plain, warning
 from characterize.tables import listed
 from detcal_findings import of_datasheets
 
@@ -24,7 +24,7 @@ def with_dark(lit: Datasheet, dark: Datasheet, path: Path) -> Datasheet:
             f"{path}: the dark run has the detectors {listed(list(runs))}, and the run under light has "
             f"{listed(list(lit.detectors))}. Record both on the same channels, and name them alike"
         )
-    missing = (f"warning: {of_datasheets.not_in_dark_run(name)}" for name in lit.detectors if name not in runs)
+    missing = (warning(of_datasheets.not_in_dark_run(name)) for name in lit.detectors if name not in runs)
     return replace(
         lit,
         detectors={name: replace(sheet, dark=runs.get(name)) for name, sheet in lit.detectors.items()},

@@ -27,7 +27,7 @@ _STRETCH = 50
 
 
 @dataclass(frozen=True, eq=False)
-class Gate:
+class FoldedGate:
     """``harmonics`` are those that show the gate, rising. What each tells of a shift is its h² |c_h|²."""
 
     phases: np.ndarray
@@ -66,7 +66,7 @@ class Gate:
         return moved
 
 
-def find_gate(phases: np.ndarray, ticks: float) -> Gate | None:
+def find_gate(phases: np.ndarray, ticks: float) -> FoldedGate | None:
     """``phases`` are in time order. With ``ticks`` to a period, higher harmonics than half that show only the tick."""
     counts = np.bincount((phases * _BINS).astype(np.intp) % _BINS, minlength=_BINS)
     highest = int(np.clip(ticks / 2, 1, _BINS // 8))
@@ -78,7 +78,7 @@ def find_gate(phases: np.ndarray, ticks: float) -> Gate | None:
     harmonics = np.flatnonzero(power > math.log(highest / CHANCE)) + 1
     harmonics = np.union1d(harmonics, low + 1)
     harmonics = np.split(harmonics, np.flatnonzero(np.diff(harmonics) > LOW_HARMONICS) + 1)[0]
-    return Gate(phases, harmonics, harmonics**2 * power[harmonics - 1])
+    return FoldedGate(phases, harmonics, harmonics**2 * power[harmonics - 1])
 
 
 def repeats(phases: np.ndarray) -> bool:

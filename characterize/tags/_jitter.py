@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from characterize.datasheets import Arrivals
+from characterize.files import warning
 from detcal_findings import of_datasheets
 
 from ._clock import Clock, Progress, follow_clock, in_ticks
@@ -16,7 +17,7 @@ from ._stream import TagStream
 _BINS = 2**18
 
 
-class _Counter:
+class _DelayCounter:
     """Bins are whole ticks wide, so that each holds as many of the tagger's ticks as the next."""
 
     def __init__(self, clock: Clock) -> None:
@@ -40,7 +41,7 @@ def count_arrivals(stream: TagStream, period: float | None, progress: Progress =
 
 
 def clocked_arrivals(stream: TagStream, period: float | None, progress: Progress) -> tuple[Clock, dict[str, Arrivals]]:
-    clock, counter = follow_clock(stream, None if period is None else in_ticks(period, stream), _Counter, progress)
+    clock, counter = follow_clock(stream, None if period is None else in_ticks(period, stream), _DelayCounter, progress)
     for note in clock.notes:
         stream.note(note)
     gates = clock.gates() if stream.continuous else {}
@@ -54,5 +55,5 @@ def clocked_arrivals(stream: TagStream, period: float | None, progress: Progress
         motion = gate.motion() * float(clock.period * stream.tick) if gate else 0.0
         found[name] = Arrivals(np.add.reduceat(counts, starts), edges, motion, float(edges[-1]))
     if any(each.motion for each in found.values()):
-        stream.note(f"warning: {of_datasheets.pulse_moves(clock.first_sync is not None)}")
+        stream.note(warning(of_datasheets.pulse_moves(clock.first_sync is not None)))
     return clock, found

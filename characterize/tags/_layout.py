@@ -24,7 +24,7 @@ _MOST_CHANNELS = 256
 
 
 @dataclass(frozen=True)
-class Layout:
+class TagLayout:
     """``arrays`` are the columns of tags by detector, or by "". ``qutools`` says that it is laid out as their text."""
 
     arrays: dict[str, str]
@@ -43,12 +43,12 @@ def arrays_by_detector(recipe: Recipe) -> dict[str, str]:
     return {each.replace("[", " ").replace("]", ""): each for each in column_names(several)}
 
 
-def find_layout(sheet: Sheet, recipe: Recipe) -> Layout:
+def find_layout(sheet: Sheet, recipe: Recipe) -> TagLayout:
     named = recipe.columns
     if "clicks" in named:
         if "delay" in named or "detector" in named:
             raise _not_time_tags(sheet.where)
-        return Layout(arrays_by_detector(recipe))
+        return TagLayout(arrays_by_detector(recipe))
     pulses = column_names(named.get("gates")) or [header for header in sheet.headers if names_pulses(header)]
     headers = [header for header in sheet.headers if header not in pulses] or sheet.headers
     roles = [recognise(header.rpartition("/")[2]) for header in headers]
@@ -60,7 +60,7 @@ def find_layout(sheet: Sheet, recipe: Recipe) -> Layout:
     if None in counted or (counted and tags and "delay" not in named):
         raise _not_time_tags(sheet.where)
     if counted and not tags:
-        return Layout({str(name): header for name, header in counted.items()})
+        return TagLayout({str(name): header for name, header in counted.items()})
     if not pulses and (layout := _unnamed_pair(sheet, recipe)):
         return layout
     if not tags and not channels and len(headers) == 1:
@@ -74,7 +74,7 @@ def find_layout(sheet: Sheet, recipe: Recipe) -> Layout:
             "array of tags per detector, --column clicks=A,B"
         )
     pulse = pulses[0] if len(pulses) == 1 and pulses != tags else None
-    return Layout({"": tags[0]}, channels[0] if channels else None, pulse)
+    return TagLayout({"": tags[0]}, channels[0] if channels else None, pulse)
 
 
 def _not_time_tags(where: str) -> InputError:
@@ -84,7 +84,7 @@ def _not_time_tags(where: str) -> InputError:
     )
 
 
-def _unnamed_pair(sheet: Sheet, recipe: Recipe) -> Layout | None:
+def _unnamed_pair(sheet: Sheet, recipe: Recipe) -> TagLayout | None:
     """Of two columns without headers, the one that keeps to a few values holds the channels."""
     if "detector" in recipe.columns or not (starts := _starts_of_pair(sheet)):
         return None
@@ -92,9 +92,9 @@ def _unnamed_pair(sheet: Sheet, recipe: Recipe) -> Layout | None:
     few = [count <= min(len(starts[names[0]]) / 2, _MOST_CHANNELS) for count in distinct]
     if few[0] != few[1]:
         tags, channel = names[few.index(False)], names[few.index(True)]
-        layout = Layout({"": tags}, channel, qutools=[tags, channel] == _NO_HEADERS)
+        layout = TagLayout({"": tags}, channel, qutools=[tags, channel] == _NO_HEADERS)
     elif distinct[1] > _MOST_CHANNELS and _macro_and_micro(*starts.values()):
-        layout = Layout({"": names[0]})
+        layout = TagLayout({"": names[0]})
     else:
         return None
     stated = column_names(recipe.columns.get("delay"))

@@ -13,7 +13,7 @@ import numpy as np
 
 from characterize.checks import InputError, quantity, require_positive
 from characterize.datasheets import Datasheet, DetectorSheet, Gaps
-from characterize.files import plain, require_file
+from characterize.files import plain, require_file, warning
 from characterize.tables import Recipe, refusing_damage
 from detcal_findings import of_datasheets
 
@@ -148,7 +148,7 @@ def _of_tags(path: Path, recipe: Recipe, progress: Progress, between: bool) -> D
         return _of_histograms(path, recipe, kind)
     if gate and stream.continuous:
         if (true := true_period(stream, gate)) is None:
-            stream.note(f"warning: {of_datasheets.no_gate(str(recipe.gate_rate))}")
+            stream.note(warning(of_datasheets.no_gate(str(recipe.gate_rate))))
         gate = true or gate
     # Arrival times take a pass of their own, and so do the clicks between the pulses.
     timed = bool(period) or stream.sync is not None
@@ -160,7 +160,7 @@ def _of_tags(path: Path, recipe: Recipe, progress: Progress, between: bool) -> D
             clock, arrivals = clocked_arrivals(stream, period, _part(progress, share, 2 * share))
         except InputError as error:
             # The file was read once already, so it is the clock that fails, and the other figures stand.
-            stream.note(f"warning: {of_datasheets.no_timing(str(error).removeprefix(f'{stream.where}: '))}")
+            stream.note(warning(of_datasheets.no_timing(str(error).removeprefix(f"{stream.where}: "))))
     if clock:
         stream.note(of_datasheets.folded(float(clock.period * stream.tick), period))
         sheets = {name: replace(sheet, arrivals=arrivals.get(name)) for name, sheet in sheets.items()}
@@ -168,7 +168,7 @@ def _of_tags(path: Path, recipe: Recipe, progress: Progress, between: bool) -> D
         unlit = count_between(clock, sheets, _part(progress, 2 * share, 1))
         sheets = {name: replace(sheet, between=unlit.get(name)) for name, sheet in sheets.items()}
     elif between and stream.continuous:
-        stream.note(f"warning: {of_datasheets.not_between_pulses(of_datasheets.no_pulses_given())}")
+        stream.note(warning(of_datasheets.not_between_pulses(of_datasheets.no_pulses_given())))
     if stream.metadata.get("note") == "simulated":
         stream.note(of_datasheets.simulated())
     return Datasheet(sheets, found.coincidences, notes=tuple(stream.notes))

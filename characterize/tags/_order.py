@@ -6,6 +6,7 @@ from itertools import islice
 import numpy as np
 
 from characterize.checks import InputError
+from characterize.files import warning
 
 from ._stream import Blocks, Tags, TagStream
 
@@ -39,7 +40,7 @@ def _joined(parts: Sequence[Tags]) -> Tags:
 
 def in_order(stream: TagStream, blocks: Blocks) -> Blocks:
     """Each block is held until the next shows that none of its tags belongs earlier."""
-    counter, held, fraction = _Counter(stream), None, 0.0
+    counter, held, fraction = _WrappingCounter(stream), None, 0.0
     given, done, late = np.iinfo(np.int64).min, 0, 0
     for tags, fraction in blocks:
         if not len(tags.times):
@@ -81,7 +82,7 @@ def _sorted(stream: TagStream, tags: Tags, done: int, given: int) -> Tags:
     return _picked(tags, order)
 
 
-class _Counter:
+class _WrappingCounter:
     """A binary counter wraps at a power of two, W: the time falls by W less one ordinary gap."""
 
     def __init__(self, stream: TagStream) -> None:
@@ -131,8 +132,10 @@ class _Counter:
     def report(self) -> None:
         if self.wrap:
             self.stream.note(
-                f"warning: the counter wraps at {self._size}. Its {self.turns:,} overflows were added, which is right "
-                "only if the recording never paused for that long"
+                warning(
+                    f"the counter wraps at {self._size}. Its {self.turns:,} overflows were added, which is right "
+                    "only if the recording never paused for that long"
+                )
             )
 
 

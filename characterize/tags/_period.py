@@ -14,7 +14,7 @@ from scipy import fft
 from scipy.special import gammainccinv
 
 from ._gate import CHANCE, find_gate
-from ._phases import Sample, turns
+from ._phases import TagSample, turns
 
 # How far from the stated frequency the search goes. A mode-locked laser's nominal rate may be 0.1% off.
 REACH = 2e-3
@@ -32,7 +32,7 @@ _NEGLIGIBLE = 0.01
 _SIGMAS = 4
 
 
-def find_period(sample: Sample, stated: Fraction) -> Fraction | None:
+def find_period(sample: TagSample, stated: Fraction) -> Fraction | None:
     """The stated period itself if the clicks do not refute it, and None if they show no gate near it."""
     times, codes, _ = sample.joined
     # N clicks give a power of at most N.

@@ -54,7 +54,7 @@ def _modulo(times: np.ndarray, period: int) -> np.ndarray:
 
 
 @dataclass(eq=False)
-class Sample:
+class TagSample:
     """Tags drawn at random from the whole file, in time order. The rows are time, channel and delay.
 
     A delay counts from the sync, or is the time itself where there is none.

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from characterize.checks import InputError
+from characterize.files import warning
 from characterize.tables import Recipe, Sheet, listed
 
 from ._channels import code_of, codes_of
@@ -39,8 +40,10 @@ def open_photon_hdf5(sheet: Sheet, recipe: Recipe) -> TagStream:
     if "nanotimes" in arrays and rate and abs(rate * unit - 1) > _RATE_TOLERANCE:
         arrays.remove("nanotimes")
         stream.note(
-            f"warning: the timestamps do not count laser pulses, so the nanotimes cannot be added to them. Times are "
-            f"only good to {unit * 1e9:.4g} ns"
+            warning(
+                f"the timestamps do not count laser pulses, so the nanotimes cannot be added to them. Times are "
+                f"only good to {unit * 1e9:.4g} ns"
+            )
         )
     if "nanotimes" in arrays:
         stream.tick = stated_resolution(_number(sheet, f"{group}/nanotimes_specs/tcspc_unit") or 0.0, sheet.where)

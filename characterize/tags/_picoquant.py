@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from characterize.checks import InputError
+from characterize.files import warning
 from characterize.tables import BLOCK, Recipe, Sheet, curves_sheet, listed, using_ptufile
 
 from ._channels import code_of, codes_of
@@ -108,8 +109,10 @@ def _records(path: Path, stream: TagStream) -> Iterator[tuple[np.ndarray, np.nda
         _set_duration(stream, last * file.global_resolution, file.tags.get("TTResult_StopAfter", 0) / 1e3)
     if found > claimed:
         stream.note(
-            f"warning: the header lists {claimed:,} records, but the file holds {found:,}, as when a measurement was "
-            "not closed. All were read"
+            warning(
+                f"the header lists {claimed:,} records, but the file holds {found:,}, as when a measurement was "
+                "not closed. All were read"
+            )
         )
     if spare := spare + 4 * (present - found):
         stream.note(f"{spare:,} bytes at the end are padding or part of a record, and were left out")
@@ -132,6 +135,8 @@ def _set_duration(stream: TagStream, recorded: float, stated: float) -> None:
     stream.duration = recorded or stated or None
     if recorded and stated > 0 and abs(recorded - stated) > _TIME_TOLERANCE * stated + _TIME_STEP:
         stream.note(
-            f"warning: the header gives a counting time of {stated:.4g} s, but the records span {recorded:.3g} s. "
-            "The counting time is taken from the records. Check that the file is complete"
+            warning(
+                f"the header gives a counting time of {stated:.4g} s, but the records span {recorded:.3g} s. "
+                "The counting time is taken from the records. Check that the file is complete"
+            )
         )

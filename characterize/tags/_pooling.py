@@ -12,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from characterize.datasheets import Coincidences, Datasheet, DetectorSheet, Figure, Gaps
+from characterize.files import warning, warnings_in
 from detcal_findings import of_datasheets
 
 T = TypeVar("T")
@@ -48,8 +49,8 @@ def pooled(parts: Sequence[Datasheet]) -> Datasheet:
 
 
 def _about(file: str, note: str) -> str:
-    text = note.removeprefix("warning: ")
-    return f"{note.removesuffix(text)}{file}: {text}"
+    warned = warnings_in([note])
+    return warning(f"{file}: {warned[0]}") if warned else f"{file}: {note}"
 
 
 def _added(found: Sequence[tuple[str, T]], add: Callable[[T, T], T | None], what: str, notes: list[str]) -> T:
@@ -58,7 +59,7 @@ def _added(found: Sequence[tuple[str, T]], add: Callable[[T, T], T | None], what
     total = first
     for _, other in others:
         if (added := add(total, other)) is None:
-            notes.append(f"warning: {of_datasheets.not_added(what, _UNLIKE, file)}")
+            notes.append(warning(of_datasheets.not_added(what, _UNLIKE, file)))
             return first
         total = added
     return total

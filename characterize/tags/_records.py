@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from characterize.checks import InputError
+from characterize.files import warning
 from characterize.tables import BLOCK, Recipe, listed, refusing_damage
 
 from ._channels import codes_of
@@ -29,8 +30,10 @@ def records_of(path: Path, stream: TagStream, layout: np.dtype, header: int = 0)
     count, spare = divmod(max(path.stat().st_size - header, 0), layout.itemsize)
     if spare:
         stream.note(
-            f"warning: the last {spare} bytes are no whole record, and were left out. The file was cut short, or has "
-            "another format"
+            warning(
+                f"the last {spare} bytes are no whole record, and were left out. The file was cut short, or has "
+                "another format"
+            )
         )
     with refusing_damage(path), path.open("rb") as file:
         file.seek(header)
@@ -53,7 +56,7 @@ def open_qutools(path: Path, recipe: Recipe) -> TagStream:
             stream.note(f"{markers:,} markers, not used")
 
     if not recipe.tick:
-        stream.note(f"warning: the tags are read as picoseconds. {_OTHER_UNIT}. Give --tick to settle it")
+        stream.note(warning(f"the tags are read as picoseconds. {_OTHER_UNIT}. Give --tick to settle it"))
         for (times, codes), _ in islice(read(), 1):
             gaps = (np.diff(np.sort(times[codes == code])) for code in range(len(stream.names)))
             if sum(np.count_nonzero(each < _QUTAG_BLIND) for each in gaps) > _GLITCHES * len(times):
@@ -101,12 +104,14 @@ def open_swabian(path: Path) -> TagStream:
             yield Tags(records["time"].astype(np.int64), codes_of(stream, records["channel"].copy())), fraction
         if overflows:
             stream.note(
-                f"warning: the tagger's buffer overflowed {overflows:,} times, and reports {missed:,} missed events. "
-                "Count rates read too low, and some gaps too long. Record again at a lower rate"
+                warning(
+                    f"the tagger's buffer overflowed {overflows:,} times, and reports {missed:,} missed events. "
+                    "Count rates read too low, and some gaps too long. Record again at a lower rate"
+                )
             )
         if falling := sorted(name for name in stream.names if name.startswith("-")):
             stream.note(
-                f"warning: channels {listed(falling)} are falling edges, and are read as detectors of their own"
+                warning(f"channels {listed(falling)} are falling edges, and are read as detectors of their own")
             )
 
     return stream

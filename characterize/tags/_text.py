@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from characterize.checks import InputError
+from characterize.files import warning
 from characterize.tables import (
     Column,
     Lines,
@@ -87,7 +88,7 @@ class _Body:
         for part in text.parts():
             if not part.text.endswith("\n") and self._ends_cut(text, part, places, mark):
                 self._note(
-                    f"warning: line {part.first + len(part.lines) - 1}, the last, is cut short, and was left out"
+                    warning(f"line {part.first + len(part.lines) - 1}, the last, is cut short, and was left out")
                 )
                 part = replace(part, text=part.text.rpartition("\n")[0], lines=part.lines[:-1])
             lines = part.lines

@@ -3,6 +3,8 @@
 import math
 from fractions import Fraction
 
+from characterize.files import remark, warning
+
 from ._clock import Clock
 from ._period import REACH
 
@@ -10,9 +12,10 @@ from ._period import REACH
 _COMB = 0.01
 
 
-def no_key(detector: str | None = None) -> str:
-    """How a warning of the import starts that rules out a key from one detector, or from all."""
-    return "no key from these time tags: " if detector is None else f"no key from {detector!r}: "
+def _no_key(detector: str | None, reason: str) -> str:
+    """The warning that rules out a key from one detector, or from all."""
+    source = "these time tags" if detector is None else repr(detector)
+    return warning(f"no key from {source}: {reason}", no_key_from=detector)
 
 
 def clock_notes(clock: Clock, width: Fraction) -> list[str]:
@@ -26,13 +29,18 @@ def clock_notes(clock: Clock, width: Fraction) -> list[str]:
     elif clock.measured and clock.stated:
         off = f"{float(clock.period / clock.stated - 1) * 1e6:+.4g} ppm from the stated one"
         notes.append(
-            f"note: the clicks show a period of {picoseconds:.12g} ps on the tagger's clock, {off}, and are folded by "
-            "that. Without a sync channel the zero of the delays is arbitrary, so check any --shutter against the gates"
+            remark(
+                f"the clicks show a period of {picoseconds:.12g} ps on the tagger's clock, {off}, and are folded by "
+                "that. Without a sync channel the zero of the delays is arbitrary, so check any --shutter against "
+                "the gates"
+            )
         )
     clocks = clock.unnamed_clocks()
     notes += [
-        f"warning: channel {name!r} looks like the laser's clock, and is read as a detector. If it is the clock, give "
-        f"--sync {name}"
+        warning(
+            f"channel {name!r} looks like the laser's clock, and is read as a detector. If it is the clock, give "
+            f"--sync {name}"
+        )
         for name in clocks
     ]
     return notes + _gate_notes(clock, picoseconds, clocks)
@@ -47,21 +55,27 @@ def _gate_notes(clock: Clock, picoseconds: float, clocks: list[str]) -> list[str
         f"mismatch. {remedy}. A free-running detector has no gate to fold: scan it with pulses instead"
     )
     if not any(gates.values()):
-        return [f"warning: {no_key()}they show {flat}"]
+        return [_no_key(None, f"they show {flat}")]
     notes = []
     for name, gate in gates.items():
-        start = f"warning: {no_key(name if len(gates) > 1 else None)}"
+        whose = name if len(gates) > 1 else None
         if gate is None:
-            notes.append(f"{start}its clicks show {flat}")
+            notes.append(_no_key(whose, f"its clicks show {flat}"))
         elif name not in clocks and (multiple := clock.multiple(name)) > 1:
             notes.append(
-                f"{start}its clicks repeat only every {multiple} periods, so the fold lays different delays over each "
-                f"other, which hides mismatch. Give --period {multiple * picoseconds:.12g}ps"
+                _no_key(
+                    whose,
+                    f"its clicks repeat only every {multiple} periods, so the fold lays different delays over each "
+                    f"other, which hides mismatch. Give --period {multiple * picoseconds:.12g}ps",
+                )
             )
         elif motion := gate.motion():
             notes.append(
-                f"{start}the gate moves or fades during the measurement, by about {motion * picoseconds:.2g} ps rms, "
-                f"and a blurred fold hides mismatch. {remedy}"
+                _no_key(
+                    whose,
+                    f"the gate moves or fades during the measurement, by about {motion * picoseconds:.2g} ps rms, "
+                    f"and a blurred fold hides mismatch. {remedy}",
+                )
             )
     return notes or ["the gates stand still from the first tag to the last, within counting noise"]
 
@@ -84,6 +98,8 @@ def _comb(clock: Clock, width: Fraction) -> list[str]:
         return []
     tick, fitting = (float(each * clock.stream.tick * 10**12) for each in (grid, grid * math.ceil(points)))
     return [
-        f"warning: the tags fall on a grid of {tick:.10g} ps, so some bins hold {math.floor(points)} of its points and "
-        f"others {math.ceil(points)}, which makes a comb of the counts. --bin-width {fitting:.10g}ps fits the grid"
+        warning(
+            f"the tags fall on a grid of {tick:.10g} ps, so some bins hold {math.floor(points)} of its points and "
+            f"others {math.ceil(points)}, which makes a comb of the counts. --bin-width {fitting:.10g}ps fits the grid"
+        )
     ]

@@ -10,7 +10,7 @@ from typing import Any
 from characterize import InputError
 from characterize.clicks import ClickList, Sample, Sifter, Tally, doubts, fields_of_kind, fresh_bits, seeded_bits
 from characterize.files import PathLike, noting_inputs, protect_inputs, require_file, write_atomically
-from characterize.tables import listed, unknown_setting
+from characterize.tables import coded, listed, unknown_setting
 from detcal.options import TableOptions, TallyOptions, split_off
 from detcal.output import job
 from detcal.results import Rules, TallyResult, rules_of, whole_rounds
@@ -137,9 +137,8 @@ def _findings(source: ClickList, rules: Rules, counts: Tally, intensities: list[
     for where, unused, notes in source.remarks:
         if unused:
             yield of_tallies.passed_over(where, f"not used: {listed(unused)}")
-        for note in notes:
-            if re.search("not read|left out|hidden|merged", note):
-                yield of_tallies.passed_over(where, note)
+        for note in coded(notes, "not_read", "left_out", "left_out_as_asked", "not_as_shown"):
+            yield of_tallies.passed_over(where, note)
     for mu, clicks in zip(intensities, counts.columns["all_clicks"], strict=False):
         if mu and not clicks:
             yield of_tallies.intensity_without_clicks(mu)

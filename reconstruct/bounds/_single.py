@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from characterize.importers import import_obstacle
 from detcal_findings import of_bounds
 from reconstruct.calibration import SCALE_SHARE, DetectorCalibration
 from reconstruct.confidence import Enclosure, budget_of
@@ -127,7 +126,7 @@ def _filled(detector: DetectorCalibration, modes: np.ndarray, departure: float |
 
 def _misfit(detector: DetectorCalibration, modes: np.ndarray, departure: float | None) -> Obstacle | None:
     """``departure`` is what was assumed of unmeasured coherences among ``modes``, if anything."""
-    if blurred := import_obstacle(detector.scan, detector.name):
+    if blurred := detector.scan.detectors[detector.name].no_key:
         return Obstacle("misfit", f"{blurred[0].upper()}{blurred[1:]}.")
     if detector.fit_test.misfit:
         return Obstacle("misfit", of_bounds.counts_misfit(detector.name, detector.fit_test.misfit))

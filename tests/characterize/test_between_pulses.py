@@ -18,7 +18,7 @@ from characterize.datasheets import (
     read_datasheet,
     same_sheet,
 )
-from characterize.datasheets._between_pulses import Dark, limit
+from characterize.datasheets._between_pulses import DarkClicks, limit
 from detcal.jobs._simulate_tags import simulate_bench_tags, write_simulated_tags
 from detcal.options import SimulateOptions
 from tests.conftest import ROOT
@@ -55,8 +55,8 @@ def test_the_bound_on_two_counts_fails_no_more_often_than_stated():
         P = afterpulses / 1e5
         n, n0 = random.poisson(dark + afterpulses, 4000), random.poisson(2 * dark * (1 + P), 4000)
         # A chance above 1 takes out most of what the choice of theta is charged, so that failures can be seen.
-        assert np.mean(limit(n, ones, 1e5 * ones, Dark(n0, 2 * ones, 2 * dark), 72 * 0.05) < P) < 0.05
-        assert np.mean(limit(n, ones, 1e5 * ones, Dark(n0, 2 * ones, 2 * dark), 72 * 0.9) < P) > 0.05
+        assert np.mean(limit(n, ones, 1e5 * ones, DarkClicks(n0, 2 * ones, 2 * dark), 72 * 0.05) < P) < 0.05
+        assert np.mean(limit(n, ones, 1e5 * ones, DarkClicks(n0, 2 * ones, 2 * dark), 72 * 0.9) < P) > 0.05
 
 
 def test_the_limit_never_rises_with_the_hold_off(slow):

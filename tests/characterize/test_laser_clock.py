@@ -1,5 +1,6 @@
 """Time tags are folded by the laser's true period, and a fold without a still gate gives no key."""
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given, seed, settings
@@ -7,9 +8,8 @@ from hypothesis import strategies as st
 from scipy.io import loadmat
 from scipy.stats import exponnorm
 
-from characterize import InputError, import_scan
+from characterize import InputError, import_scan, read_scan, write_scan
 from characterize.datasheets import Arrivals, Unknown
-from characterize.importers import import_obstacle
 from characterize.tables import Recipe
 from characterize.tags import count_arrivals, open_tags, true_period
 from characterize.tags._gate import find_gate
@@ -63,7 +63,7 @@ def test_the_true_period_is_found_and_the_gates_stay_sharp(tmp_path_factory, ppm
     scan = import_scan(path, **FOLD)
     (first, width), (second, _) = peaks(scan).values()
     assert (second - first) % 12500 == pytest.approx(1000, abs=25) and width == pytest.approx(157, rel=0.08)
-    assert import_obstacle(scan, "1") is None and "looks like" not in scan.metadata["import"]
+    assert scan.detectors["1"].no_key is None and "looks like" not in scan.metadata["import"]
     assert true_period(open_tags(path, Recipe()), 12.5e-9) * 1e12 == pytest.approx(12500 * (1 + ppm * 1e-6), rel=2e-9)
 
 
@@ -73,7 +73,7 @@ def test_the_true_period_is_found_and_the_gates_stay_sharp(tmp_path_factory, ppm
 def test_a_gate_of_any_width_on_a_steady_laser_stands_still(tmp_path_factory, offset, width, dark, tick, draw):
     path = bench(tmp_path_factory.mktemp("tags"), ppm=10**offset, sigma=10**width, dark=dark, tick=tick, draw=draw)
     scan = import_scan(path, **FOLD)
-    assert "the gates stand still" in scan.metadata["import"] and import_obstacle(scan, "2") is None
+    assert "the gates stand still" in scan.metadata["import"] and scan.detectors["2"].no_key is None
 
 
 def test_a_fold_without_a_gate_gives_no_key(tmp_path):
@@ -81,6 +81,25 @@ def test_a_fold_without_a_gate_gives_no_key(tmp_path):
     detector = calibrate(scan).detectors["1"]
     obstacle = bound_matrix(detector, 1e-9, Assumptions(assume_diagonal=True), False).obstacle
     assert obstacle.code == "misfit" and "no gate" in obstacle.message
+
+
+@pytest.mark.parametrize(
+    ("attribute", "line", "refused"),
+    [
+        (True, "in other words", "12"),
+        (False, "warning: no key from these time tags: they show no gate", "12"),
+        (False, "warning: no key from '2': its clicks show no gate", "2"),
+    ],
+)
+def test_a_stored_scan_gives_no_key_by_its_attribute_or_by_a_released_warning(tmp_path, attribute, line, refused):
+    path = tmp_path / "scan.h5"
+    write_scan(import_scan(bench(tmp_path, dark=1, clicks=20_000), **FOLD | {"bin_width": "2500 ps"}), path)
+    with h5py.File(path, "r+") as file:
+        file.attrs["import"] = f"tags:\n  {line}\ndetector 1"
+        if not attribute:
+            for group in file["detectors"].values():
+                del group.attrs["no_key"]
+    assert [name for name, each in read_scan(path).detectors.items() if each.no_key] == list(refused)
 
 
 @pytest.mark.parametrize("draw", range(3))
@@ -99,13 +118,13 @@ def test_sparse_clicks_over_a_long_time_give_the_period(tmp_path):
 def test_no_gate_is_invented(tmp_path, flaw):
     path = bench(tmp_path, **flaw)
     assert true_period(open_tags(path, Recipe()), 12.5e-9) is None
-    assert "no gate" in import_obstacle(import_scan(path, **FOLD), "1")
+    assert "no gate" in import_scan(path, **FOLD).detectors["1"].no_key
 
 
 def test_half_the_period_would_lay_two_gates_over_each_other(tmp_path):
     path = bench(tmp_path, delays=(3000, 9250))
-    assert "Give --period 12500ps" in import_obstacle(import_scan(path, **FOLD | {"period": "6.25 ns"}), "2")
-    assert import_obstacle(import_scan(path, **FOLD | {"period": "12500ps"}), "2") is None
+    assert "Give --period 12500ps" in import_scan(path, **FOLD | {"period": "6.25 ns"}).detectors["2"].no_key
+    assert import_scan(path, **FOLD | {"period": "12500ps"}).detectors["2"].no_key is None
 
 
 WANDERS = {
@@ -119,11 +138,11 @@ WANDERS = {
 @pytest.mark.parametrize("wander", WANDERS)
 def test_a_moving_gate_gives_no_key_until_the_sync_is_named(tmp_path, wander):
     path = bench(tmp_path, wander=WANDERS[wander], divider=8, seconds=0.005 if wander != "lost" else 0.02)
-    assert "--sync" in import_obstacle(import_scan(path, **FOLD), "1")
+    assert "--sync" in import_scan(path, **FOLD).detectors["1"].no_key
     stream = open_tags(path, Recipe())
     assert "the pulse moves" in count_arrivals(stream, 12.5e-9)["1"].warnings[-1] and "--sync" in stream.notes[-1]
     if wander != "lost":
-        assert import_obstacle(import_scan(path, sync="7", **FOLD), "1") is None
+        assert import_scan(path, sync="7", **FOLD).detectors["1"].no_key is None
 
 
 @pytest.mark.parametrize("divider", [1, 8, 1000])

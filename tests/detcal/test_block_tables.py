@@ -15,7 +15,7 @@ HEADER = "z_errors,z_detections,x_errors,x_detections"
 
 def read(tmp_path, text, encoding="utf-8", **settings):
     (path := tmp_path / "block.csv").write_text(text, encoding=encoding)
-    return read_block(path, settings, 0.8, False, counted=True)
+    return read_block(path, settings, 0.8, "active", counted=True)
 
 
 @pytest.mark.parametrize("mark", [",", ";", "\t", " "])
@@ -34,7 +34,7 @@ def test_so_is_one_in_a_workbook(tmp_path):
         book.active.append(row)
     book.save(tmp_path / "block.xlsx")
     with pytest.raises(InputError, match=r"z_qber \(%\)"):
-        read_block(tmp_path / "block.xlsx", {}, 0.8, False, counted=True)
+        read_block(tmp_path / "block.xlsx", {}, 0.8, "active", counted=True)
 
 
 @pytest.mark.parametrize("comment", ["% taken on monday", "%", "% humidity 40 %, dry", "# about 2%", "#,#,#,#"])

@@ -8,7 +8,7 @@ from typing import Any
 
 from characterize import InputError
 from characterize.files import decode, require_file
-from characterize.tables import Heading, read_table
+from characterize.tables import Heading, PercentError, coded, read_table
 from detcal_findings import of_lengths
 from keyrate import Block, KeyRateError
 from keyrate.finite import COUNTS, KINDS, MAX_INTENSITIES
@@ -55,9 +55,7 @@ def read_block(
     is_text = _is_small_text(path)
     try:
         table = read_table(path, _layout(rates=False), settings, otherwise=_layout(rates=True), most_rows=_MOST_ROWS)
-    except InputError as error:
-        if not re.search(r"must be a plain number, but has the unit .*(%|percent|pct)", str(error)):
-            raise
+    except PercentError as error:
         raise InputError(f"{error}. {_RATE_ADVICE}") from None
     if len(table.rows) > MAX_INTENSITIES:
         raise InputError(
@@ -79,7 +77,7 @@ def read_block(
             if name.endswith("qber") and not 0 <= row[name] <= 1:
                 raise InputError(f"{place}: {name} must be a fraction, or in % if its header says so, as {name} (%)")
             cells.append(row[name])
-    notes = [note for note in table.notes if re.search("not used|not read|skipped|hidden|merged", note)]
+    notes: list[str] = [*coded(table.notes, "not_used", "not_read", "skipped", "not_as_shown")]
     tested = [b for b in "zx" if b in bases or {f"{b}_errors", f"{b}_qber"} & columns.keys()]
     notes += [note for basis in tested for note in _count_errors(columns, basis, table.where)]
     try:
@@ -129,7 +127,7 @@ def _is_small_text(path: Path) -> bool:
 
 def _refuse_hidden_units(where: str, notes: tuple[str, ...], lines: list[str]) -> None:
     """A row of units such as %,1,%,1 is read as a comment, and its percentages would pass for counts."""
-    for number in (int(n) for note in notes if note.startswith("comments") for n in re.findall(r"\b\d+\b", note)):
+    for number in (line for note in coded(notes, "comments") for line in note.values["lines"]):
         cells = [cell.strip('"()[]') for cell in re.split(r"[,;|\s]+", "".join(lines[number - 1 : number]).strip())]
         if {"%", "1"} <= set(cells) and len(cells) > 2 and all(map(_UNIT.fullmatch, cells)):
             raise InputError(
