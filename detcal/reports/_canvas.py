@@ -14,21 +14,14 @@ from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from characterize import InputError, Modes
+from characterize import InputError
 from detcal.output import printable
 
 from ._rulers import draw_rulers
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-    "#666666",
-)
+BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#666666"
 METHOD_STYLES: dict[str, dict[str, Any]] = {
     "closed_form": {"color": SKY, "linestyle": "--"},
     "separate": {"color": ORANGE, "linestyle": "-"},
@@ -45,7 +38,6 @@ _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none", "text.parse_math": False, "text.usetex": False, "image.interpolation": "none",
     "font.family": ["DejaVu Sans", "sans-serif"],
 }  # fmt: skip
-_AXIS_WORDS = {"time": "delay", "frequency": "frequency", "space": "position", "polarization": "angle"}
 # Matplotlib's settings are global, and a batch may run on threads.
 _LOCK = threading.RLock()
 Draw = Callable[[], Figure]
@@ -72,8 +64,8 @@ def grid(height: float, columns: int = 1, rows: int = 1, *, top: float = 0.32, g
 def legend(figure: Figure, *axes: Axes, columns: int = 5) -> None:
     """Above the plots, where it covers no data. Labels are used as they are, even with a leading underscore."""
     handles = [artist for each in axes for artist in each.get_children() if artist.get_gid() == "legend"]
-    for handle in handles:
-        handle.set_gid(None)
+    for artist in (artist for each in figure.axes for artist in each.get_children() if artist.get_gid()):
+        artist.set_gid(None)
     labels = [str(handle.get_label()).removeprefix("\u200b") for handle in handles]
     made = figure.legend(
         handles, ["."] * len(labels), loc="upper center", ncols=columns, borderaxespad=0.1, columnspacing=1.4
@@ -90,11 +82,6 @@ def named(label: str) -> dict[str, Any]:
 def short(text: str, length: int) -> str:
     text = " ".join(printable(text).split())
     return text if len(text) <= length else text[: length - 1] + "…"
-
-
-def axis_label(domain: str, modes: Modes) -> str:
-    word = "wavelength" if domain == "frequency" and (modes.units or "").endswith("m") else _AXIS_WORDS[domain]
-    return f"{word} ({modes.units})"
 
 
 def mode_ticks(axis: Any, names: Sequence[str], most: int = 5) -> None:

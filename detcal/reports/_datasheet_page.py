@@ -6,14 +6,12 @@ from functools import partial
 from characterize.datasheets import DetectorSheet, Figure, Hazard
 from detcal.options import DatasheetOptions
 from detcal.results import DatasheetResult, crosstalk_lines, datasheet_table, merged, missing_lines
-from detcal.templates import render
 from detcal_findings import joined, of_datasheets
-from reconstruct.calibration import VERSION
 
 from . import _datasheet_plots as plots
 from ._canvas import check_format
 from ._panels import Content, Page
-from ._pdf import find_browser, print_to_pdf
+from ._pdf import find_browser
 
 # Detectors side by side in a table, and cross-correlations on one printed page.
 _COLUMNS, _PAIRS = 4, 6
@@ -31,8 +29,8 @@ def add_datasheet_panels(page: Page, sheet: DetectorSheet, epsilon: float, hold_
     _add_plots(page, sheet, asked)
 
 
-def _add_plots(page: Page, sheet: DetectorSheet, asked: DatasheetOptions, whose: str = "") -> None:
-    page.add(f"After a click{whose}", partial(_after_a_click, sheet, asked))
+def _add_plots(page: Page, sheet: DetectorSheet, asked: DatasheetOptions, whose: str = "", shown: bool = False) -> None:
+    page.add(f"After a click{whose}", partial(_after_a_click, sheet, asked), shown=shown)
     page.add(f"Timing response{whose}", partial(_timing, sheet))
 
 
@@ -68,14 +66,16 @@ def _correlations(result: DatasheetResult) -> Content | None:
         return None
     largest = sorted(pairs, key=lambda p: -max(c.value if isinstance(c, Figure) else 0 for *_, c in p.crosstalk))
     caption = "Cross-talk is a peak above the accidental coincidences. Its side shows which detector causes it."
-    caption += f" These are the {_PAIRS} pairs with the most, of {len(pairs)}." * (len(pairs) > _PAIRS)
+    if len(pairs) > _PAIRS:
+        caption += f" These are the {_PAIRS} pairs with the most, of {len(pairs)}."
     lines = crosstalk_lines(result.crosstalk, details=len(pairs) == 1)
     return Content(facts=lines, draw=partial(plots.cross_correlations, largest[:_PAIRS]), caption=caption)
 
 
 def _provenance(result: DatasheetResult) -> Content:
     rows = [("input", f"{name}\nSHA-256 {digest}") for name, digest in result.datasheet.inputs]
-    rows += [("read as", "\n".join(result.notes))] * bool(result.notes)
+    if result.notes:
+        rows.append(("read as", "\n".join(result.notes)))
     return Content(facts=result.assumptions, tables=[[("item", "value"), *rows]])
 
 
@@ -86,27 +86,23 @@ def datasheet_page(pdf: bool, figures: str | None) -> Callable[[DatasheetResult]
 
     def files(result: DatasheetResult) -> tuple[dict[str, bytes], list[str]]:
         page, sheets = Page("datasheet", figures), list(result.detectors.values())
+        groups = [sheets[k : k + _COLUMNS] for k in range(0, len(sheets), _COLUMNS)]
         for sheet in sheets:
-            _add_plots(page, sheet, result.asked, f": detector {sheet.name}")
+            _add_plots(page, sheet, result.asked, f": detector {sheet.name}", shown=sheet is sheets[0])
         page.add("Cross-talk", partial(_correlations, result))
-        page.add("Conditions and provenance", partial(_provenance, result))
-        names = joined(list(result.detectors))
-        html = render(
+        whole = [datasheet_table(each, result.asked, details=True) for each in groups]
+        page.add("All figures", lambda: Content(tables=whole, items=missing_lines(sheets, result.asked)))
+        page.add("Assumptions and provenance", partial(_provenance, result))
+        names = f"{'Detectors' if len(sheets) > 1 else 'Detector'} {joined(list(result.detectors))}"
+        made = page.finish(
             "datasheet.html",
-            title=f"Detector{'s' * (len(sheets) > 1)} {names}"
-            if len(sheets) <= _COLUMNS
-            else f"{len(sheets)} detectors",
-            tables=[
-                datasheet_table(sheets[k : k + _COLUMNS], result.asked, True) for k in range(0, len(sheets), _COLUMNS)
-            ],
-            lines=missing_lines(sheets, result.asked),
+            browser,
+            title=names if len(groups) == 1 else f"{len(sheets)} detectors",
+            tables=[datasheet_table(each, result.asked, details=False) for each in groups],
             about_limits=result.about_limits,
             warnings=merged(result.warnings),
-            panels=page.panels,
             simulated=any(note.endswith(of_datasheets.simulated()) for note in result.notes),
-            version=VERSION,
-        ).encode()
-        printed = {"datasheet.pdf": print_to_pdf(html, browser)} if browser else {}
-        return page.files | {"datasheet.html": html} | printed, list(dict.fromkeys(page.problems))
+        )
+        return made, list(dict.fromkeys(page.problems))
 
     return files

@@ -101,12 +101,11 @@ def cross_correlations(pairs: Sequence[Coincidences]) -> Figure:
         edges = np.append(delays, delays[-1] + pair.step) - pair.step / 2
         shown, edges = _merged(counts, edges, 2 * _BINS // columns)
         unit, size = time_unit(edges[-1])
-        labelled = axes is panels[0]
-        axes.stairs(shown, edges / size, baseline=None, color=BLUE, **named("coincidences") if labelled else {})
+        axes.stairs(shown, edges / size, baseline=None, color=BLUE, **named("coincidences"))
         level = accidental * (edges[1] - edges[0]) / pair.step
-        axes.axhline(level, linestyle="--", color=ORANGE, zorder=3, **named("accidental") if labelled else {})
+        axes.axhline(level, linestyle="--", color=ORANGE, zorder=3, **named("accidental"))
         for sign in (-1, 1):
-            label = named("range of cross-talk") if labelled and sign > 0 else {}
+            label = named("range of cross-talk") if sign > 0 else {}
             axes.axvline(sign * pair.reach / size, linestyle=":", **_GUIDE, **label)
         axes.set_xlabel(f"delay of {short(pair.second, 14)} after {short(pair.first, 14)} ({unit})")
         axes.set(ylabel=f"pairs per {time_text(edges[1] - edges[0])}", ylim=(0, 1.1 * max(shown.max(), 1)))

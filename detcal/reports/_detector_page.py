@@ -15,7 +15,6 @@ from reconstruct.bounds import MatrixBound
 from reconstruct.tomography import describe_missing
 
 from . import _matrix_plots, _scan_plots
-from ._maps import maps
 from ._panels import Content, Page, Table
 
 _FRINGES, _DATA_ROWS, _TABULATED = 6, 60, 4
@@ -34,10 +33,10 @@ def add_panels(
     """``basis`` is what a rate rests on that does without the ``bound``."""
     scan_title = "Timing scan" if detector.scan.domain == "time" else "Scan along the mode axis"
     entries = partial(_entries, detector.response, detector.response_error, "M")
-    page.add(scan_title, partial(_timing, detector), partial(_data, detector, "timing_scan"))
-    page.add("Efficiency map", partial(_map, detector), entries)
+    page.add(scan_title, partial(_timing, detector), partial(_data, detector, "timing_scan"), shown=True)
+    page.add("Efficiency map", partial(_map, detector), entries, shown=True)
     page.add("Fringes", partial(_fringes, detector), partial(_data, detector, "superposition"))
-    page.add("Poincaré sphere", partial(_sphere, detector), entries)
+    page.add("Poincaré sphere", partial(_sphere, detector), entries, shown=True)
     page.add("Efficiency matrix", partial(_matrix, detector), entries)
     page.add("Eigenvalues and eigenmodes", partial(_eigenmodes, detector), entries)
     page.add("Coherence test", partial(_coherence, detector), entries)
@@ -61,7 +60,7 @@ def _data(detector: DetectorCalibration, kind: str) -> Table:
 def _timing(detector: DetectorCalibration) -> Content | None:
     gate, unit = detector.fits.gate, detector.modes.units or ""
     if gate is None:
-        return Content("Not recorded.") if detector.modes.center is not None else None
+        return None
     caption = "Residuals are in standard deviations of counting noise, in the colour of their fit."
     if detector.fits.pulse_train is not None:
         caption += (
@@ -80,25 +79,18 @@ def _timing(detector: DetectorCalibration) -> Content | None:
         )
     if detector.modes.pulse_fwhm:
         caption += " The pulse's blur lowers and widens the curve. The width and the peak efficiency leave that out."
-    table = [
-        ["unblurred gate", "centre", "width (FWHM)", "χ² / dof"],
-        [
-            gate.shape.replace("_", "-"),
-            measured(*gate.center, unit),
-            measured(*gate.width, unit),
-            f"{scatter:.3g}",
-        ],
-    ]
-    return Content(
-        notice=f"Gate fit: {gate.problem}." if gate.problem else "", draw=draw, caption=caption, tables=[table]
-    )
+    row = [gate.shape.replace("_", "-"), measured(*gate.center, unit), measured(*gate.width, unit), f"{scatter:.3g}"]
+    table = [["unblurred gate", "centre", "width (FWHM)", "χ² / dof"], row]
+    notice = f"Gate fit: {gate.problem}." if gate.problem else ""
+    return Content(notice=notice, draw=draw, caption=caption, tables=[table])
 
 
 def _map(detector: DetectorCalibration) -> Content | None:
     if detector.modes.grid is None:
         return None
     layer = _scan_plots.efficiency_label(detector), detector.response.diagonal().real, False
-    return Content(draw=partial(maps, detector.modes, [layer]), caption="Points that were not measured are white.")
+    draw = partial(_matrix_plots.maps, detector.modes, [layer])
+    return Content(draw=draw, caption="Points that were not measured are white.")
 
 
 def _telling(detector: DetectorCalibration) -> list[Fringe]:
@@ -116,21 +108,18 @@ def _telling(detector: DetectorCalibration) -> list[Fringe]:
 def _fringes(detector: DetectorCalibration) -> Content | None:
     fringes = detector.fits.fringes
     if not fringes:
-        return None if "probes" in detector.record.tables else Content("Not recorded.")
+        return None
     chosen, failed = _telling(detector), [fringe for fringe in fringes if fringe.problem]
     table = [["modes", "offset", "visibility", "phase"]]
     for fringe in chosen:
         cells = [f"no fit: {fringe.problem}", "", ""]
         if fringe.offset and fringe.visibility and fringe.phase and fringe.offset.error:
+            phase, error = fringe.phase
             cells = [
                 measured(detector.scale * fringe.offset.value, detector.scale * fringe.offset.error),
                 measured(*fringe.visibility),
+                measured(np.degrees(phase), np.degrees(error), "°") if error else "too faint",
             ]
-            cells.append(
-                measured(np.degrees(fringe.phase.value), np.degrees(fringe.phase.error), "°")
-                if fringe.phase.error
-                else "too faint"
-            )
         table.append([f"{fringe.first} and {fringe.second}", *cells])
     caption = "Each probe is an equal superposition of two modes. Uncertainties here are from counting alone."
     if len(chosen) < len(fringes):
@@ -170,11 +159,8 @@ def _entries(values: np.ndarray, errors: np.ndarray, symbol: str) -> Table:
 
 def _matrix(detector: DetectorCalibration) -> Content:
     values, errors, symbol, notice = detector.efficiency, detector.efficiency_error, "E", ""
-    caption = (
-        "The efficiency matrix E"
-        + " in the orthonormal basis nearest to the pulses" * bool(detector.modes.pulse_fwhm)
-        + "."
-    )
+    basis = " in the orthonormal basis nearest to the pulses" if detector.modes.pulse_fwhm else ""
+    caption = f"The efficiency matrix E{basis}."
     if detector.missing:
         values, errors, symbol = detector.response, detector.response_error, "M"
         caption = "The response M on the modes as measured. Undetermined entries are white."
@@ -188,10 +174,10 @@ def _matrix(detector: DetectorCalibration) -> Content:
     return Content(notice=notice, draw=draw, caption=caption, tables=tables)
 
 
-def _eigenmodes(detector: DetectorCalibration) -> Content:
+def _eigenmodes(detector: DetectorCalibration) -> Content | None:
     values, errors = detector.eigenvalues, detector.eigenvalue_errors
     if values is None or errors is None:
-        return Content("Not determined: eigenvalues need the whole matrix.")
+        return None
     text = (
         f"Over all superpositions of the {len(values)} modes, the efficiency runs from "
         f"{measured(values[0], errors[0])} to {measured(values[-1], errors[-1])}."
@@ -208,21 +194,23 @@ def _eigenmodes(detector: DetectorCalibration) -> Content:
     return Content(text, draw=partial(_matrix_plots.eigenmodes, detector), caption=caption)
 
 
-def _coherence(detector: DetectorCalibration) -> Content:
-    test = detector.coherence
-    if test is None or detector.modes.center is None or len(test.delay) < 2:
+def _coherence(detector: DetectorCalibration) -> Content | None:
+    if (test := detector.coherence) is None:
+        return None
+    if detector.modes.center is None or len(test.delay) < 2:
         return Content(coherence_sentence(detector))
     caption = (
-        "An instantaneous detector has only an efficiency curve, which fixes all its coherences. The departure "
-        "from that is "
-        "relative to the two modes' efficiencies. Reflections show as a peak at their delay, to within the "
+        "An instantaneous detector has only an efficiency curve, which fixes all its coherences. The departure from "
+        "that is relative to the two modes' efficiencies. Reflections show as a peak at their delay, to within the "
         "mode spacing."
     )
     return Content(coherence_sentence(detector), draw=partial(_matrix_plots.coherence, detector), caption=caption)
 
 
-def _goodness(detector: DetectorCalibration) -> Content:
+def _goodness(detector: DetectorCalibration) -> Content | None:
     test = detector.fit_test
+    if not test.misfit and all(each.p_value is None for each in (test, *test.tables)):
+        return None
     parts: list = [("whole matrix", test), *((_scan_plots.TABLE_NAMES[t.table], t) for t in test.tables)]
     table = [["rows", "deviance", "degrees of freedom", "p-value"]]
     table += [[name, f"{t.deviance:,.1f}", f"{t.dof:,.1f}", chance(t.p_value)] for name, t in parts]
@@ -231,10 +219,8 @@ def _goodness(detector: DetectorCalibration) -> Content:
         *([where, f"{score:+.1f} σ"] for where, score in test.worst_rows[:3]),
     ]
     text = (
-        f"The unconstrained fit is tested against counting noise. Below p = {FLAG_LEVEL:g} the scatter is in "
-        "excess, and "
-        f"widens the bound. Outliers, or scatter beyond {percent(MAX_WANDER)} of the light, withhold the "
-        "certified rate."
+        f"The unconstrained fit is tested against counting noise. Below p = {FLAG_LEVEL:g} the scatter is in excess, "
+        f"and widens the bound. Outliers, or scatter beyond {percent(MAX_WANDER)} of the light, withhold the rate."
     )
     draw = partial(_scan_plots.residuals, detector) if test.p_value is not None else None
     return Content(text, test.misfit or "", draw, tables=[table, worst] if len(worst) > 1 else [table])
@@ -254,9 +240,9 @@ def _validation(detector: DetectorCalibration, bound: MatrixBound, basis: str | 
         rows.append([each.name.replace("_", " "), "not needed" if spared else each.status, found, each.rule])
     used, modes = _in_use(detector, bound), len(detector.modes)
     reasons = [
-        f"These checks are of the matrix on all {modes} modes." * (modes > 1),
-        f"The verdict above is for the {used} within the window." * (used < modes),
-        "The stated assumption stands in for the coherences that were not measured." * bound.assumed,
+        f"These checks are of the matrix on all {modes} modes." if modes > 1 else "",
+        f"The verdict above is for the {used} within the window." if used < modes else "",
+        "The stated assumption stands in for the coherences that were not measured." if bound.assumed else "",
         _INSTEAD[basis] if basis else "",
     ]
     return Content(" ".join(filter(None, reasons)), tables=[[["check", "verdict", "found", "rule"], *rows]])
@@ -264,13 +250,12 @@ def _validation(detector: DetectorCalibration, bound: MatrixBound, basis: str | 
 
 def _budget(detector: DetectorCalibration, bound: MatrixBound, epsilon: float, basis: str | None) -> Content | None:
     """It is that of the dimmest mode, and so says nothing about a rate that does without it."""
-    if basis:
+    if basis or not bound.budget:
         return None
-    if not bound.budget:
-        return Content("There is no bound while entries of the matrix are undetermined.")
+    within = " within the window" if _in_use(detector, bound) < len(detector.modes) else ""
     rows = [[BUDGET_NAMES[name], percent(size) if size else "none"] for name, size in bound.budget.items()]
     text = (
-        f"How far the efficiency of any mode{' within the window' * (_in_use(detector, bound) < len(detector.modes))} "
+        f"How far the efficiency of any mode{within} "
         f"can be from its fitted value, except with probability {epsilon / 2:g} (half of a pair's epsilon). The worst "
         "mode, usually the dimmest, sets these figures. At 100% the detector could be insensitive to it."
     )
@@ -286,7 +271,8 @@ def _modes(detector: DetectorCalibration) -> Content:
         rows.append(["names", ", ".join(modes.names)])
     else:
         rows.append(["positions", f"mode 0 at {modes.names[0]}, mode {len(modes) - 1} at {modes.names[-1]}"])
-        rows += [["smallest spacing", f"{spacing(modes):.5g} {modes.units}"]] * (len(modes) > 1)
+        if len(modes) > 1:
+            rows.append(["smallest spacing", f"{spacing(modes):.5g} {modes.units}"])
     if modes.pulse_fwhm is None or modes.units is None:
         rows.append(["pulse width", "not recorded: the modes are taken as orthonormal"])
     else:

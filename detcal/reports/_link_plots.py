@@ -69,12 +69,11 @@ def _lengths(study: BlockStudy) -> Figure:
     rates, endless = columns["key_rate"] * clock, columns.get("asymptotic", columns["key_rate"]) * clock
     if study.pulses:
         left.plot(columns["distance_km"], endless, "--", color=GREY, **named("asymptotic limit"))
-    left.plot(columns["distance_km"], rates, **METHOD_STYLES["tight"], **named(label + " (no key)" * (not len(rates))))
+    label += "" if len(rates) else " (no key)"
+    left.plot(columns["distance_km"], rates, **METHOD_STYLES["tight"], **named(label))
     if study.key_rate:
-        here: dict[str, Any] = {"color": "black", "markersize": 6, "clip_on": False} | named(
-            f"at {study.distance_km:g} km"
-        )
-        left.plot([study.distance_km], [study.key_rate * clock], "o", **here)
+        here = named(f"at {study.distance_km:g} km")
+        left.plot([study.distance_km], [study.key_rate * clock], "o", color="black", ms=6, clip_on=False, **here)
     high = 2 * max([*endless, *rates], default=1.0)
     low = max(min([*rates, high / 10]) / 2, high * 1e-7)
     left.set(yscale="log", ylim=(low, high), xlabel="fibre length (km)", xlim=(0, None))

@@ -3,35 +3,39 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-import numpy as np
-
 from detcal.advice import Choice
 from detcal.output import distinct_stems
 from detcal.results import (
+    PassiveResult,
     Rated,
     Result,
     Study,
     key_texts,
     matrix_bound,
     measured_gates,
+    merged,
     rated_without_bound,
     verdict,
 )
-from detcal.templates import render
 from detcal_findings import joined
 from keyrate.receiver import PLACES
 from reconstruct import Calibration
 from reconstruct.bounds import detector_warnings, scan_warnings
-from reconstruct.calibration import VERSION
 
-from . import _detector_page, _gates_panel, _pair_page, _passive_page
+from . import _detector_page, _pair_page, _passive_page
 from ._canvas import check_format
 from ._datasheet_page import add_datasheet_panels
-from ._panels import Page
-from ._pdf import find_browser, print_to_pdf
+from ._mode_panels import gates_panel
+from ._panels import GATES, Page
+from ._pdf import find_browser
 from ._provenance import provenance
 
-_PROVENANCE = "Conditions and provenance"
+# By the result's type: its detectors' places, and what adds the panels of its page.
+_RECEIVERS: dict[type, tuple[Sequence[str], Callable[..., None]]] = {
+    Result: (("bit 0", "bit 1"), _pair_page.add_panels),
+    PassiveResult: (PLACES, _passive_page.add_panels),
+}
+_PROVENANCE = "Provenance"
 
 
 def report_files(
@@ -52,12 +56,10 @@ def report_files(
     files, problems = dict[str, bytes](), list[str]()
 
     def finish(page: Page, template: str, **values: object) -> None:
-        html = render(template, panels=page.panels, simulated=simulated, version=VERSION, **values).encode()
-        files.update(page.files | {f"{page.stem}.html": html})
-        problems.extend(page.problems)
         if browser is not None:
             progress(f"Printing {page.stem}.pdf")
-            files[f"{page.stem}.pdf"] = print_to_pdf(html, browser)
+        files.update(page.finish(template, browser, simulated=simulated, **values))
+        problems.extend(page.problems)
 
     # A pair without a rate has no page of its own, so each detector's shows both gates.
     verdicts, detectors = {}, list(calibration.detectors.values())
@@ -66,51 +68,24 @@ def report_files(
         progress(f"Writing the report of {name}")
         page, record = Page(stems[name], figures), calibration.scan.detectors[name]
         bound, epsilon = matrix_bound(detector, result)
-        verdicts[name] = verdict(detector, result)
-        basis = rated_without_bound(detector, result)
+        basis, (word, sentence) = rated_without_bound(detector, result), verdict(detector, result)
+        good = bound.obstacle is None or basis is not None
+        verdicts[name] = {"name": name, "file": f"{page.stem}.html", "word": word, "good": good}
         if gates is not None:
-            _gates_panel.add_gates(page, gates, detectors, np.arange(len(detector.modes)))
+            page.add(GATES, partial(gates_panel, gates, detectors), shown=True)
         _detector_page.add_panels(page, detector, bound, epsilon, basis)
         if record.datasheet is not None:
             add_datasheet_panels(page, record.datasheet, epsilon)
         page.add(_PROVENANCE, partial(provenance, calibration, record, options))
         warnings = [*scan_warnings(calibration.scan), *detector_warnings(detector)]
-        finish(
-            page,
-            "detector.html",
-            name=name,
-            serial=record.serial,
-            verdict=verdicts[name],
-            good=bound.obstacle is None or basis is not None,
-            numbers=key_texts(detector),
-            warnings=warnings,
-            paired=result is not None,
-        )
+        head = {"serial": record.serial, "sentence": sentence, "numbers": key_texts(detector), **verdicts[name]}
+        finish(page, "detector.html", warnings=warnings, paired=result is not None, **head)
     if result is not None:
         progress("Writing the report of the receiver")
-        page = Page("index", figures)
-        if isinstance(result, Result):
-            _pair_page.add_panels(page, result, studies, forecasts)
-        else:
-            _passive_page.add_panels(page, result, studies)
+        page, (places, add_panels) = Page("index", figures), _RECEIVERS[type(result)]
+        add_panels(page, result, studies, forecasts)
         page.add(_PROVENANCE, partial(provenance, calibration, None, options))
-        places = PLACES if len(result.detectors) == 4 else ("bit 0", "bit 1")
-        members = [
-            (place, name, f"{stems[name]}.html", verdicts[name][0])
-            for place, name in zip(places, result.detectors, strict=True)
-        ]
-        # Where there is no key, the measurement is the news.
-        lead = page.panels.pop(0) if result.zero_rate and page.panels[0].title == _gates_panel.TITLE else None
-        head = {"title": joined(result.detectors), "lead": lead, "members": members} | _headline(result)
-        finish(page, "receiver.html", result=result, warnings=result.warnings, **head)
+        members = [verdicts[name] | {"place": place} for place, name in zip(places, result.detectors, strict=True)]
+        head = {"title": joined(result.detectors), "answer": result.answer, "members": members}
+        finish(page, "receiver.html", warnings=merged(result.warnings), good=result.answer.good, **head)
     return files, list(dict.fromkeys(problems))
-
-
-def _headline(result: Rated) -> dict[str, object]:
-    """The result's sentence, with each of its conditions apart."""
-    swapped = isinstance(result, Result) and result.method == "four_phase" and not result.zero_rate
-    return {
-        "claim": f"{result.answer.headline} {result.answer.use}",
-        "conditions": [f"if {each.text}" for each in result.answer.conditions],
-        "note": "Four phase settings work for any mismatch, so this rate does not rest on these verdicts." * swapped,
-    }

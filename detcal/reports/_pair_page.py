@@ -8,35 +8,38 @@ import numpy as np
 
 from detcal.advice import Choice
 from detcal.output import BUDGET_NAMES, METHOD_NAMES, down, rate_text, up
-from detcal.results import BlockStudy, LengthResult, Result, Study, rate_table, typical_rates
+from detcal.results import Result, Study, rate_table, typical_rates
 from detcal_findings import of_bounds, of_gates
 from keyrate import sweep_qber
 from reconstruct.confidence import Risk, budget_of
 
 from . import _rate_plots
-from ._choices_panel import choices_panel
-from ._common_panels import add_studies, advice_panel, mode_panel
-from ._gates_panel import add_gates
-from ._panels import Content, Page, Table
-from ._route_panel import shutter_panel
+from ._advice_panels import advice_panel, choices_panel, shutter_panel
+from ._mode_panels import add_efficiencies, gates_panel, matrices_panel
+from ._panels import GATES, Content, Page, Table
+from ._scan_plots import first_over_second
+from ._study_panels import add_studies
 
 # Closer together near zero, where the rates fall fastest.
 _QBERS = 0.115 * np.linspace(0, 1, 11) ** 1.6
 
 
 def add_panels(page: Page, result: Result, studies: Sequence[Study], forecasts: Sequence[Choice]) -> None:
-    ratios, gates = partial(_ratios, result), result.gates
-    if gates and result.pair and result.bound:
-        add_gates(page, gates, result.pair, result.bound.modes)
-    page.add("Limits and advice", partial(advice_panel, result))
-    page.add("Rate against shutter width", partial(shutter_panel, result))
-    page.add("Two ways to a key length", partial(choices_panel, result, forecasts))
+    """Beside a key, its length and the matrices are the news. Without one, the measurement and the routes are."""
+    assert result.pair is not None
+    ratios, no_key, ideal = partial(_ratios, result), result.zero_rate is not None, _ideal_rate(result)
+    add_studies(page, result, studies)
+    page.add("The two matrices", partial(matrices_panel, result.pair), shown=not no_key)
+    if result.gates:
+        page.add(GATES, partial(gates_panel, result.gates, result.pair, result), shown=no_key)
+    else:
+        compared = f"The ratio is {' over '.join(result.detectors)}", first_over_second
+        add_efficiencies(page, result, [(" / ".join(result.detectors), [0], [1])], compared)
+    page.add("Limits and advice", partial(advice_panel, result), shown=no_key)
+    if ideal:
+        page.add("Rate against shutter width", partial(shutter_panel, result, ideal))
+        page.add("Two ways to a key length", partial(choices_panel, result, forecasts))
     page.add("The whole gate", partial(_whole_gate, result))
-    page.add("Finite keys", partial(_finite_keys, result, studies, forecasts))
-    add_studies(page, studies)
-    page.add("Assumptions", lambda: Content(items=result.assumptions))
-    if gates is None:
-        page.add(*mode_panel(result), ratios)
     # Over a whole gate the extreme ratios lie in tails that Eve cannot use.
     on_modes = result.whole_gate is None and not _unmeasured(result)
     if on_modes:
@@ -49,6 +52,12 @@ def add_panels(page: Page, result: Result, studies: Sequence[Study], forecasts: 
     if on_modes:
         page.add("Comparison of methods", partial(_rates, result))
         page.add("Rate against QBER", partial(_against_qber, result), partial(rate_table, result))
+    page.add("Assumptions", lambda: Content(items=result.assumptions))
+
+
+def _ideal_rate(result: Result) -> float:
+    """That of equal detectors, which four phase settings reach."""
+    return result.estimate.rates["four_phase"]
 
 
 def _unmeasured(result: Result) -> bool:
@@ -57,27 +66,13 @@ def _unmeasured(result: Result) -> bool:
     return obstacle is not None and obstacle.code in ("diagonal_only", "incomplete")
 
 
-def _finite_keys(result: Result, studies: Sequence[Study], forecasts: Sequence[Choice]) -> Content | None:
-    """Why the lengths below follow neither from the headline nor from each other."""
-    counted, forecast = (any(isinstance(study, kind) for study in studies) for kind in (LengthResult, BlockStudy))
-    if not (counted or (forecast and result.whole_gate)):
-        return None
-    text = "The key lengths below come from another proof than the rate at the top, and each states its own conditions."
-    if counted and (forecast or forecasts):
-        text += (
-            " The counted block keeps the intensities and basis bias that it was sent with. A forecast chooses the "
-            "best ones, and tunes the proof to them, so its length differs even on the same link."
-        )
-    return Content(text)
-
-
 def _whole_gate_rates(result: Result) -> Content | None:
     if result.gate is None or result.whole_gate is None or result.zero_rate:
         return None
     rows = [["whole gate, certified (the rate above)", rate_text(result.key_rate)]]
     if (attack := result.gate.attack(result.whole_gate.gain, result.estimate)) is not None:
         rows.append(["left by the best time-shift attack (estimate, not safe to use)", rate_text(attack)])
-    rows.append(["four phase settings (other hardware)", rate_text(result.headline.rates["four_phase"])])
+    rows.append(["four phase settings (other hardware)", rate_text(_ideal_rate(result))])
     text = "In secret bits per sifted detection, all at this single-photon yield and QBER."
     return Content(text, tables=[[["method", "rate"], *rows]])
 
@@ -94,10 +89,9 @@ def _rates(result: Result) -> Content:
     text = (
         "In secret bits per sifted detection. The rate above is the certified one in the row "
         f"“{METHOD_NAMES[result.method]}”. The certified rates allow for the calibration's uncertainty; "
-        "the estimates "
-        "do not, and are not safe to use. The paper is Fung, Tamaki, Qi, Lo and Ma, “Security proof of quantum key "
-        "distribution with detection efficiency mismatch”. The max ratio is the largest factor by which one detector "
-        "is more efficient than the other, in any mode."
+        "the estimates do not, and are not safe to use. The paper is Fung, Tamaki, Qi, Lo and Ma, “Security proof of "
+        "quantum key distribution with detection efficiency mismatch”. The max ratio is the largest factor by which "
+        "one detector is more efficient than the other, in any mode."
     )
     return Content(text, tables=[rate_table(result)])
 
@@ -118,18 +112,17 @@ def _whole_gate(result: Result) -> Content | None:
         "the attack is the best mixture of delays on the measured efficiencies. Dark counts raise a real link's QBER "
         "with its loss, which “detcal link --whole-gate” allows for."
     )
-    faked = (
-        [] if study.faked_state_qber is None or result.whole_gate else [of_gates.faked_states(study.faked_state_qber)]
-    )
+    qber = None if result.whole_gate else study.faked_state_qber
+    faked = [] if qber is None else [of_gates.faked_states(qber)]
     draw = partial(_rate_plots.against_loss, study.against_loss(end, rates), result)
     return Content(text, draw=draw, caption=caption, items=faked)
 
 
-def _spectrum(result: Result) -> Content:
+def _spectrum(result: Result) -> Content | None:
     ratios, interval = result.estimate.mismatch.ratios, result.bound.interval if result.bound else None
     if ratios is None:
         reason = result.estimate.mismatch.zero_rate
-        return Content("Not determined." + (f" {reason.message}" if reason and reason.code == "singular" else ""))
+        return Content(reason.message) if reason and reason.code == "singular" else None
     text = f"Over all superpositions, the estimated ratio runs from {ratios[0]:.5g} to {ratios[-1]:.5g}."
     if interval is None:
         text += " No interval is certified, and noise alone may have caused this spread."
@@ -138,10 +131,10 @@ def _spectrum(result: Result) -> Content:
     return Content(text, draw=partial(_rate_plots.spectrum, result))
 
 
-def _best_mode(result: Result) -> Content:
+def _best_mode(result: Result) -> Content | None:
     ratios = result.estimate.mismatch.ratios
     if result.best_mode is None:
-        return Content("Not determined.")
+        return None
     text = "By the estimate, one detector is insensitive to this mode."
     if ratios is not None:
         first = ratios[-1] * ratios[0] >= 1
@@ -174,16 +167,13 @@ def _budget(result: Result) -> Content | None:
         "Each source's share of the margin between the fitted and the certified max ratio, and the bits per detection "
         "that removing it alone would gain."
     )
-    return Content(text, tables=[[["source", "share", "cost in bits"], *rows]])
+    return Content(text, tables=[[["source", "share", "cost in bits"], *rows]]) if rows else None
 
 
 def _tolerances(result: Result) -> Content | None:
-    if (
-        result.bound is None
-        or result.pair is None
-        or result.whole_gate
-        or not (typical := typical_rates(result.bound, result.options))
-    ):
+    if result.bound is None or result.pair is None or result.whole_gate:
+        return None
+    if not (typical := typical_rates(result.bound, result.options)):
         return None
     unit = result.pair[0].modes.units
     rows = [

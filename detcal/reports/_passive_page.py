@@ -6,30 +6,38 @@ from functools import partial
 
 import numpy as np
 
-from detcal.advice import WORTHWHILE, mended_rates
+from detcal.advice import WORTHWHILE, Choice, mended_rates, restoring_window
 from detcal.output import down, rate_text
-from detcal.results import PassiveResult, Study, bias_table
+from detcal.results import BIASES, PassiveResult, Study, bias_table
 from keyrate.asymptotic import binary_entropy
 from keyrate.receiver import PLACES
 
-from ._common_panels import add_studies, advice_panel, mode_panel
+from ._advice_panels import advice_panel
+from ._mode_panels import add_efficiencies
 from ._panels import Content, Page
 from ._rate_plots import passive_against_qber
+from ._study_panels import add_studies
 
 _QBERS = 0.115 * np.linspace(0, 1, 13) ** 1.4
 
 
-def add_panels(page: Page, result: PassiveResult, studies: Sequence[Study]) -> None:
-    page.add("Limits and advice", partial(advice_panel, result))
-    page.add(*mode_panel(result))
+def add_panels(page: Page, result: PassiveResult, studies: Sequence[Study], _forecasts: Sequence[Choice]) -> None:
+    add_studies(page, result, studies)
+    page.add("Limits and advice", partial(advice_panel, result), shown=True)
+    names, window = result.detectors, restoring_window(result)
+    titles = " / ".join(names[:2]), " / ".join(names[2:]), "Z / X"
+    ratios = [(title, *sides) for title, sides in zip(titles, BIASES.values(), strict=True)]
+    compared = "Below, each over the mean of all", lambda values: values / values.mean(axis=0)
+    add_efficiencies(page, result, ratios, compared, window.modes if window else None)
     page.add("How far Eve can bias the receiver", partial(_biases, result))
     page.add("Which detector to fix first", partial(_detectors, result))
-    add_studies(page, studies)
-    page.add("Assumptions", lambda: Content(items=result.assumptions))
     page.add("Rate against QBER", partial(_against_qber, result))
+    page.add("Assumptions", lambda: Content(items=result.assumptions))
 
 
-def _biases(result: PassiveResult) -> Content:
+def _biases(result: PassiveResult) -> Content | None:
+    if not any(ends for each in result.biases.values() for ends in each.values()):
+        return None
     text = (
         "The range of each ratio over all superpositions of the modes in use. The rate allows for more than the fit "
         "shows: for its uncertainty, and for any mode in which each detector keeps its least share."

@@ -14,13 +14,9 @@ _BROWSERS = (
     r"C:\Program Files (x86)\Microsoft\Edge\Application\msedge.exe",
 )  # fmt: skip
 QUIET = (
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-)
+    "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
+    "--disable-component-update", "--disable-sync",
+)  # fmt: skip
 
 
 def find_browser() -> str:
@@ -37,7 +33,8 @@ def find_browser() -> str:
 def print_to_pdf(html: bytes, browser: str) -> bytes:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         page, target = Path(folder, "page.html"), Path(folder, "page.pdf")
-        page.write_bytes(html)
+        # An older browser ignores the style that unfolds the details in print.
+        page.write_bytes(html.replace(b"<details", b"<details open"))
         command = [browser, "--headless", *QUIET, f"--user-data-dir={folder}/profile", "--no-pdf-header-footer"]
         if hasattr(os, "geteuid") and os.geteuid() == 0:
             command.append("--no-sandbox")  # Chromium does not start as root otherwise.

@@ -43,5 +43,7 @@ def provenance(calibration: Calibration, detector: Detector | None, options: Map
 
 
 def _shown(value: Any) -> str:
-    text = "not recorded" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+    if value is None:
+        return "not recorded"
+    text = f"{value:.12g}" if isinstance(value, float) else str(value)
     return text if len(text) <= 4000 else f"{text[:4000]} … ({len(text):,} characters in the calibration file)"

@@ -7,78 +7,14 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from detcal.advice import Shutter
 from detcal.output import METHOD_NAMES
 from detcal.results import Result
 from keyrate import Sweep
-from reconstruct import DetectorCalibration
-from reconstruct.bounds import timing_curve
 
-from ._canvas import (
-    BLUE,
-    GREEN,
-    GREY,
-    METHOD_STYLES,
-    ORANGE,
-    PURPLE,
-    SKY,
-    VERMILION,
-    axis_label,
-    grid,
-    legend,
-    log_axis,
-    mode_ticks,
-    named,
-    no_labels,
-    short,
-)
+from ._canvas import BLUE, GREY, METHOD_STYLES, ORANGE, SKY, VERMILION, grid, legend, log_axis, mode_ticks, named
 from ._matrix_plots import mode_shape, pulse_field
-from ._scan_plots import efficiency_label, points
-
-
-def curves(detectors: Sequence[DetectorCalibration], marked: np.ndarray, label: str) -> Figure:
-    figure, (top, bottom) = grid(3.6, rows=2, heights=[1.7, 1], row_gap=0.15)
-    modes, styles = detectors[0].modes, list(zip((BLUE, ORANGE, GREEN, PURPLE), "os^v", strict=True))
-    scans = [curve for detector in detectors if (curve := timing_curve(detector, modes.units or "")) is not None]
-    if len(scans) < len(detectors):
-        axis = np.arange(len(modes)) if modes.center is None else modes.center
-        scans = [
-            np.array([axis, d.response.diagonal().real, d.response_error.diagonal().real])[:, np.argsort(axis)]
-            for d in detectors
-        ]
-    for detector, scan, (color, marker) in zip(detectors, scans, styles, strict=False):
-        points(top, *scan, color=color, marker=marker, **named(short(detector.name, 72 // len(detectors))))
-    axis = scans[0][0]
-    values, errors = (
-        np.array([np.interp(axis, scan[0], scan[row], left=np.nan, right=np.nan) for scan in scans]) for row in (1, 2)
-    )
-    clear = (values > 3 * errors).all(axis=0)
-    values = values[:, clear]
-    ratios = values[:1] / values[1] if len(detectors) == 2 else values / values.mean(axis=0)
-    for ratio, (color, marker) in zip(ratios, styles if len(ratios) > 1 else [("black", "o")], strict=True):
-        points(bottom, axis[clear], ratio, color=color, marker=marker)
-    _ratio_axis(bottom, ratios.ravel())
-    if modes.center is None:
-        mode_ticks(bottom.xaxis, modes.names)
-        top.set(xlim=(-0.5, len(modes) - 0.5), xticks=bottom.get_xticks())
-    else:
-        span = modes.center[marked].min(), modes.center[marked].max()
-        top.axvspan(*span, color="#ececec", zorder=0, **named(label))
-        bottom.axvspan(*span, color="#ececec", zorder=0)
-    top.set(ylabel=efficiency_label(detectors[0]))
-    no_labels(top.xaxis)
-    bottom.set(
-        xlabel="mode" if modes.center is None else axis_label(detectors[0].scan.domain, modes), xlim=top.get_xlim()
-    )
-    legend(figure, top)
-    return figure
-
-
-def _ratio_axis(axes: Axes, shown: np.ndarray) -> None:
-    low, high = min(1.0, *shown, 1.0), max(1.0, *shown, 1.0)
-    margin = max((high / low) ** 0.08, 1.001)
-    axes.axhline(1, color=GREY, linewidth=0.6)
-    axes.set(yscale="log", ylim=(low / margin, high * margin), ylabel="ratio")
-    log_axis(axes.yaxis, low, high)
+from ._scan_plots import points, ratio_axis
 
 
 def spectrum(result: Result) -> Figure:
@@ -88,7 +24,7 @@ def spectrum(result: Result) -> Figure:
     points(axes, np.arange(len(ratios)) + 1, ratios, **named("estimate"))
     if interval is not None:
         axes.axhspan(*interval, color=SKY, alpha=0.25, linewidth=0, **named("certified interval"))
-    _ratio_axis(axes, np.array([*ratios, *(interval or ())]))
+    ratio_axis(axes, np.array([*ratios, *(interval or ())]))
     axes.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True, min_n_ticks=1))
     axes.set(xlabel="joint eigenmode of the pair", xlim=(0.5, len(ratios) + 0.5))
     legend(figure, axes)
@@ -104,7 +40,7 @@ def best_mode(result: Result) -> Figure:
     if modes.pulse_fwhm is not None:
         axis, field = pulse_field(modes, used, result.best_mode)
     lit = np.abs(field) > 0.1 * np.abs(field).max()
-    size = 2 if modes.pulse_fwhm else 6 if len(used) < 20 else 3
+    size = 6 if len(axis) < 20 else 2.5
     points(right, axis[lit], np.degrees(np.angle(field[lit])), color=VERMILION, markersize=size)
     if modes.center is None:
         mode_ticks(right.xaxis, [modes.names[index] for index in used])
@@ -142,6 +78,20 @@ def passive_against_qber(qbers: np.ndarray, certified: np.ndarray, ideal: np.nda
     axes.axvline(100 * here, color=GREY, linewidth=0.8)
     axes.set(xlabel="QBER, equal in both bases (%)", ylabel="bits per sifted Z detection")
     axes.set(xlim=(0, 100 * qbers[-1]), ylim=(0, 1.02))
+    legend(figure, axes)
+    return figure
+
+
+def against_width(tried: Sequence[Shutter], advised: Shutter, ideal: float, least: float, unit: str) -> Figure:
+    figure, (axes,) = grid(2.6)
+    widths, rates = [each.width for each in tried], [each.rated.key_rate for each in tried]
+    axes.axhline(ideal, linestyle="--", color=GREY, **named("equal detectors"))
+    axes.plot(widths, rates, "o-", color=BLUE, markersize=4, **named("certified"))
+    axes.plot([advised.width], [advised.rated.key_rate], "o", color=VERMILION, markersize=8, **named("advised"))
+    if least:
+        axes.axvspan(0, least, color="#ececec", zorder=0, **named("under three pulse widths"))
+    axes.set(xlabel=f"{'shutter' if least else 'window'} width ({unit})")
+    axes.set(ylabel="bits per sifted detection", xlim=(0, 1.05 * widths[-1]), ylim=(0, 1.1 * ideal))
     legend(figure, axes)
     return figure
 

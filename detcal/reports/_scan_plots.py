@@ -1,37 +1,52 @@
-"""Figures of one detector's measurements beside their fits."""
+"""Figures of measurements: beside their fits, and beside other detectors'."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from characterize import Modes
 from characterize.fits import Fringe
-from detcal.results import key_numbers
+from detcal.results import MeasuredGates, key_numbers
 from reconstruct import DetectorCalibration
+from reconstruct.bounds import timing_curve
 
 from ._canvas import (
     BLUE,
     GREEN,
     GREY,
     ORANGE,
+    PURPLE,
     VERMILION,
-    axis_label,
     colour_bar,
     fixed_ticks,
     grid,
     legend,
+    log_axis,
+    mode_ticks,
     named,
     no_labels,
     short,
 )
 
 _MAX_POINTS, _MAX_DRAWN = 1200, 50_000
+_AXIS_WORDS = {"time": "delay", "frequency": "frequency", "space": "position", "polarization": "angle"}
 TABLE_NAMES = {
     "timing_scan": "timing scan, rows on a mode", "superposition": "superpositions", "probes": "probes",
     "pulse_train": "whole timing scan (pulse train)", "dark": "dark run",
 }  # fmt: skip
+
+
+def label_outer(axes: Axes, index: int, columns: int, count: int, across: str, upward: str) -> None:
+    """Of ``count`` plots in a grid, only the lowest and the leftmost get axis labels."""
+    axes.set(xlabel=across if index + columns >= count else "", ylabel="" if index % columns else upward)
+
+
+def axis_label(domain: str, modes: Modes) -> str:
+    word = "wavelength" if domain == "frequency" and (modes.units or "").endswith("m") else _AXIS_WORDS[domain]
+    return f"{word} ({modes.units})"
 
 
 def efficiency_label(detector: DetectorCalibration) -> str:
@@ -42,7 +57,8 @@ def efficiency_label(detector: DetectorCalibration) -> str:
 def points(axes: Axes, x: np.ndarray, y: np.ndarray, error: np.ndarray | None = None, **style: object) -> None:
     """Dots with error bars. Thousands are drawn as an image, which keeps the page small."""
     dense = len(x) > _MAX_POINTS
-    options: dict = {"color": "black", "marker": "o", "markersize": 1.0 if dense else 2.2 if len(x) > 150 else 3.2}
+    size = 2.2 if len(x) > 150 else 3.2
+    options: dict = {"color": "black", "marker": "o", "markersize": 1.0 if dense else size}
     options |= {"linestyle": "none", "markeredgewidth": 0, "rasterized": dense, "zorder": 3} | style
     if len(x) > _MAX_DRAWN:
         # Of the dots that share a pixel, one shows as much as all.
@@ -69,13 +85,8 @@ def timing(detector: DetectorCalibration) -> Figure:
     if (gate := fits.gate) is not None and gate.center is not None:
         first, last = gate.fitted_range or (delays.min(), delays.max())
         smooth, fitted = np.linspace(first, last, 400), (first <= delays) & (delays <= last)
-        top.plot(
-            smooth,
-            detector.scale * gate(smooth),
-            "--",
-            color=ORANGE,
-            **named(f"{gate.shape.replace('_', '-')} gate, blurred"),
-        )
+        shape = named(f"{gate.shape.replace('_', '-')} gate, blurred")
+        top.plot(smooth, detector.scale * gate(smooth), "--", color=ORANGE, **shape)
         residuals = fits.counts("timing_scan").deviance_residuals(gate(delays))
         points(bottom, delays[fitted], residuals[fitted], color=ORANGE, marker="s")
         if peak := key_numbers(detector)["gate_peak"]:
@@ -92,6 +103,78 @@ def timing(detector: DetectorCalibration) -> Figure:
     return figure
 
 
+def first_over_second(values: np.ndarray) -> np.ndarray:
+    return values[:1] / values[1]
+
+
+def gate_curves(gates: MeasuredGates, pair: Sequence[DetectorCalibration], in_use: np.ndarray) -> Figure:
+    figure = curves(pair, in_use, "modes in use", first_over_second, gates.span)
+    for axes in figure.axes:
+        for delay in gates.span or ():
+            axes.axvline(delay, color=GREY, linewidth=0.9, linestyle=":")
+    if gates.shifts and gates.max_ratio != 1:
+        delay, ratio, _ = max(gates.shifts, key=lambda shift: shift.bits)
+        label = f"{gates.max_ratio:#.3g}" if ratio > 1 else f"1 / {gates.max_ratio:#.3g}"
+        figure.axes[1].plot(delay, ratio, "D", color=VERMILION, markersize=5, zorder=4)
+        figure.axes[1].annotate(label, (delay, ratio), (6, 4), textcoords="offset points", color=VERMILION)
+    return figure
+
+
+def curves(
+    detectors: Sequence[DetectorCalibration],
+    marked: np.ndarray,
+    label: str,
+    compare: Callable[[np.ndarray], np.ndarray],
+    span: tuple[float, float] | None = None,
+) -> Figure:
+    """The efficiencies, and below them the ratios that ``compare`` makes of them: grey outside the ``span``."""
+    figure, (top, bottom) = grid(3.2, rows=2, heights=[1.3, 1], row_gap=0.15)
+    modes, styles = detectors[0].modes, list(zip((BLUE, ORANGE, GREEN, PURPLE), "os^v", strict=True))
+    scans = [curve for detector in detectors if (curve := timing_curve(detector, modes.units or "")) is not None]
+    if len(scans) < len(detectors):
+        axis = np.arange(len(modes)) if modes.center is None else modes.center
+        scans = [
+            np.array([axis, d.response.diagonal().real, d.response_error.diagonal().real])[:, np.argsort(axis)]
+            for d in detectors
+        ]
+    for detector, scan, (color, marker) in zip(detectors, scans, styles, strict=False):
+        points(top, *scan, color=color, marker=marker, **named(short(detector.name, 72 // len(detectors))))
+    axis = scans[0][0]
+    values, errors = (
+        np.array([np.interp(axis, scan[0], scan[row], left=np.nan, right=np.nan) for scan in scans]) for row in (1, 2)
+    )
+    clear = (values > 3 * errors).all(axis=0)
+    axis, ratios = axis[clear], compare(values[:, clear])
+    first, last = span or (-np.inf, np.inf)
+    inside = (first <= axis) & (axis <= last)
+    for ratio, (color, marker) in zip(ratios, styles if len(ratios) > 1 else [("black", "o")], strict=True):
+        points(bottom, axis[inside], ratio[inside], color=color, marker=marker)
+        points(bottom, axis[~inside], ratio[~inside], color="#b0b0b0")
+    ratio_axis(bottom, ratios.ravel())
+    if modes.center is None:
+        mode_ticks(bottom.xaxis, modes.names)
+        top.set(xlim=(-0.5, len(modes) - 0.5), xticks=bottom.get_xticks())
+    else:
+        band = modes.center[marked].min(), modes.center[marked].max()
+        top.axvspan(*band, color="#ececec", zorder=0, **named(label))
+        bottom.axvspan(*band, color="#ececec", zorder=0)
+    top.set(ylabel=efficiency_label(detectors[0]))
+    no_labels(top.xaxis)
+    bottom.set(
+        xlabel="mode" if modes.center is None else axis_label(detectors[0].scan.domain, modes), xlim=top.get_xlim()
+    )
+    legend(figure, top)
+    return figure
+
+
+def ratio_axis(axes: Axes, shown: np.ndarray) -> None:
+    low, high = min(1.0, *shown, 1.0), max(1.0, *shown, 1.0)
+    margin = max((high / low) ** 0.08, 1.001)
+    axes.axhline(1, color=GREY, linewidth=0.6)
+    axes.set(yscale="log", ylim=(low / margin, high * margin), ylabel="ratio")
+    log_axis(axes.yaxis, low, high)
+
+
 def fringes(detector: DetectorCalibration, chosen: Sequence[Fringe]) -> Figure:
     columns = min(len(chosen), 3)
     rows = -(-len(chosen) // columns)
@@ -100,32 +183,19 @@ def fringes(detector: DetectorCalibration, chosen: Sequence[Fringe]) -> Figure:
     values, errors = detector.fits.efficiencies("superposition")
     smooth, matrix = np.linspace(0, 2 * np.pi, 73), detector.response
     for index, (each, fringe) in enumerate(zip(axes, chosen, strict=False)):
-        j, k, first = fringe.first, fringe.second, index == 0
+        j, k, own_rows = fringe.first, fringe.second, fringe.rows
         length = 1 + detector.modes.overlap[j, k] * np.cos(smooth)
-        seen = (
-            np.degrees(phases[fringe.rows]) % 360,
-            detector.scale * values[fringe.rows],
-            detector.scale * errors[fringe.rows],
-        )
-        points(each, *seen, **(named("measured") if first else {}))
+        seen = np.degrees(phases[own_rows]) % 360, detector.scale * values[own_rows], detector.scale * errors[own_rows]
+        points(each, *seen, **named("measured"))
         fitted = ((matrix[j, j] + matrix[k, k]).real / 2 + (np.exp(1j * smooth) * matrix[j, k]).real) / length
-        each.plot(np.degrees(smooth), fitted, color=BLUE, **(named("from the whole matrix") if first else {}))
+        each.plot(np.degrees(smooth), fitted, color=BLUE, **named("from the whole matrix"))
         own = np.full(len(smooth), np.nan)
         if fringe.offset and fringe.visibility and fringe.phase:
             own = fringe.offset.value * (1 + fringe.visibility.value * np.cos(smooth + fringe.phase.value)) / length
-        each.plot(
-            np.degrees(smooth),
-            detector.scale * own,
-            "--",
-            color=ORANGE,
-            **(named("this fringe alone") if first else {}),
-        )
-        each.set(title=f"modes {j} and {k}" + " (no fit)" * bool(fringe.problem))
+        each.plot(np.degrees(smooth), detector.scale * own, "--", color=ORANGE, **named("this fringe alone"))
+        each.set(title=f"modes {j} and {k}{' (no fit)' if fringe.problem else ''}")
         fixed_ticks(each.xaxis, [0, 180, 360])
-        each.set(
-            xlabel="phase (°)" * (index + columns >= len(chosen)),
-            ylabel=efficiency_label(detector) * (not index % columns),
-        )
+        label_outer(each, index, columns, len(chosen), "phase (°)", efficiency_label(detector))
     for each in axes[len(chosen) :]:
         each.remove()
     legend(figure, axes[0])
@@ -139,22 +209,10 @@ def poincare(detector: DetectorCalibration) -> Figure:
     matrix = detector.efficiency
     fitted = matrix.trace().real / 2 + (matrix[0, 0] - matrix[1, 1]).real / 2 * np.cos(upward) * np.cos(around)
     fitted += matrix[0, 1].real * np.cos(upward) * np.sin(around) - matrix[0, 1].imag * np.sin(upward)
-    image = axes.imshow(
-        fitted,
-        extent=(-181.5, 181.5, -91.5, 91.5),
-        origin="lower",
-        aspect="auto",
-        cmap="cividis",
-        interpolation="bilinear",
-    )
+    extent = -181.5, 181.5, -91.5, 91.5
+    image = axes.imshow(fitted, extent=extent, origin="lower", aspect="auto", cmap="cividis", interpolation="bilinear")
     colour_bar(figure, (0.845, 0.15, 0.018, 0.76), image, f"fitted {efficiency_label(detector)}")
-    dots: dict = {
-        "linestyle": "none",
-        "markerfacecolor": "white",
-        "markeredgecolor": "black",
-        "markeredgewidth": 0.5,
-        "clip_on": False,
-    }
+    dots: dict = {"linestyle": "none", "mfc": "white", "mec": "black", "mew": 0.5, "clip_on": False}
     if (table := detector.record.tables.get("probes")) is not None:
         probed = np.unique(np.round(_on_sphere(table["amplitudes"]), 1), axis=1)
         axes.plot(
@@ -191,14 +249,8 @@ def residuals(detector: DetectorCalibration) -> Figure:
         if test.table in styles:
             color, marker = styles[test.table]
             ordered = test.residuals[np.argsort(test.rows)]
-            points(
-                axes,
-                start + np.arange(len(ordered)),
-                ordered,
-                color=color,
-                marker=marker,
-                **named(TABLE_NAMES[test.table]),
-            )
+            rows = start + np.arange(len(ordered))
+            points(axes, rows, ordered, color=color, marker=marker, **named(TABLE_NAMES[test.table]))
             start += len(ordered)
     axes.set(xlabel="rows, table after table", ylabel="residual (σ)")
     legend(figure, axes)

@@ -134,8 +134,8 @@ def only_panel(page: str, title: str | None) -> str:
     """The page with its own style, and nothing in its body but that panel."""
     if title is None:
         return page[: page.index("<section>")]
-    (panel,) = re.findall(rf"<section>\s*<h2>{re.escape(title)}</h2>.*?</section>", page, re.DOTALL)
-    return page[: page.index("<body")] + panel
+    (panel,) = re.findall(rf"<summary><h2>{re.escape(title)}</h2>.*?</section>", page, re.DOTALL)
+    return f"{page[: page.index('<body')]}<section><details open>{panel}"
 
 
 def cut_panels(folder: Path) -> None:
@@ -147,8 +147,9 @@ def cut_panels(folder: Path) -> None:
         subprocess.run([sys.executable, "-m", "detcal", *command.split()], cwd=folder, check=True)
     flags = "--headless --disable-gpu --disable-background-networking --hide-scrollbars"
     # Chromium refuses to start as root unless its sandbox is off.
-    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    size = "--shutter-size=864,1400 --force-device-scale-factor=1.25"
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags += " --no-sandbox"
+    size = "--window-size=864,1400 --force-device-scale-factor=1.25"
     for name, (report, title) in PANELS.items():
         page, picture = folder / f"{name}.html", HERE / f"{name}.png"
         page.write_text(only_panel((folder / report).read_text("utf-8"), title), "utf-8")

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from detcal.templates import render
+from detcal_findings import of_bounds
 from tests.detcal.conftest import PAIR, TIMING
 
 FAILED = ">fail</td>"
@@ -27,15 +29,35 @@ def test_a_whole_gate_report_shows_only_what_bears_on_that_rate(cli):
     methods = receiver[receiver.index("Comparison of methods") :].split("</section>")[0]
     rates = re.findall(r">([\d.]+)</td>", methods)
     assert rates[0] == rate and all(float(each) >= float(rate) for each in rates)
-    conditions = re.findall(r"<span>(.*?)</span>", receiver)
-    assert len(conditions) == 3 and conditions[-1].startswith("and if double clicks")
+    conditions = re.findall(r"<summary>(.*?)</summary><p>", receiver.split("</header>")[0])
+    assert len(conditions) == 4 and conditions[-1].startswith("double clicks")
 
 
-def test_a_scan_of_delays_alone_leads_with_its_gates(cli):
+def test_a_scan_of_delays_alone_gives_its_answer_then_its_gates_and_no_empty_panel(cli):
     cli("run", TIMING, "--qber", 0.02, "--out", "out")
+    receiver, detector = page("index"), page("D0")
+    assert receiver.index("diagonal_only") < receiver.index("time-shift attack") < receiver.index("route to a key")
+    assert "gate centre" in receiver and "Not determined" not in receiver and "unbounded" not in receiver
+    assert FAILED in detector and not re.search("<h2>(Fringes|Eigenvalues|Coherence test|Uncertainty)", detector)
+
+
+def test_a_delay_scan_says_which_ratio_matters_and_warns_once(cli):
+    scan = PAIR.with_name("simulated-delay-scan.csv")
+    cli("run", scan, "--gates", 1e6, "--mu", 0.1, "--pulse-fwhm", "50ps", "--qber", 0.02, "--out", "out")
     receiver = page("index")
-    assert receiver.index("gate centre") < receiver.index("time-shift attack") < receiver.index("diagonal_only")
-    assert "Not determined" not in receiver and "unbounded" not in receiver and FAILED in page("D0")
+    (named,), (warned,) = (
+        re.findall(r"ratio of up to (\S+)\.", receiver),
+        re.findall(r"there reaches (.*? ps)", receiver),
+    )
+    assert f"The ratio that matters is this {named}:" in receiver and f"{warned}, is the worst single row" in receiver
+    assert receiver.count("No dark run. Dark counts hide") == 1
+
+
+def test_one_kind_of_warning_is_one_item_and_keeps_each_detectors_figures():
+    found = [of_bounds.about(name, of_bounds.wander_beyond_limit(size)) for name, size in (("A", 0.01), ("B", 0.03))]
+    text = render("datasheet_result.html", table=[["head"]], warnings=[*found, of_bounds.no_pulse_width()])
+    shown, folded = text.split("<summary>Likewise B</summary>")
+    assert "Warnings (2)" in shown and found[0] in shown and found[1] in folded
 
 
 def test_a_check_that_an_assumption_replaces_is_not_shown_as_failed(cli):

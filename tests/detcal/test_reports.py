@@ -9,6 +9,7 @@ from characterize import DetectorModel, InputError, Modes, simulate
 from detcal import output
 from detcal.advice import advise
 from detcal.reports import QUIET, find_browser
+from detcal.results import merged
 from reconstruct import calibrate
 from tests import bench
 from tests.detcal.conftest import CALIBRATION, SMALL, TIMING, strict
@@ -30,13 +31,18 @@ def browser():
 
 
 def visit(browser, path):
-    """The loaded page, once it has made no request and logged no error, and nothing on it is cut off."""
+    """The page unfolded, once it has made no request, logged no error, cut nothing off, and printed all of itself."""
     page, events = browser.new_page(viewport={"width": 1100, "height": 800}), []
     page.on("request", lambda request: request.url.startswith(("data:", path.as_uri())) or events.append(request.url))
     for name in ("console", "pageerror", "dialog"):
         page.on(name, lambda event: events.append(str(event)))
     page.goto(path.as_uri())
     assert events == []
+    page.emulate_media(media="print")
+    printed = page.inner_text("body")
+    page.emulate_media(media="screen")
+    page.locator("details").evaluate_all("all => all.forEach(each => each.open = true)")
+    assert printed.split() == page.inner_text("body").split()
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth && !document.scripts.length")
     clipped = """[...document.querySelectorAll('figure svg text')].filter(text => {
         const a = text.getBoundingClientRect(), b = text.closest('svg').getBoundingClientRect();
@@ -47,9 +53,9 @@ def visit(browser, path):
 
 
 def test_a_report_shows_its_figures_and_the_numbers_of_the_result(browser, tmp_path):
-    detcal.run(SMALL, qber=0.02, out=tmp_path, link="gys")
+    warnings = detcal.run(SMALL, qber=0.02, out=tmp_path, link="gys").warnings
     result = strict((tmp_path / "result.json").read_text())
-    for name, figures in (("D0", 6), ("index", 5)):
+    for name, figures in (("D0", 6), ("index", 6)):
         page = visit(browser, tmp_path / f"{name}.html")
         drawn = page.locator("figure svg").evaluate_all(
             "all => all.map(svg => [svg.getBoundingClientRect().height, svg.querySelectorAll('path, use, "
@@ -60,9 +66,25 @@ def test_a_report_shows_its_figures_and_the_numbers_of_the_result(browser, tmp_p
     for block in (result["estimate"], result["certified"]):
         assert all(((rate - shown >= 0) & (rate - shown < 1e-4)).any() for rate in block["rates"].values())
         assert ((shown - block["max_ratio"] >= 0) & (shown - block["max_ratio"] < 1e-4)).any()
-    assert all(text in page.inner_text("body") for text in result["assumptions"] + result["warnings"])
+    body = page.inner_text("body")
+    assert list(warnings) == result["warnings"]
+    assert [text for text in result["assumptions"] + merged(warnings) if text not in body] == []
     page.click("text=D1 >> visible=true >> xpath=self::a")
     assert page.title() == "Calibration of D1"
+
+
+def test_the_first_screen_is_the_answer_and_the_details_are_folded(browser, tmp_path):
+    answer = detcal.run(SMALL, qber=0.02, out=tmp_path).answer
+    page = browser.new_page(viewport={"width": 1280, "height": 800})
+    page.goto((tmp_path / "index.html").as_uri())
+    box, shown = page.locator("header").bounding_box(), page.inner_text("body")
+    assert box["y"] + box["height"] < 800 and answer.headline in shown
+    assert page.locator("header .conditions summary").all_inner_texts() == [each.text for each in answer.conditions]
+    assert page.locator("section > details[open] h2").all_inner_texts() == ["The two matrices"]
+    first = answer.conditions[0]
+    assert first.reason not in shown
+    page.click(".conditions summary")
+    assert f"{first.reason} {first.remedy}" in page.inner_text("header")
 
 
 def renamed(names, **changes):
