@@ -77,7 +77,7 @@ def test_a_table_of_rounds_is_refused(tmp_path, rows, message):
 def test_whole_percentages_typed_as_errors_stand_in_the_headline(cli):
     Path("block.csv").write_text(f"{HEADER}\n3,640000,3,40000\n")
     lines = cli("keylength", "--interval", 1, 1, "--block", "block.csv", "--z-probability", 0.8)
-    assert "if the QBER is really so low" in lines.splitlines()[0] and "far below that of real links" in lines
+    assert "- the QBER is really so low" in lines.splitlines() and "far below that of real links" in lines
 
 
 def test_long_arrays_are_refused_before_they_are_read_as_rows(tmp_path):

@@ -81,7 +81,7 @@ def test_exact_input_the_whole_gate_and_four_detectors_have_the_conditions_too(c
     assert_conditions(cli("link", "--matrices", "a.npy", "b.npy", "--background", 1e-6))
     four = cli("keyrate", "--qber", 0.02, "--efficiencies", "0.1,0.1,0.1,0.1")
     assert_conditions(four, conditions.MULTIPLE_CLICKS)
-    assert_records(json.loads(cli("keyrate", "--qber", 0.02, "--efficiencies", "0.1,0.1,0.1,0.1", "--json")))
+    assert_records(cli("keyrate", "--qber", 0.02, "--efficiencies", "0.1,0.1,0.1,0.1", "--json"))
 
 
 def test_tables_of_rates_and_reports_have_them(cli):

@@ -122,7 +122,8 @@ def test_four_phases_name_a_free_running_detector_in_the_headline():
     for detectors, free in ((free_running(), True), (list(calibrated("measured").detectors.values()), False)):
         found = certify(detectors, LengthOptions(four_phase=True), finite=True)
         assert ("free_running" in codes(found.warnings)) == free
-        assert ("free-running A and B" in detcal.results.receivers.receiver_conditions(found)) == free
+        (gated,) = (each for each in found.conditions if each.code == "gated")
+        assert ("free-running A and B" in gated.text) == free
 
 
 def test_one_epsilon_serves_every_hold_off():

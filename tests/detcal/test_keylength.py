@@ -50,7 +50,7 @@ def test_an_earlier_block_a_link_and_the_menu_each_fix_the_weights(length):
     assert found[0]["epsilon"] == {"calibration": 0, "secret": 1e-10, "correct": 1e-15, "total": 1e-10 + 1e-15}
     assert 1 < found[0]["alpha"] < 2 and found[0]["zero_rate"] is None
     assert any("any attack" in text for text in found[0]["assumptions"])
-    assert "mean efficiency within 0.9" in length().splitlines()[0]
+    assert "mean efficiency within 0.9" in length()
 
 
 def test_the_block_cannot_tune_its_own_weights_unnoticed(length):

@@ -59,7 +59,8 @@ def test_the_reference_lengths(cli, shared, index):
 def test_the_headline_has_its_own_conditions(length):
     found = length("--four-phase", "--json")
     assert found["key_length"] > 0 and found["four_phase"] and found["epsilon"]["calibration"] == 0
-    assert all(word in found["condition"] for word in ("within 0.5", "secret", "no time window", "modulator", "gated"))
+    texts = {each["code"]: each["text"] for each in found["conditions"]}
+    assert texts.keys() >= {"secret_swaps", "every_click", "modulator", "gated"} and "within 0.5" in texts["losses"]
     assert not any(word in found["condition"] for word in ("shutter", "random bit", "afterpulses", "as stated"))
     assert 0 < length("--four-phase", "--backflash", 0.1, "--json")["key_length"] < 0.95 * found["key_length"]
 

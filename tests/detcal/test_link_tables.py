@@ -95,7 +95,7 @@ def test_noisy_gains_point_to_counts_which_give_a_rate_at_a_stated_epsilon():
     strict, loose = study(text), study(epsilon=1e-3)
     assert strict.link.measured == tuple(GainCounts(*row) for row in COUNTS)
     assert 0 < strict.key_rate < loose.key_rate
-    assert "epsilon = 0.001" in str(loose) and "epsilon = 1e-10" in " ".join(strict.assumptions)
+    assert "(epsilon 0.001)" in str(loose) and "epsilon = 1e-10" in " ".join(strict.assumptions)
 
 
 @pytest.mark.parametrize(

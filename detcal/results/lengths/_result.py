@@ -24,7 +24,6 @@ _DOUBTED = {
     "source_guessed": conditions.SINGLE_PHOTONS,
     "z_probability_guessed": conditions.EVEN_BASES,
     "few_errors": conditions.FEW_ERRORS,
-    "leak_below_limit": conditions.LITTLE_LEAK,
 }
 _REFUTED = {
     "tuned_on_same_counts": conditions.EARLIER_WEIGHTS,
@@ -83,6 +82,8 @@ class LengthResult(Answered):
     @property
     def conditions(self) -> tuple[Condition, ...]:
         codes, raised = [getattr(text, "code", "") for text in self.warnings], _DOUBTED | _REFUTED
+        if self.length:
+            raised["leak_below_limit"] = conditions.LITTLE_LEAK.at(f"{self.length.leaked_bits:,.6g} bits")
         own = [*(raised[code] for code in codes if code in raised), *of_block(self.block.intensity is not None)]
         return tuple(dict.fromkeys([*self.certified.conditions, *own]))
 
