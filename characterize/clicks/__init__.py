@@ -5,7 +5,7 @@ Each kind of receiver is one module behind `ListKind`, and `_kinds.py` decides w
 
 from ._choices import Doubt, doubts
 from ._clicks import Clicks, fresh_bits, seeded_bits
-from ._counting import Sifter, Tally
+from ._counting import BlockCounts, Sifter
 from ._kind import ListKind
 from ._kinds import LIST_KINDS, fields_of_kind, kind_of_fields
 from ._reading import ClickList
@@ -13,13 +13,13 @@ from ._sample import Sample
 
 __all__ = [
     "LIST_KINDS",
+    "BlockCounts",
     "ClickList",
     "Clicks",
     "Doubt",
     "ListKind",
     "Sample",
     "Sifter",
-    "Tally",
     "doubts",
     "fields_of_kind",
     "fresh_bits",

@@ -24,7 +24,7 @@ _INSIDE, _EARLY, _LATE = 0b1111, 1 << 4, 1 << 5
 
 
 @dataclass(frozen=True)
-class Tally:
+class BlockCounts:
     """``columns`` are those of a block, with an entry per intensity. The other numbers count events.
 
     Each event is ``held_off``, ``outside`` the time window, or ``kept``. ``multiple`` of those kept had several clicks.
@@ -89,14 +89,14 @@ class Sifter:
         self._sift(events[:-1], kept[:-1], followed)
         self._latest, self._latest_is_kept = events[-1:], bool(kept[-1])
 
-    def finish(self) -> Tally:
+    def finish(self) -> BlockCounts:
         if self._latest is not None:
             self._sift(self._latest, np.array([self._latest_is_kept]), np.array([True]))
             self._latest = None
         columns = {name: each.tolist() for name, each in self._columns.items()}
         if self._blank:
             del columns["z_errors"]
-        return Tally(columns, **self._events)
+        return BlockCounts(columns, **self._events)
 
     def _check(self, rows: _Events, steps: np.ndarray, place: Callable[[int], str]) -> None:
         """``steps[i]`` leads from row i to row i + 1, which ``place(i)`` names."""

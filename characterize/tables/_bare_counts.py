@@ -45,7 +45,7 @@ def sheet_along_rows(where: str, row_word: str, rows: Sequence[tuple[int, list[s
         return None
     require_size(where, width, len(curves))
     columns = [Column(name, cells[labelled:]) for name, cells in zip(names, curves, strict=True)]
-    notes = [
+    notes: list[str] = [
         Finding(f"skipped above the counts: {row_word} {listed([number for number, _ in rows[:first]])}", "skipped")
     ] * bool(first)
     notes.append(f"the bins run along {row_word} {listed([number for number, _ in rows[first:]])}")

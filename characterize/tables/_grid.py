@@ -74,7 +74,7 @@ def sheet_from_rows(where: str, row_word: str, rows: Iterable[Row], recipe: Reci
     ):
         return replace(turned, metadata=_parameters(comments), notes=turned.notes + passed_over())
     start, (header_number, headers) = _find_header(where, row_word, head, comments, recipe)
-    notes = []
+    notes: list[str] = []
     if titles := [number for number, cells in head[:start] if cells is not headers]:
         notes.append(Finding(f"skipped above the header: {row_word} {listed(titles)}", "skipped"))
     while headers and not headers[-1]:

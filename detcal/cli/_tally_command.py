@@ -51,8 +51,8 @@ def _say_tally(result: "TallyResult") -> None:
     counts, rules, kind = result.counts, result.rules, result.rules.kind
     z, x, clicks = (sum(counts.columns[name]) for name in ("z_detections", "x_detections", "all_clicks"))
     say(f"{z:,} Z and {x:,} X detections, from {clicks:,} clicks of {kind.called}.", "bold")
-    shown = {name: cells for name, cells in result.columns.items() if name != "probability"}
-    say_table([list(shown), *([f"{cell:,}" for cell in row] for row in zip(*shown.values(), strict=True))])
+    header = ["intensity", *(f"{mu:g}" for mu in result.probability)] if result.probability else ["photons", "1"]
+    say_table([header, *([name, *(f"{cell:,}" for cell in cells)] for name, cells in counts.columns.items())])
     rounds = [f"{counts.kept:,} kept ({counts.multiple:,} with several clicks)"]
     if rules.hold_off == "software":
         rounds.append(f"{counts.held_off:,} held off")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from characterize import InputError
-from characterize.clicks import ClickList, Sample, Sifter, Tally, doubts, fields_of_kind, fresh_bits, seeded_bits
+from characterize.clicks import BlockCounts, ClickList, Sample, Sifter, doubts, fields_of_kind, fresh_bits, seeded_bits
 from characterize.files import PathLike, noting_inputs, protect_inputs, require_file, write_atomically
 from characterize.tables import coded, listed, unknown_setting
 from detcal.options import TableOptions, TallyOptions, split_off
@@ -131,7 +131,7 @@ def _rules(asked: TallyOptions, source: ClickList) -> Rules:
     )
 
 
-def _findings(source: ClickList, rules: Rules, counts: Tally, intensities: list[float]) -> Iterator[Finding]:
+def _findings(source: ClickList, rules: Rules, counts: BlockCounts, intensities: list[float]) -> Iterator[Finding]:
     if rules.seeded:
         yield of_tallies.seeded()
     for where, unused, notes in source.remarks:

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from characterize.clicks import Tally
+from characterize.clicks import BlockCounts
 from detcal_findings import Finding
 
 from ._rules import Rules
@@ -21,7 +21,7 @@ class TallyResult:
     file : the block, if it was written.
     """
 
-    counts: Tally
+    counts: BlockCounts
     rules: Rules
     probability: Mapping[float, float]
     z_probability: float | None
