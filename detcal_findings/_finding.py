@@ -1,5 +1,6 @@
 """A finding: a code and its numbers, which is also the sentence that says so."""
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from typing import Any, ParamSpec
@@ -30,9 +31,14 @@ def finding(words: Callable[P, str]) -> Callable[P, Finding]:
     return report
 
 
-def fixed(code: str, text: str) -> Callable[[], Finding]:
-    """A finding without values. It is called like any other, and bound to the name that is its ``code``."""
-    return lambda: Finding(text, code)
+def fixed(text: str) -> Callable[[], Finding]:
+    """A finding without values, called like any other. Its code is the name that its module binds it to."""
+    module = sys._getframe(1).f_globals  # noqa: SLF001
+
+    def report() -> Finding:
+        return Finding(text, next(name for name, value in module.items() if value is report))
+
+    return report
 
 
 def joined(names: Sequence[str]) -> str:

@@ -142,13 +142,11 @@ def too_few_counts(weakest: str, needed: float, now: float, unit: str, coarse: b
 # Assumptions
 
 equal_background = fixed(
-    "equal_background",
     "Any background light was as strong in the dark run as in the scan. The bound allows for more only where a "
-    "timing scan ends on a flat floor.",
+    "timing scan ends on a flat floor."
 )
 orthonormal_probes = fixed(
-    "orthonormal_probes",
-    "No pulse width was given, so each probe is taken to light one mode and none of its neighbours.",
+    "No pulse width was given, so each probe is taken to light one mode and none of its neighbours."
 )
 
 
@@ -303,35 +301,28 @@ def stated_with_scan(text: str) -> str:
 # Warnings
 
 no_pulse_width = fixed(
-    "no_pulse_width",
     "No pulse width was given. Probes that are wider than the mode spacing blur the scan and hide mismatch, "
-    "and the rate can then be too high. State it as pulse_fwhm, or import with --pulse-fwhm.",
+    "and the rate can then be too high. State it as pulse_fwhm, or import with --pulse-fwhm."
 )
 drift_not_stated = fixed(
-    "drift_not_stated",
     "The detectors' rows lie in separate files, sheets or runs of rows, so they seem to have been measured in "
     "turn. A drift of the light between their sweeps changes the ratio unseen, and the rate can then be too high. "
     "Import with its limit, such as --tolerance drift=5%, or with drift=0 if they were counted at once or a "
-    "monitor corrects the light.",
+    "monitor corrects the light."
 )
 no_dark_run = fixed(
-    "no_dark_run",
     "No dark run. Dark counts hide mismatch, so the bound allows any dark rate up to the dimmest row, "
-    "or up to --max-dark.",
+    "or up to --max-dark."
 )
 unjustified_interpolation = fixed(
-    "unjustified_interpolation",
-    "Some modes have no row of their own, and without a pulse width nothing justifies interpolating.",
+    "Some modes have no row of their own, and without a pulse width nothing justifies interpolating."
 )
-estimate_unconverged = fixed(
-    "estimate_unconverged", "The constrained fit did not converge, so the estimate is unreliable."
-)
-peak_unused = fixed("peak_unused", "peak_efficiency is not used, because the scan is absolute.")
-nothing_assumed = fixed("nothing_assumed", "No coherence had to be assumed: measured ones always take precedence.")
+estimate_unconverged = fixed("The constrained fit did not converge, so the estimate is unreliable.")
+peak_unused = fixed("peak_efficiency is not used, because the scan is absolute.")
+nothing_assumed = fixed("No coherence had to be assumed: measured ones always take precedence.")
 short_timing_scan = fixed(
-    "short_timing_scan",
     "The timing scans do not reach past the modes in use on both sides, so nothing shows that the detectors "
-    "are insensitive there. Light outside the modes is outside the proof.",
+    "are insensitive there. Light outside the modes is outside the proof."
 )
 
 

@@ -8,13 +8,11 @@ _FIGURES = {"dead_time": "dead time", "afterpulse": "afterpulse probability"}
 
 
 histograms_not_corrected = fixed(
-    "histograms_not_corrected",
     "The datasheet is stored, but does not correct the counts: the bins of a histogram share their dead time. The "
-    "count rate times the dead time must be small, or the mismatch is distorted.",
+    "count rate times the dead time must be small, or the mismatch is distorted."
 )
 efficiencies_not_corrected = fixed(
-    "efficiencies_not_corrected",
-    "The datasheet is stored, but does not correct the efficiencies: they count as corrected already.",
+    "The datasheet is stored, but does not correct the efficiencies: they count as corrected already."
 )
 
 

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 from ._finding import finding, fixed
 
-outliers = fixed("outliers", "some rows lie far outside the scatter of the others")
-saturated = fixed("saturated", "rows that the result depends on clicked in every live gate, so they need less light")
-unconverged = fixed("unconverged", "the fit did not converge")
+outliers = fixed("some rows lie far outside the scatter of the others")
+saturated = fixed("rows that the result depends on clicked in every live gate, so they need less light")
+unconverged = fixed("the fit did not converge")
 no_redundancy = fixed(
-    "no_redundancy",
     "The settings leave no redundancy to test the matrix's fit. A wrong setting would go "
-    "unnoticed, and intensity fluctuation is judged by repeated rows, a timing scan or its stated limit.",
+    "unnoticed, and intensity fluctuation is judged by repeated rows, a timing scan or its stated limit."
 )
 
 

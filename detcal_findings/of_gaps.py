@@ -1,8 +1,14 @@
 """What the gaps between a detector's clicks show, and what they cannot."""
 
-from ._finding import finding
+from ._finding import finding, fixed
 
 _TEST_THE_LIGHT = "Repeat the run with steady light at half the rate: true afterpulsing stays the same."
+
+
+no_level = fixed("the gaps are too few, or too nearly equal, to show the rate at which the light alone causes clicks")
+recovery_hidden = fixed("an excess of clicks right after the dead time, such as afterpulses, hides the recovery")
+recovery_unseen = fixed("the recovery is too fast to be seen with this many clicks at this rate")
+no_decay = fixed("too few afterpulses stand out from the light to show their decay")
 
 
 def _time(seconds: float) -> str:
@@ -13,11 +19,6 @@ def _time(seconds: float) -> str:
 @finding
 def too_few_gaps(gaps: int) -> str:
     return f"there are only {gaps} gaps between clicks"
-
-
-@finding
-def no_level() -> str:
-    return "the gaps are too few, or too nearly equal, to show the rate at which the light alone causes clicks"
 
 
 @finding
@@ -33,21 +34,6 @@ def edge_unseen(shortest: float) -> str:
 @finding
 def edge_between_pulses(period: float) -> str:
     return f"the dead time ends before the next light pulse, {_time(period)} later; steady light would show it"
-
-
-@finding
-def recovery_hidden() -> str:
-    return "an excess of clicks right after the dead time, such as afterpulses, hides the recovery"
-
-
-@finding
-def recovery_unseen() -> str:
-    return "the recovery is too fast to be seen with this many clicks at this rate"
-
-
-@finding
-def no_decay() -> str:
-    return "too few afterpulses stand out from the light to show their decay"
 
 
 @finding

@@ -5,24 +5,18 @@ from collections.abc import Sequence
 from ._finding import finding, fixed
 
 one_photon_at_bob = fixed(
-    "one_photon_at_bob",
     "At most one photon reaches Bob in a gate. Bright pulses can use any tail of the gate, however dim, so this "
-    "rate does not hold against faked states.",
+    "rate does not hold against faked states."
 )
 gain_is_known = fixed(
-    "gain_is_known",
-    "In each basis, one photon sent by Alice is detected at least as often as the single-photon yield says.",
+    "In each basis, one photon sent by Alice is detected at least as often as the single-photon yield says."
 )
-blind_elsewhere = fixed(
-    "blind_elsewhere", "The detectors are taken as insensitive to all light outside the characterised modes."
-)
+blind_elsewhere = fixed("The detectors are taken as insensitive to all light outside the characterised modes.")
 gaps_between_modes = fixed(
-    "gaps_between_modes",
-    "The modes are too far apart for their pulses, so light between them is not bounded. Space them closer.",
+    "The modes are too far apart for their pulses, so light between them is not bounded. Space them closer."
 )
 lit_border = fixed(
-    "lit_border",
-    "The detectors still respond at the border of the scanned area. Scan further out, or give a --shutter.",
+    "The detectors still respond at the border of the scanned area. Scan further out, or give a --shutter."
 )
 
 

@@ -2,8 +2,8 @@
 
 from ._finding import finding, fixed
 
-nearly_singular = fixed("nearly_singular", "a matrix is too nearly singular")
-drifted = fixed("drifted", "Rates from the old calibration no longer hold. Find the cause, and use the new one.")
+nearly_singular = fixed("a matrix is too nearly singular")
+drifted = fixed("Rates from the old calibration no longer hold. Find the cause, and use the new one.")
 
 
 @finding

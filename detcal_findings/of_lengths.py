@@ -135,27 +135,22 @@ def memory(names: Sequence[str], shortest: float | None = None, late_known: bool
 # Assumptions
 
 memory_removed = fixed(
-    "memory_removed",
     "assume-no-memory: Eve does not use the detectors' dead time or afterpulses. Dropping the gates after a click "
-    "does not make that true.",
+    "does not make that true."
 )
-any_attack = fixed(
-    "any_attack", "Eve may use any attack, and send Bob any number of photons. Nobody has refereed the proof."
-)
+any_attack = fixed("Eve may use any attack, and send Bob any number of photons. Nobody has refereed the proof.")
 active_receiver = fixed(
-    "active_receiver",
     "Bob picks his basis at random, and gives a double click a random bit. His two detectors treat each photon "
     "independently, whatever the basis and the qubit, and are the same in use as when measured. Their dark "
-    "counts may be of any size.",
+    "counts may be of any size."
 )
-no_memory = fixed("no_memory", "The detectors have no memory: dead time, afterpulses and blinding are not covered.")
+no_memory = fixed("The detectors have no memory: dead time, afterpulses and blinding are not covered.")
 announcements = fixed(
-    "announcements", "Of a key round, only its number, bases and intensity are announced: no time tag, and no detector."
+    "Of a key round, only its number, bases and intensity are announced: no time tag, and no detector."
 )
 hash_family = fixed(
-    "hash_family",
     "Privacy amplification uses a full random Toeplitz matrix with a fresh seed, or another family in which two "
-    "keys collide with probability exactly 2^-length. If that is only an upper bound, keep one bit less.",
+    "keys collide with probability exactly 2^-length. If that is only an upper bound, keep one bit less."
 )
 
 
@@ -204,28 +199,22 @@ def efficiency_at_most(most: float, stated: bool) -> str:
 
 # Warnings
 
-z_probability_guessed = fixed(
-    "z_probability_guessed", "--z-probability was not given, so both bases are taken as equally likely."
-)
+z_probability_guessed = fixed("--z-probability was not given, so both bases are taken as equally likely.")
 tuned_on_same_counts = fixed(
-    "tuned_on_same_counts",
     "The weights were tuned on this block's counts, or nearly. Unless those were known beforehand, this length "
     "is a "
-    "forecast and not safe to use: leave out --tuned-on and --weights.",
+    "forecast and not safe to use: leave out --tuned-on and --weights."
 )
 source_guessed = fixed(
-    "source_guessed",
     "The block has no intensities, so Alice is taken to send single photons. With a laser this length is not safe. "
-    "State --source single_photon.",
+    "State --source single_photon."
 )
 seeded_bits = fixed(
-    "seeded_bits",
-    "The double clicks got their bits from a seed, so Eve may know them. For a real key, tally without one.",
+    "The double clicks got their bits from a seed, so Eve may know them. For a real key, tally without one."
 )
 software_window = fixed(
-    "software_window",
     "Clicks outside a time window were dropped in software, so Eve can choose which rounds count. Block that light "
-    "with a shutter, and tally the clicks without the column 'window'.",
+    "with a shutter, and tally the clicks without the column 'window'."
 )
 
 
@@ -278,9 +267,7 @@ def block_read(where: str, note: str) -> str:
 
 # Notes on a forecast
 
-forecast = fixed(
-    "forecast", "This is a forecast from the link's model. `detcal keylength` certifies a block that was counted."
-)
+forecast = fixed("This is a forecast from the link's model. `detcal keylength` certifies a block that was counted.")
 
 
 @finding

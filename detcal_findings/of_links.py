@@ -4,26 +4,20 @@ from collections.abc import Mapping, Sequence
 
 from ._finding import finding, fixed, joined
 
-measured_channel = fixed("measured_channel", "Gains and QBERs are as measured, and taken as exact.")
+measured_channel = fixed("Gains and QBERs are as measured, and taken as exact.")
 vacuum_errors_half = fixed(
-    "vacuum_errors_half", "Alice's bits are uniformly random, so half of the detections from vacuum pulses are errors."
+    "Alice's bits are uniformly random, so half of the detections from vacuum pulses are errors."
 )
-modelled_channel = fixed(
-    "modelled_channel", "Gains and QBERs come from a channel model without dead time or afterpulses: a forecast."
-)
-darks_unused = fixed(
-    "darks_unused", "The calibration has no dark probability per gate for both detectors, so it is not used."
-)
-detector_decoy_of_z = fixed("detector_decoy_of_z", "The X basis is assumed to give the same detector-decoy data as Z.")
+modelled_channel = fixed("Gains and QBERs come from a channel model without dead time or afterpulses: a forecast.")
+darks_unused = fixed("The calibration has no dark probability per gate for both detectors, so it is not used.")
+detector_decoy_of_z = fixed("The X basis is assumed to give the same detector-decoy data as Z.")
 memory_not_forecast = fixed(
-    "memory_not_forecast",
     "The forecast leaves out the detectors' dead time and afterpulses, so it is too high. It needs the clock rate "
-    "for them: give --clock-rate, or clock_rate in the link's file.",
+    "for them: give --clock-rate, or clock_rate in the link's file."
 )
 no_memory_known = fixed(
-    "no_memory_known",
     "No dead time or afterpulsing is recorded, so the forecast has none. The proof covers both, but they would "
-    "lower the counts and raise the QBER.",
+    "lower the counts and raise the QBER."
 )
 
 

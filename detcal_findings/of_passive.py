@@ -5,17 +5,14 @@ from collections.abc import Iterable, Sequence
 from ._finding import finding, fixed, joined
 
 passive_receiver = fixed(
-    "passive_receiver",
     "Bob's four detectors lie behind a splitter and ideal analysers. Each treats each photon independently, and "
-    "is the same in use as when measured. Only single clicks give key or tests.",
+    "is the same in use as when measured. Only single clicks give key or tests."
 )
 darks_left_to_eve = fixed(
-    "darks_left_to_eve",
-    "Dark counts are treated as under Eve's control. That requires that she could imitate them with light.",
+    "Dark counts are treated as under Eve's control. That requires that she could imitate them with light."
 )
 splitter_included = fixed(
-    "splitter_included",
-    "Each detector's efficiency includes the splitter, and is that for light which its analyser passes.",
+    "Each detector's efficiency includes the splitter, and is that for light which its analyser passes."
 )
 
 

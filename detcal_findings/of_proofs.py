@@ -3,44 +3,35 @@
 from ._finding import finding, fixed
 
 joint_hold_off = fixed(
-    "joint_hold_off",
     "Joint hold-off: every click switches all detectors off for the whole hold-off, from the end of its round. "
-    "That stops the avalanches, and does not only mask the outputs.",
+    "That stops the avalanches, and does not only mask the outputs."
 )
 software_hold_off = fixed(
-    "software_hold_off",
     "Software hold-off: a click is kept only if no detector clicked within the hold-off before it. Nothing about a "
     "kept click is announced until the detectors have been quiet for that long, and blocks end only then. "
-    "With `detcal tally`, it must also wait for the next click, or for the end of the list.",
+    "With `detcal tally`, it must also wait for the next click, or for the end of the list."
 )
 memory_of_rounds = fixed(
-    "memory_of_rounds",
     "The detectors' memory depends only on which of them fired in which round, not on the time within the round "
-    "or on the number of photons.",
+    "or on the number of photons."
 )
 no_veto = fixed(
-    "no_veto",
-    "A round is never discarded for a click made while its basis setting was applied, as with a software time window.",
+    "A round is never discarded for a click made while its basis setting was applied, as with a software time window."
 )
 secret_swaps = fixed(
-    "secret_swaps",
     "Bob draws his basis and the swap of his detectors afresh in each round, the swap with even odds, and keeps "
-    "the swap secret. A bright pulse that reads his modulator (a Trojan-horse attack) would break that.",
+    "the swap secret. A bright pulse that reads his modulator (a Trojan-horse attack) would break that."
 )
 every_click_counts = fixed(
-    "every_click_counts",
     "Every click while a setting is applied counts in that round, so there is no time window. Key and tests are "
-    "single clicks, and every double click is counted, sifted or not.",
+    "single clicks, and every double click is counted, sifted or not."
 )
 modulator = fixed(
-    "modulator",
     "The detectors are threshold detectors and are not blinded. The modulator gives the round's phase to all light "
     "that can cause a click in that round, with equal loss in all four settings. A filter and a polarizer block "
-    "the light that would get another phase.",
+    "the light that would get another phase."
 )
-half_efficiency = fixed(
-    "half_efficiency", "With Bob's own losses, the two detectors' mean efficiency is at most 1/2, for any light."
-)
+half_efficiency = fixed("With Bob's own losses, the two detectors' mean efficiency is at most 1/2, for any light.")
 
 
 @finding

@@ -6,20 +6,16 @@ from ._finding import finding, fixed
 
 # Zero rates
 
-unbounded_interval = fixed(
-    "unbounded_interval", "The ratio interval admits a mode that one detector cannot see. Bound both its ends."
-)
-both_zero = fixed("both_zero", "Both matrices are zero, so nothing is ever detected. Check the input.")
+unbounded_interval = fixed("The ratio interval admits a mode that one detector cannot see. Bound both its ends.")
+both_zero = fixed("Both matrices are zero, so nothing is ever detected. Check the input.")
 both_singular = fixed(
-    "both_singular",
     "Both fitted matrices are singular, and a fit cannot show that two null spaces are the same. Count for "
-    "longer, or narrow the --shutter.",
+    "longer, or narrow the --shutter."
 )
 inconsistent_tables = fixed(
-    "inconsistent_tables",
     "The count tables are inconsistent with the calibration: no attack on these detectors "
     "produces them. Check that columns are Bob's detectors in bit order, and calibrate again. With few "
-    "or no errors, counting noise alone can do this: then give --qber in place of tables.",
+    "or no errors, counting noise alone can do this: then give --qber in place of tables."
 )
 
 
@@ -57,27 +53,22 @@ def errors_too_high(
 
 # Assumptions
 
-asymptotic = fixed(
-    "asymptotic", "Rates are asymptotic: the limit of infinitely long blocks, with no finite-key correction."
-)
-single_photons = fixed("single_photons", "Alice sends single photons, and single photons reach Bob.")
-ideal_states = fixed("ideal_states", "Alice prepares ideal BB84 states, with both bit values equally likely.")
+asymptotic = fixed("Rates are asymptotic: the limit of infinitely long blocks, with no finite-key correction.")
+single_photons = fixed("Alice sends single photons, and single photons reach Bob.")
+ideal_states = fixed("Alice prepares ideal BB84 states, with both bit values equally likely.")
 active_receiver = fixed(
-    "active_receiver",
     "Bob chooses the basis actively and has two detectors, whose response depends on neither the basis "
-    "nor the qubit, and is the same in use as when it was measured.",
+    "nor the qubit, and is the same in use as when it was measured."
 )
-light_in_modes = fixed("light_in_modes", "All light that reaches the detectors lies in the characterised modes.")
+light_in_modes = fixed("All light that reaches the detectors lies in the characterised modes.")
 equal_darks = fixed(
-    "equal_darks",
     "Dark counts are equal in both detectors and count towards the QBER. Dead-time and blinding attacks are not "
-    "covered.",
+    "covered."
 )
 swapped_darks = fixed(
-    "swapped_darks",
-    "Dark counts and afterpulses count towards the QBER. The swaps spread them evenly over both bit values.",
+    "Dark counts and afterpulses count towards the QBER. The swaps spread them evenly over both bit values."
 )
-exact_ratios = fixed("exact_ratios", "The ratios are taken as given: no uncertainty of a calibration is allowed for.")
+exact_ratios = fixed("The ratios are taken as given: no uncertainty of a calibration is allowed for.")
 
 
 _METHODS = {

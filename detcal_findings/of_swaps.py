@@ -44,8 +44,7 @@ def hold_the_phase(first: float, last: float, unit: str) -> str:
 # Warnings
 
 efficiency_unchecked = fixed(
-    "efficiency_unchecked",
-    "A relative scan without peak_efficiency does not show the efficiency, so its limit could not be checked.",
+    "A relative scan without peak_efficiency does not show the efficiency, so its limit could not be checked."
 )
 
 

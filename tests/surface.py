@@ -90,6 +90,9 @@ def flags(app):
                 yield f"{line} required"
                 if not each.required:
                     yield line
+                # So does an argument that has come to take several files.
+                if each.nargs == -1:
+                    yield f"detcal {name} {spelling} takes 1 required"
 
 
 def keys(value, path):
