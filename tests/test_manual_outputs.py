@@ -56,4 +56,4 @@ def test_the_two_mode_examples_have_the_rates_in_their_table(row, first, second)
     np.save("E1.npy", second)
     page = (ROOT / "docs/efficiency-matrix.md").read_text()
     rate = re.search(rf"\| {re.escape(row)} \| \d \| ([\d.]+) \|", page)[1]
-    assert f"at least {rate}" in printed("$ detcal keyrate --matrices E0.npy E1.npy --qber 0.02")
+    assert printed("$ detcal keyrate --matrices E0.npy E1.npy --qber 0.02").startswith(rate)

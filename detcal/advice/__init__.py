@@ -4,28 +4,6 @@ from ._choices import Choice, choices, on_link
 from ._flags import flags_for
 from ._lengths import length_routes
 from ._passive import mended_rates, restoring_window
-from ._routes import WORTHWHILE, advise, dead_ends, limits, next_step, shared_conditions, with_routes
+from ._routes import WORTHWHILE, advise, dead_ends, limits, next_step, with_routes
 from ._shutter import WHY_SO_WIDE, Shutter, advised_shutter, shutters
 from ._windows import shortest_shutter
-
-__all__ = [
-    "WHY_SO_WIDE",
-    "WORTHWHILE",
-    "Choice",
-    "Shutter",
-    "advise",
-    "advised_shutter",
-    "choices",
-    "dead_ends",
-    "flags_for",
-    "length_routes",
-    "limits",
-    "mended_rates",
-    "next_step",
-    "on_link",
-    "restoring_window",
-    "shared_conditions",
-    "shortest_shutter",
-    "shutters",
-    "with_routes",
-]

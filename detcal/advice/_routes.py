@@ -57,10 +57,6 @@ def dead_ends(result: Rated) -> list[str]:
     return [route.action for route in found if not route.key_rate and not route.basis]
 
 
-def shared_conditions(result: Rated) -> str:
-    return "Each route's answer lists its conditions."
-
-
 def with_routes(result: Rated) -> Rated:
     """The result, with its ``routes`` to be found on first use."""
     finder: dict[str, Any] = {"find_routes": _routes}

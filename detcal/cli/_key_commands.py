@@ -1,11 +1,13 @@
 """keyrate, keylength and link."""
 
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from detcal.options import Group, LengthOptions, LinkOptions, MethodOptions, RateOptions, TableOptions
+from detcal.options import Group, LengthOptions, LinkOptions, MethodOptions, RateOptions, TableOptions, numbers, option
 
 from . import _arguments as a
 from ._flags import Flags, Given
@@ -20,14 +22,28 @@ _BLOCK = (
 )
 _TUNED_ON = "An earlier block, or a link (.toml), on which to tune the proof's weights. [default: preset weights]"
 _WEIGHTS = "An earlier keylength.json, whose weights the proof reuses."
+_four = partial(numbers, flag="--efficiencies", form="Z0,Z1,X0,X1", count=4)
+
+
+@dataclass(frozen=True)
+class _Stated:
+    """What may stand in place of a calibration."""
+
+    matrices: tuple[Path, Path] | None = option(
+        None, "In place of a calibration: two exact efficiency matrices.", Group.RECEIVER, metavar="E0.npy E1.npy"
+    )
+    interval: tuple[float, float] | None = option(
+        None, "In place of a calibration: limits on every mode's efficiency ratio.", Group.RECEIVER, metavar="LOW HIGH"
+    )
+    efficiencies: list[float] | None = option(
+        None, "Four exact efficiencies, splitter included.", Group.RECEIVER, metavar="Z0,Z1,X0,X1", parse=_four
+    )
 
 
 def keyrate(
     rates: a.Rates,
+    stated: Annotated[Given, Flags(_Stated)],
     calibrations: a.Calibrations = None,
-    matrices: a.Matrices = None,
-    interval: a.Interval = None,
-    efficiencies: a.Efficiencies = None,
     attack: Annotated[bool, Option("--attack", help=_ATTACK, rich_help_panel=Group.OUTPUT)] = False,
     sweep: Annotated[bool, Option("--sweep", help=_SWEEP, rich_help_panel=Group.OUTPUT)] = False,
     out: a.MaybeOut = None,
@@ -41,7 +57,7 @@ def keyrate(
     from ._summaries import say_answer
 
     a.require_errors(rates)
-    receiver = calibrations or (), matrices, interval, a.four_numbers(efficiencies)
+    receiver = calibrations or (), stated.get("matrices"), stated.get("interval"), stated.get("efficiencies")
     with working():
         result, data, written = rate_and_write(*receiver, RateOptions(**rates), out, attack=attack, sweep=sweep)
     if as_json:
@@ -58,12 +74,10 @@ def keylength(
     block: Annotated[Path, Option(metavar="TABLE", help=_BLOCK)],
     given: Annotated[Given, Flags(LengthOptions)],
     table: Annotated[Given, Flags(TableOptions)],
+    stated: Annotated[Given, Flags(_Stated)],
     calibrations: a.Calibrations = None,
     tuned_on: Annotated[Path | None, Option(metavar="FILE", help=_TUNED_ON, rich_help_panel=Group.PROOF)] = None,
     weights: Annotated[Path | None, Option(metavar="JSON", help=_WEIGHTS, rich_help_panel=Group.PROOF)] = None,
-    matrices: a.Matrices = None,
-    interval: a.Interval = None,
-    efficiencies: a.Efficiencies = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Folder for keylength.json.")] = None,
     require_key: a.RequireKey = False,
     details: a.Details = False,
@@ -79,10 +93,9 @@ def keylength(
 
     from ._summaries import say_answer
 
-    receiver: Given = {"matrices": matrices, "interval": interval, "efficiencies": a.four_numbers(efficiencies)}
     with working():
         result = length_job(
-            *calibrations or (), block=block, tuned_on=tuned_on, weights=weights, out=out, **receiver, **given, **table
+            *calibrations or (), block=block, tuned_on=tuned_on, weights=weights, out=out, **stated, **given, **table
         )
     if as_json:
         say_json(result.to_dict())
@@ -96,8 +109,8 @@ def link(
     described: Annotated[Given, Flags(LinkOptions)],
     given: Annotated[Given, Flags(MethodOptions)],
     table: Annotated[Given, Flags(TableOptions)],
+    stated: Annotated[Given, Flags(_Stated, without=("interval", "efficiencies"))],
     calibrations: a.Calibrations = None,
-    matrices: a.Matrices = None,
     config: Annotated[
         Path | None, Option("--config", "--link", metavar="TOML", help="The link's description; flags override it.")
     ] = None,
@@ -113,8 +126,8 @@ def link(
     from ._summaries import say_answer
 
     with working() as progress:
-        flags = described | given | table
-        study = study_link(*calibrations or (), matrices=matrices, config=config, out=out, progress=progress, **flags)
+        flags = described | given | table | stated
+        study = study_link(*calibrations or (), config=config, out=out, progress=progress, **flags)
         data = study.to_dict()
     if as_json:
         say_json(data)

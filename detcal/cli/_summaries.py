@@ -57,6 +57,9 @@ def _of_rate(result: Rated) -> _Parts:
         flags = " ".join(route.flags or ["(predicted; needs a new measurement)"])
         routes += [f"{rate_text(route.key_rate, 3)}  {flags}", f"  {route.action}"]
     bases = [f"The rate of {rate_text(route.key_rate, 3)} is {route.basis}." for route in result.routes]
+    if len(result.routes) < 2:
+        # With no choice of routes, the reason for that is part of the answer.
+        return _Parts([*routes, *dead_ends(result)], (), bases, None, detectors)
     return _Parts(routes, dead_ends(result), bases, None, detectors)
 
 

@@ -3,36 +3,10 @@
 from ._bench import PlanOptions, SimulateOptions
 from ._bounds import AssumptionOptions, CompareOptions
 from ._datasheet import TAG_SETTINGS, DatasheetOptions
-from ._declaring import Group, flag_of, numbers, option, pairs, split_off
+from ._declaring import Group, flag_of, numbers, option, pairs, refusal, split_off
 from ._files import ReportOptions, TableOptions
 from ._length import LengthOptions
 from ._link import LinkOptions
 from ._rates import MethodOptions, RateOptions, require_tight
 from ._receiver import BEYOND_PAIRS, OF_LENGTHS, ReceiverOptions
 from ._tally import TallyOptions
-
-__all__ = [
-    "BEYOND_PAIRS",
-    "OF_LENGTHS",
-    "TAG_SETTINGS",
-    "AssumptionOptions",
-    "CompareOptions",
-    "DatasheetOptions",
-    "Group",
-    "LengthOptions",
-    "LinkOptions",
-    "MethodOptions",
-    "PlanOptions",
-    "RateOptions",
-    "ReceiverOptions",
-    "ReportOptions",
-    "SimulateOptions",
-    "TableOptions",
-    "TallyOptions",
-    "flag_of",
-    "numbers",
-    "option",
-    "pairs",
-    "require_tight",
-    "split_off",
-]

@@ -129,7 +129,7 @@ def test_a_timing_scan_alone_times_the_modulator(cli, length):
         first, last = each.fits.gate.edges
         assert span["from"] < first - 0.2 * (last - first) and last + 0.2 * (last - first) < span["to"]
     assert "within 0.5" in found["condition"] and f"{span['to']:.4g} {span['unit']}" in found["condition"]
-    assert "must hold its phase" in " ".join(length("out/calibration.h5", "--four-phase").split())
+    assert "must hold its phase" in " ".join(length("out/calibration.h5", "--four-phase", "--details").split())
 
 
 @pytest.mark.parametrize("matrix", [np.diag([0.6, 0.3]), [[0.4, 0.3], [0.3, 0.4]]])

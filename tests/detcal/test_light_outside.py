@@ -82,7 +82,7 @@ def test_a_gap_in_the_scanned_range_is_uncovered(gap, both):
 def test_a_gap_past_the_other_detectors_scan_stands_in_the_headline():
     assert "gap" not in str(whole([LONG[LONG < 900], LONG]))
     found = whole([LONG[LONG < 900], LONG[(LONG < 900) | (LONG > 1500)]])
-    assert found.key_rate > 0.5 and "if the gap in the timing scans from 878.1 to 1501 ps hides no" in str(found)
+    assert found.key_rate > 0.5 and "- the gap in the timing scans from 878.1 to 1501 ps hides no" in str(found)
 
 
 def test_a_gate_that_wraps_is_told_of_the_period_and_of_no_absurd_delay():

@@ -50,3 +50,11 @@ def test_the_help_has_the_common_flags_first_and_no_long_group(cli, command):
 
 def test_the_commands_are_grouped(cli):
     assert re.search(r"Common commands:\n  demo .*\n  run ", cli("--help"))
+
+
+def test_batch_and_match_give_one_condition_a_line(cli):
+    Path("scans").mkdir()
+    cli("simulate", "--dimension", 2, "--out", "scans/a.h5")
+    batch = cli("batch", "scans", "--qber", 0.02, "--out", "out")
+    for text in (batch, cli("match", "out/a/calibration.h5", "--qber", 0.02)):
+        assert "Valid if:\n- " in text and f"\n- {conditions.ONE_PHOTON.text}\n- {conditions.SHUTTER.text}\n" in text

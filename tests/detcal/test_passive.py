@@ -75,7 +75,7 @@ def test_a_pair_of_the_four_warns_that_it_does_not_cover_them():
         detcal.rate(calibration(), qber=0.02, pair=("H", "V")),
         detcal.link(calibration(), pair=("D", "A")),
     ):
-        assert "does not cover" in result.warnings[0] and "if Bob chooses the basis actively" in str(result)
+        assert "does not cover" in result.warnings[0] and "- Bob chooses the basis actively" in str(result)
     length = detcal.keylength(calibration(), pair=("H", "V"), window=(-120, 120), block=photons())
     assert length.zero_rate.code == "passive_receiver"
 
@@ -137,7 +137,7 @@ def test_a_pair_is_known_to_be_of_four_that_come_in_separate_files():
 def test_a_headline_names_the_modes_and_not_the_wider_window_around_them(cli):
     cli("simulate", "--passive", "--angles", 3, "--out", "scan.h5")
     result = detcal.run("scan.h5", qber=0.02, assume_diagonal=True, window=(-0.6, 0.6))
-    assert "if Bob blocks all light outside the mode at 0, 0 mrad" in str(result)
+    assert "- Bob blocks all light outside the mode at 0, 0 mrad" in str(result)
 
 
 def test_a_link_rates_the_whole_receiver_with_decoys():

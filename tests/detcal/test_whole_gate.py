@@ -63,9 +63,9 @@ def test_a_planned_whole_gate_is_covered():
 
 
 def test_the_headline_says_what_must_be_blocked():
-    assert "if Bob blocks all light outside the calibrated modes" in str(detcal.rate(CALIBRATION, qber=0.02))
+    assert "- Bob blocks all light outside the calibrated modes" in str(detcal.rate(CALIBRATION, qber=0.02))
     windowed = detcal.rate(calibrated(11), qber=0.02, window=(-120, 120))
-    assert "if Bob blocks all light outside the 3 modes from -113.64 to 113.64 ps" in str(windowed)
+    assert "- Bob blocks all light outside the 3 modes from -113.64 to 113.64 ps" in str(windowed)
     assert "blocks" not in str(detcal.rate(calibrated(11), qber=0.02, gain=0.02))
 
 
