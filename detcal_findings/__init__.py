@@ -6,5 +6,3 @@ the stages and imports none of them, because their public results offer the sent
 
 from ._condition import Answer, Condition, clause
 from ._finding import Finding, joined
-
-__all__ = ["Answer", "Condition", "Finding", "clause", "joined"]

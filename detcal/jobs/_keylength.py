@@ -10,27 +10,11 @@ from typing import Any, TypeGuard
 
 from characterize import InputError
 from characterize.files import PathLike, identity
+from detcal import results
 from detcal.advice import length_routes
 from detcal.options import OF_LENGTHS, LengthOptions, TableOptions, split_off
 from detcal.output import job, json_text, write_files
-from detcal.results import (
-    PRESETS,
-    Certified,
-    LengthResult,
-    Saved,
-    Stated,
-    certify,
-    choose_detectors,
-    length_of,
-    link_of,
-    link_settings,
-    loaded,
-    read_block,
-    require_one_receiver,
-    rules_of,
-    saved_weights,
-    stated_receiver,
-)
+from detcal.results import PRESETS, Certified, LengthResult, Saved, Stated
 from detcal_findings import of_lengths, of_swaps
 from keyrate import Block, KeyRateError
 from keyrate.finite import KINDS, kind_of
@@ -90,7 +74,7 @@ def keylength(
     """
     given = dict(options)
     table, checked = split_off(TableOptions, options).settings(), LengthOptions(**options)
-    require_one_receiver(calibrations, matrices, interval, efficiencies, four_phase=checked.four_phase)
+    results.require_one_receiver(calibrations, matrices, interval, efficiencies, four_phase=checked.four_phase)
     if tuned_on is not None and weights is not None:
         raise InputError("give either --tuned-on or --weights, and not both")
     if not isinstance(weights, LengthResult | str | os.PathLike | None):
@@ -100,15 +84,16 @@ def keylength(
     if _is_path(tuned_on) and Path(tuned_on).suffix.lower() == ".json":
         raise InputError(f"{tuned_on}: --tuned-on takes a block or a link. For an earlier result, give --weights")
     if calibrations:
-        chosen = choose_detectors([loaded(each) for each in calibrations], checked.pair, four_phase=checked.four_phase)
-        certified = certify(chosen, checked, finite=True)
+        read = [results.loaded(each) for each in calibrations]
+        chosen = results.choose_detectors(read, checked.pair, four_phase=checked.four_phase)
+        certified = results.certify(chosen, checked, finite=True)
     else:
-        certified = stated_receiver(Stated(matrices, interval, efficiencies), checked)
+        certified = results.stated_receiver(Stated(matrices, interval, efficiencies), checked)
     counts, remarks = _counts(block, table, checked, certified)
 
     fixed: Block | Saved | None = None
     if weights is not None:
-        fixed = saved_weights(weights.weights_record() if isinstance(weights, LengthResult) else weights)
+        fixed = results.saved_weights(weights.weights_record() if isinstance(weights, LengthResult) else weights)
     elif tuned_on is not None:
         if tuned_on is block or (_is_path(tuned_on) and _is_path(block) and identity(tuned_on) == identity(block)):
             raise InputError(
@@ -118,7 +103,7 @@ def keylength(
         fixed, more = _expected(tuned_on, table, counts, certified, efficiencies)
         remarks += more
     try:
-        result = length_of(certified, counts, fixed, checked, remarks)
+        result = results.length_of(certified, counts, fixed, checked, remarks)
     except KeyRateError as error:
         origin = weights if tuned_on is None else tuned_on
         raise KeyRateError(f"{origin}: {error}" if _is_path(origin) else str(error)) from None
@@ -147,7 +132,7 @@ def _counts(
         where = str(source)
         z_probability, bob, of_rules = _by_its_rules(Path(source), table, options, certified.passive)
         bases = "zx" if options.leaked_bits is None else "x"
-        block, remarks = read_block(
+        block, remarks = results.read_block(
             Path(source), table, z_probability or 0.5, certified.setup.kind, counted=True, bases=bases
         )
         block = replace(block, bob_z_probability=bob)
@@ -180,7 +165,7 @@ def _by_its_rules(
     path: Path, table: dict[str, Any], options: LengthOptions, passive: bool
 ) -> tuple[float | None, float | None, list[str]]:
     """Refuses flags that contradict the block's tally. Gives Alice's and Bob's Z probability, and warnings."""
-    if (rules := rules_of(path, table)) is None:
+    if (rules := results.rules_of(path, table)) is None:
         return options.z_probability, None, []
     with _in(path):
         rules.refuse_contradiction(options.hold_off_kind, options.hold_off_time, passive, bool(options.four_phase))
@@ -215,18 +200,19 @@ def _expected(
     if isinstance(source, Block):
         return source, []
     if not isinstance(source, Mapping) and Path(source).suffix.lower() != ".toml" and str(source) not in PRESETS:
-        earlier, remarks = read_block(
+        earlier, remarks = results.read_block(
             Path(source), table, block.z_probability, certified.setup.kind, counted=False, bases="x"
         )
         return replace(earlier, bob_z_probability=block.bob_z_probability), remarks
     where = "the link" if isinstance(source, Mapping) else str(source)
-    settings = link_settings(source if isinstance(source, Mapping) else where, {})
+    settings = results.link_settings(source if isinstance(source, Mapping) else where, {})
     try:
         if "pulses" not in settings:
             raise InputError("to tune on a link, it needs pulses, the number sent in one block")
         ignored = ("source", "decoy", "decoys", "mu", "optimize", "whole_gate", *OF_LENGTHS)
         channel = {name: value for name, value in settings.items() if name not in ignored}
-        link, distance, *_ = link_of(certified, ({"efficiencies": efficiencies} if efficiencies else {}) | channel)
+        stated = {"efficiencies": efficiencies} if efficiencies else {}
+        link, distance, *_ = results.link_of(certified, stated | channel)
         pulses = require_range("pulses", settings["pulses"], 1, 1e18)
     except (InputError, KeyRateError) as error:
         raise InputError(f"{where}: {error}".replace("Give --background", "Give it background")) from None

@@ -11,22 +11,11 @@ import numpy as np
 
 from characterize import InputError
 from characterize.files import PathLike
+from detcal import results
 from detcal.advice import with_routes
 from detcal.options import RateOptions
 from detcal.output import all_blas_threads, columns_csv, json_text, jsonable, write_files
-from detcal.results import (
-    PassiveResult,
-    Rated,
-    Result,
-    Stated,
-    loaded,
-    rate_calibrated,
-    rate_exact,
-    rate_passive,
-    require_one_receiver,
-    require_pair,
-    stated_receiver,
-)
+from detcal.results import PassiveResult, Rated, Result, Stated
 from keyrate import optimal_attack, sweep_qber, sweep_ratio
 from reconstruct import Calibration
 
@@ -80,7 +69,7 @@ def rate(*calibrations: Calibration | PathLike, **options: Any) -> Result | Pass
     max_efficiency, assume_no_memory, dark_counts : for a passive receiver; see `keylength`.
     """
     checked = RateOptions(**options)
-    return with_routes(rate_calibrated([loaded(each) for each in calibrations], checked))
+    return with_routes(results.rate_calibrated([results.loaded(each) for each in calibrations], checked))
 
 
 def rate_and_write(
@@ -95,22 +84,24 @@ def rate_and_write(
     sweep: bool,
 ) -> tuple[Rated, dict[str, Any], list[Path]]:
     """The result, its JSON, and the files written."""
-    require_one_receiver(calibrations, matrices, interval, efficiencies)
+    results.require_one_receiver(calibrations, matrices, interval, efficiencies)
     if sweep and out is None:
         raise InputError("--sweep needs --out, the folder for its files")
     result: Rated
     large = any(os.path.isfile(path) and os.path.getsize(path) >= _LARGE_BYTES for path in matrices or ())
     with all_blas_threads() if large else nullcontext():
         if calibrations:
-            result = rate_calibrated([loaded(path) for path in calibrations], options)
+            result = results.rate_calibrated([results.loaded(path) for path in calibrations], options)
         elif efficiencies:
-            result = rate_passive(stated_receiver(Stated(efficiencies=efficiencies), options), options)
+            result = results.rate_passive(results.stated_receiver(Stated(efficiencies=efficiencies), options), options)
         else:
-            result = rate_exact(matrices, interval, options)
+            result = results.rate_exact(matrices, interval, options)
         result = with_routes(result)
         data, files = result.to_dict(), {}
     if attack or sweep:
-        pair = require_pair(result, "--attack and --sweep show the paper's methods, which are for two detectors")
+        pair = results.require_pair(
+            result, "--attack and --sweep show the paper's methods, which are for two detectors"
+        )
         data |= {"attacks": _attacks(pair)} if attack else {}
         files = _sweep_files(pair) if sweep else {}
     return result, data, [] if out is None else write_files(out, {"result.json": json_text(data).encode()} | files)

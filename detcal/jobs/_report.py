@@ -7,28 +7,11 @@ from typing import Any
 
 from characterize import InputError
 from characterize.files import PathLike
+from detcal import results
 from detcal.advice import Choice, choices, on_link, with_routes
 from detcal.options import OF_LENGTHS, RateOptions, ReportOptions, split_off
 from detcal.output import job, json_text, warn_of, write_files
-from detcal.results import (
-    OF_BLOCKS,
-    OF_HOLD_OFFS,
-    BlockStudy,
-    LengthResult,
-    LinkStudy,
-    PassiveResult,
-    Rated,
-    Result,
-    Study,
-    certify,
-    link_settings,
-    loaded,
-    rate_calibrated,
-    require_rate_options,
-    study_blocks,
-    study_calibrated,
-    with_link_options,
-)
+from detcal.results import BlockStudy, LengthResult, LinkStudy, PassiveResult, Rated, Result, Study
 from detcal_findings import of_links
 from keyrate.finite import USUAL_EC_EFFICIENCY
 from reconstruct import Calibration, read_calibration
@@ -66,12 +49,8 @@ def write_reports(
     ``link`` (a preset's name, a TOML file or a mapping) the rate against distance, with ``pulses``
     the key lengths too.
     """
-    outcome = report(
-        loaded(calibration),
-        RateOptions(**options) if options else None,
-        out,
-        ReportOptions(pdf=pdf, figures=figures, link=link, pulses=pulses),
-    )
+    read, checked = results.loaded(calibration), RateOptions(**options) if options else None
+    outcome = report(read, checked, out, ReportOptions(pdf=pdf, figures=figures, link=link, pulses=pulses))
     warn_of(outcome.problems)
     return outcome.files
 
@@ -92,7 +71,7 @@ def report(
         # What only key lengths use is left to the link, which refuses it if it has no blocks.
         unset: dict[str, Any] = dict.fromkeys(OF_LENGTHS)
         of_rate = options if extras.link is None else replace(options, **unset)
-        result = with_routes(rate_calibrated([calibration], of_rate, blocks=extras.link is not None))
+        result = with_routes(results.rate_calibrated([calibration], of_rate, blocks=extras.link is not None))
         result = result if of_rate.record() == options.record() else replace(result, options=options)
     if out is None:
         return Outcome(calibration, result, [], [])
@@ -141,20 +120,20 @@ def links_for_report(
         raise InputError("a link belongs in the receiver's report, which needs --qber or --counts")
     settings, options = _link_for(result, link, pulses)
     if isinstance(result, Result):
-        yield _pair_link(result, {name: value for name, value in settings.items() if name not in OF_BLOCKS})
+        yield _pair_link(result, {name: value for name, value in settings.items() if name not in results.OF_BLOCKS})
     if "pulses" in settings or isinstance(result, PassiveResult):
-        certified = certify(result.bound.joint.detectors, options, finite="pulses" in settings)
-        yield study_blocks(certified, _for_blocks(settings, options), (), progress, options)
+        certified = results.certify(result.bound.joint.detectors, options, finite="pulses" in settings)
+        yield results.study_blocks(certified, _for_blocks(settings, options), (), progress, options)
 
 
 def _link_for(
     result: Rated, link: PathLike | Mapping[str, Any], pulses: float | None
 ) -> tuple[dict[str, Any], RateOptions]:
     """The link's settings and the result's options, each completed by the other."""
-    settings, options = link_settings(link, {"pulses": pulses}), result.options
-    options = with_link_options(options, settings)
+    settings, options = results.link_settings(link, {"pulses": pulses}), result.options
+    options = results.with_link_options(options, settings)
     if "pulses" not in settings:
-        require_rate_options(options)
+        results.require_rate_options(options)
     if "misalignment" not in settings:
         seen = result.estimate if isinstance(result, Result) else result
         settings = {"misalignment": seen.qber, "misalignment_x": seen.qber_x} | settings
@@ -173,7 +152,7 @@ def _pair_link(result: Result, settings: dict[str, Any]) -> LinkStudy:
     settings.setdefault("whole_gate", options.gain is not None)
     settings.setdefault("ec_efficiency", options.ec_efficiency)
     method = "tight" if options.method == "noiseless" else options.method
-    study = study_calibrated(result.pair, settings, method, options)
+    study = results.study_calibrated(result.pair, settings, method, options)
     # One page must not rest on two costs of error correction, of which the lower flatters the link.
     study = replace(study, link=replace(study.link, ec_efficiency=max(study.link.ec_efficiency, options.ec_efficiency)))
     if study.rate.qber < rates.qber:
@@ -186,9 +165,10 @@ def report_again(path: Path, out: Path, stated: dict[str, Any], rated: bool, pro
     """Rate options default to those of the run that made the file, unless error rates or counts are ``stated``."""
     extras, calibration = split_off(ReportOptions, stated), read_calibration(path)
     stored = dict(calibration.options)
-    blocks = extras.link is not None and "pulses" in link_settings(extras.link, {"pulses": extras.pulses})
+    blocks = extras.link is not None and "pulses" in results.link_settings(extras.link, {"pulses": extras.pulses})
     if not blocks or {"joint_hold_off", "hold_off", "assume_no_memory"} & set(stated):
-        stored = {name: value for name, value in stored.items() if name not in (OF_HOLD_OFFS if blocks else OF_LENGTHS)}
+        dropped = results.OF_HOLD_OFFS if blocks else OF_LENGTHS
+        stored = {name: value for name, value in stored.items() if name not in dropped}
     stated = stated if {"qber", "counts"} & set(stated) else stored | stated
     try:
         options = RateOptions(**stated) if stated or rated else None

@@ -14,6 +14,6 @@ from ._kinds import Rated, Study, rate_calibrated, require_pair, study_link
 from .lengths import *
 from .links import *
 from .pair import *
-from .passive import *
+from .passive import BIASES, PassiveResult, bias_table, extreme_ratios, rate_passive
 from .receivers import *
 from .sheets import *

@@ -1,7 +1,7 @@
 """The key in one block, with everything that it rests on."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,12 +10,13 @@ from detcal.options import LengthOptions
 from detcal.output import epsilon_text, jsonable
 from detcal.results.receivers import Answered, Certified, LengthRoute, of_block
 from detcal_findings import Answer, Condition, Finding, conditions, of_lengths
-from keyrate import Block, KeyLength, KeyRateError, Weights, ZeroRate, key_length, tune_weights, verify
+from keyrate import Block, KeyLength, KeyRateError, Memory, Weights, ZeroRate, key_length, tune_weights, verify
 from keyrate.finite import prove_weights
 
-from ._memory_cost import memory_cost
 from ._saved import Saved, block_record, same_counts
 
+# Lower limits on late afterpulses to try, as shares of the one in use. Each costs a tuning.
+_SHARES = (1 / 4, 1 / 16)
 _ROUNDING_BITS = 1e-4
 # The intensity fluctuation of a well-stabilised source.
 _USUAL_TOLERANCE = 0.02
@@ -68,7 +69,7 @@ class LengthResult(Answered):
     @cached_property
     def memory_cost(self) -> Finding | None:
         """Of a block without key: what its hold-off costs, and the change that would give some."""
-        return memory_cost(self.length) if self.length else None
+        return _memory_cost(self.length) if self.length else None
 
     @property
     def weights(self) -> Weights | None:
@@ -203,3 +204,33 @@ def length_of(
     length = key_length(receiver, block, weights, **settings)
     verify(length)
     return LengthResult(length, block, certified, options, tuned_on, tuple(remarks))
+
+
+def _memory_cost(length: KeyLength) -> Finding | None:
+    """None if there is key, or no hold-off that costs any."""
+    if length.key_length or length.weights is None:
+        return None
+    receiver, block = length.weights.receiver, length.block
+    memory = receiver.memory
+    if not (memory.in_software or memory.late_afterpulse):
+        return None
+    followed = block["z_followed"].sum() / max(block["z_detections"].sum(), 1) if memory.in_software else None
+    leak = {"leaked_bits": length.leaked_bits}
+    epsilons = {"epsilon_secret": length.epsilon_secret, "epsilon_correct": length.epsilon_correct}
+
+    for other in _milder(memory):
+        counts = block if other.in_software else replace(block, z_followed=None)
+        if bits := key_length(replace(receiver, memory=other), counts, None, **leak, **epsilons).key_length:
+            late = other.late_afterpulse if other.late_afterpulse < memory.late_afterpulse else None
+            joint = other.hold_off != memory.hold_off
+            return of_lengths.memory_takes_the_key(followed, memory.late_afterpulse, joint, late, bits)
+    return of_lengths.memory_is_not_all(followed, memory.late_afterpulse)
+
+
+def _milder(memory: Memory) -> Iterator[Memory]:
+    """Those that need no new hardware come first."""
+    limits = [memory.late_afterpulse, *(float(f"{memory.late_afterpulse * share:.2g}") for share in _SHARES), 0.0]
+    for kind in dict.fromkeys((memory.hold_off, "joint")):
+        for late in dict.fromkeys(limits):
+            if (other := replace(memory, hold_off=kind, late_afterpulse=late)) != memory:
+                yield other
