@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
+from characterize.files import says_simulated
 from detcal.advice import Choice
 from detcal.output import distinct_stems
 from detcal.results import (
@@ -20,7 +21,7 @@ from detcal.results import (
 from detcal_findings import joined
 from keyrate.receiver import PLACES
 from reconstruct import Calibration
-from reconstruct.bounds import detector_warnings, scan_warnings
+from reconstruct.bounds import detector_warnings, is_about_blocking, scan_warnings
 
 from . import _detector_page, _pair_page, _passive_page
 from ._canvas import check_format
@@ -52,7 +53,7 @@ def report_files(
     browser = find_browser() if pdf else None
     stems = distinct_stems(calibration.detectors, ["index"])
     options = result.options.record() if result else calibration.options
-    simulated = "simulated" in str(calibration.scan.metadata.get("note", "")).casefold()
+    simulated = says_simulated(calibration.scan.metadata)
     files, problems = dict[str, bytes](), list[str]()
 
     def finish(page: Page, template: str, **values: object) -> None:
@@ -79,7 +80,7 @@ def report_files(
         page.add(_PROVENANCE, partial(provenance, calibration, record, options))
         warnings = [*scan_warnings(calibration.scan), *detector_warnings(detector)]
         head = {"serial": record.serial, "sentence": sentence, "numbers": key_texts(detector), **verdicts[name]}
-        finish(page, "detector.html", warnings=warnings, paired=result is not None, **head)
+        finish(page, "detector.html", warnings=warnings, pressing=good, paired=result is not None, **head)
     if result is not None:
         progress("Writing the report of the receiver")
         page, (places, add_panels) = Page("index", figures), _RECEIVERS[type(result)]
@@ -87,5 +88,9 @@ def report_files(
         page.add(_PROVENANCE, partial(provenance, calibration, None, options))
         members = [verdicts[name] | {"place": place} for place, name in zip(places, result.detectors, strict=True)]
         head = {"title": joined(result.detectors), "answer": result.answer, "members": members}
-        finish(page, "receiver.html", warnings=merged(result.warnings), good=result.answer.good, **head)
+        # Where Bob has a shutter, the first condition says what the warnings about blocking would.
+        said = result.options.window is not None and all(map(is_about_blocking, result.warnings))
+        finish(
+            page, "receiver.html", warnings=merged(result.warnings), pressing=result.answer.good and not said, **head
+        )
     return files, list(dict.fromkeys(problems))

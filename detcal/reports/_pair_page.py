@@ -8,7 +8,7 @@ import numpy as np
 
 from detcal.advice import Choice
 from detcal.output import BUDGET_NAMES, METHOD_NAMES, down, rate_text, up
-from detcal.results import Result, Study, rate_table, typical_rates
+from detcal.results import LengthResult, Result, Study, rate_table, typical_rates
 from detcal_findings import of_bounds, of_gates
 from keyrate import sweep_qber
 from reconstruct.confidence import Risk, budget_of
@@ -38,6 +38,8 @@ def add_panels(page: Page, result: Result, studies: Sequence[Study], forecasts: 
     page.add("Limits and advice", partial(advice_panel, result), shown=no_key)
     if ideal:
         page.add("Rate against shutter width", partial(shutter_panel, result, ideal))
+    # With a key from a counted block, Bob has made that choice.
+    if ideal and not any(isinstance(each, LengthResult) and each.answer.good for each in studies):
         page.add("Two ways to a key length", partial(choices_panel, result, forecasts))
     page.add("The whole gate", partial(_whole_gate, result))
     # Over a whole gate the extreme ratios lie in tails that Eve cannot use.

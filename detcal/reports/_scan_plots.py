@@ -116,7 +116,8 @@ def gate_curves(gates: MeasuredGates, pair: Sequence[DetectorCalibration], in_us
         delay, ratio, _ = max(gates.shifts, key=lambda shift: shift.bits)
         label = f"{gates.max_ratio:#.3g}" if ratio > 1 else f"1 / {gates.max_ratio:#.3g}"
         figure.axes[1].plot(delay, ratio, "D", color=VERMILION, markersize=5, zorder=4)
-        figure.axes[1].annotate(label, (delay, ratio), (0, 6), textcoords="offset points", color=VERMILION, ha="center")
+        inwards = "left" if delay < np.mean(gates.span or delay) else "right"
+        figure.axes[1].text(delay, ratio, f"\u2002{label}\u2002", color=VERMILION, ha=inwards, va="bottom")
     return figure
 
 

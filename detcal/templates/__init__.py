@@ -8,7 +8,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from detcal.output import printable, rate_text, up
-from detcal_findings import Finding
+from detcal_findings import Condition, Finding, conditions
 
 __all__ = ["render"]
 
@@ -41,6 +41,8 @@ _ENVIRONMENT = jinja2.Environment(
     finalize=lambda value: value if isinstance(value, Markup) else printable(value),
 )
 _ENVIRONMENT.filters.update(rate=rate_text, up=up, prose=_prose, by_kind=_by_kind)
+# A batch's rows keep only the code and the text of a condition.
+_ENVIRONMENT.globals["by_code"] = {each.code: each for each in vars(conditions).values() if isinstance(each, Condition)}
 
 
 def render(template: str, **values: Any) -> str:
