@@ -209,7 +209,7 @@ def _coherence(detector: DetectorCalibration) -> Content | None:
 
 def _goodness(detector: DetectorCalibration) -> Content | None:
     test = detector.fit_test
-    if not test.misfit and all(each.p_value is None for each in (test, *test.tables)):
+    if not test.misfit and test.p_value is None and all(each.p_value is None for each in test.tables):
         return None
     parts: list = [("whole matrix", test), *((_scan_plots.TABLE_NAMES[t.table], t) for t in test.tables)]
     table = [["rows", "deviance", "degrees of freedom", "p-value"]]
