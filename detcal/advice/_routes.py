@@ -42,10 +42,10 @@ def _tried(result: Rated) -> list[Route]:
     return [] if kind.hopeless(result) else [route for find in kind.finders for route in find(result)]
 
 
-def advise(result: Rated, *, four_phases: bool = True) -> list[Route]:
+def advise(result: Rated, *, rebuilding: bool = True) -> list[Route]:
     """The changes that would raise the rate, best first, and last the one that needs another kind of receiver."""
     found = sorted(_tried(result), key=lambda route: -route.key_rate)
-    if four_phases:
+    if rebuilding:
         found += _KINDS[type(result)].rebuilt(result)
     to_beat = result.key_rate + WORTHWHILE if result.key_rate else 0.0
     return [route for route in found if route.key_rate > to_beat]
@@ -84,7 +84,7 @@ def limits(result: Rated | LengthResult) -> str | None:
 def next_step(result: Rated | LengthResult) -> str | None:
     if isinstance(result, LengthResult):
         return _lengths.after_length(result)
-    if not (advice := advise(result, four_phases=False)):
+    if not (advice := advise(result, rebuilding=False)):
         return None
     best = advice[0]
     flags = f" Add {' '.join(best.flags)}." if best.flags else ""

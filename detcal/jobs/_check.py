@@ -7,7 +7,7 @@ from characterize import InputError, Scan, read_scan
 from characterize.files import PathLike
 from detcal.options import AssumptionOptions, ReceiverOptions
 from detcal.output import jsonable
-from detcal.results import certify, choose_detectors
+from detcal.results import certified_for_rates, choose_detectors
 from detcal_findings import of_bounds
 from reconstruct import bound_ratios, calibrate
 from reconstruct.bounds import bound_matrix, detector_warnings, scan_warnings, tails_of
@@ -40,8 +40,8 @@ def check(scans: Scan | PathLike | Iterable[PathLike], **options: Any) -> dict[s
     except InputError as error:
         (needed if len(scan.detectors) < 2 else warnings).append(str(error))
     else:
-        if len(chosen) == 4:
-            zero = certify(chosen, ReceiverOptions(**options), finite=False).zero_rate
+        if whole := certified_for_rates(chosen, ReceiverOptions(**options)):
+            zero = whole.zero_rate
             certain, needed = zero is None, [zero.message] if zero else []
         else:
             bound = bound_ratios(*chosen, assumptions=assumptions)

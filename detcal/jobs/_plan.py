@@ -11,13 +11,14 @@ from characterize import DetectorModel, InputError, Modes, Scan, simulate
 from characterize.checks import quantity, require_between, require_positive
 from characterize.files import PathLike, write_atomically
 from characterize.goodness import ENOUGH_DOF, MAX_WANDER
-from characterize.model import PASSIVE_NAMES
 from characterize.simulation import DARK_RUN, Design
 from detcal.options import PlanOptions
 from detcal.output import job, sheet_bytes
 from reconstruct import bound_ratios, calibrate
 from reconstruct.bounds import MIN_EPSILON
 from reconstruct.confidence import Premises
+
+from ._simulate import planned_names
 
 _PHASES = (4, 6, 8, 12, 16)
 _ROOM = 1.15
@@ -71,13 +72,7 @@ def _design(options: PlanOptions) -> Plan:
     )
     require_between("gate rate", gate_rate, 1e-3, 1e13)
     require_between("settling time", settle, 0, 1e6)
-    modes, names = options.modes(), options.detectors
-    if options.passive:
-        if tuple(names) not in (PlanOptions.detectors, PASSIVE_NAMES) or options.whole_gate:
-            raise InputError(
-                "--passive names its detectors H, V, D and A, and needs a shutter in place of --whole-gate"
-            )
-        names = PASSIVE_NAMES
+    modes, names = options.modes(), planned_names(options)
     if isinstance(names, str) or not names or len(set(names)) < len(names) or not all(names):
         raise InputError(f"the detectors need different names, found {list(names)}")
     width = quantity(options.gate_width or options.gate_length, "ps", "--gate-width")

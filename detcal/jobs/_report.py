@@ -11,8 +11,9 @@ from detcal import results
 from detcal.advice import Choice, choices, on_link, with_routes
 from detcal.options import OF_LENGTHS, RateOptions, ReportOptions, split_off
 from detcal.output import job, json_text, warn_of, write_files
-from detcal.results import BlockStudy, LengthResult, LinkStudy, PassiveResult, Rated, Result, Study
+from detcal.results import BlockStudy, LengthResult, LinkStudy, Rated, Result, Study
 from detcal_findings import of_links
+from keyrate.asymptotic import observed_from
 from keyrate.finite import USUAL_EC_EFFICIENCY
 from reconstruct import Calibration, read_calibration
 from reconstruct.calibration import calibration_bytes
@@ -94,9 +95,11 @@ def folder_contents(
     if extras.link is not None:
         progress("Computing the link")
         studies = [*studies, *links_for_report(result, extras.link, extras.pulses, progress)]
-        if isinstance(result, Result) and (blocks := [each for each in studies if isinstance(each, BlockStudy)]):
-            settings, options = _link_for(result, extras.link, extras.pulses)
-            found = choices(replace(result, options=options))
+        if (pair := results.as_pair_result(result)) and (
+            blocks := [each for each in studies if isinstance(each, BlockStudy)]
+        ):
+            settings, options = _link_for(pair, extras.link, extras.pulses)
+            found = choices(replace(pair, options=options))
             forecasts = [on_link(each, _for_blocks(settings, options), progress, blocks) for each in found]
     elif extras.pulses is not None:
         raise InputError("--pulses needs --link, the link that carries them")
@@ -119,9 +122,9 @@ def links_for_report(
     if result is None or result.bound is None or result.bound.joint is None:
         raise InputError("a link belongs in the receiver's report, which needs --qber or --counts")
     settings, options = _link_for(result, link, pulses)
-    if isinstance(result, Result):
-        yield _pair_link(result, {name: value for name, value in settings.items() if name not in results.OF_BLOCKS})
-    if "pulses" in settings or isinstance(result, PassiveResult):
+    if pair := results.as_pair_result(result):
+        yield _pair_link(pair, {name: value for name, value in settings.items() if name not in results.OF_BLOCKS})
+    if "pulses" in settings or pair is None:
         certified = results.certify(result.bound.joint.detectors, options, finite="pulses" in settings)
         yield results.study_blocks(certified, _for_blocks(settings, options), (), progress, options)
 
@@ -135,7 +138,7 @@ def _link_for(
     if "pulses" not in settings:
         results.require_rate_options(options)
     if "misalignment" not in settings:
-        seen = result.estimate if isinstance(result, Result) else result
+        seen = observed_from(options.qber, options.qber_x, options.counts)
         settings = {"misalignment": seen.qber, "misalignment_x": seen.qber_x} | settings
     return settings, options
 

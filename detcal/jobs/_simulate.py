@@ -1,5 +1,6 @@
 """A scan of simulated detectors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from characterize.checks import require_between
 from characterize.files import write_atomically
 from characterize.model import PASSIVE_NAMES, placed_by_name
 from characterize.simulation import simulate_angles
-from detcal.options import SimulateOptions
+from detcal.options import PlanOptions, SimulateOptions
 from detcal.output import SIMULATED_SHEET, protect_measurements, sheet_bytes
 from detcal.results import extreme_ratios
 
@@ -69,3 +70,12 @@ def write_simulated(out: Path, options: SimulateOptions) -> Simulated:
     else:
         write_scan(simulated.scan, out)
     return simulated
+
+
+def planned_names(options: PlanOptions) -> Sequence[str]:
+    """Of a bench that is yet to be measured. A passive one has the names that are simulated here."""
+    if not options.passive:
+        return options.detectors
+    if tuple(options.detectors) not in (PlanOptions.detectors, PASSIVE_NAMES) or options.whole_gate:
+        raise InputError("--passive names its detectors H, V, D and A, and needs a shutter in place of --whole-gate")
+    return PASSIVE_NAMES

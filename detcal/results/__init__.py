@@ -10,7 +10,7 @@ from ._detectors import (
     rated_without_bound,
     verdict,
 )
-from ._kinds import Rated, Study, rate_calibrated, require_pair, study_link
+from ._kinds import Rated, Study, as_pair_result, certified_for_rates, rate_calibrated, require_pair, study_link
 from .lengths import *
 from .links import *
 from .pair import *

@@ -5,13 +5,21 @@ from typing import Any
 
 from characterize import InputError
 from characterize.files import PathLike
-from detcal.options import MethodOptions, RateOptions
+from detcal.options import MethodOptions, RateOptions, ReceiverOptions
 from detcal.results.lengths import LengthResult
 from detcal.results.links import BlockStudy, LinkStudy, study_blocks, study_calibrated, study_matrices
 from detcal.results.pair import Result, rate_pair
 from detcal.results.passive import PassiveResult, rate_passive
-from detcal.results.receivers import Stated, certify, choose_detectors, loaded, require_pair_options, stated_receiver
-from reconstruct import Calibration
+from detcal.results.receivers import (
+    Certified,
+    Stated,
+    certify,
+    choose_detectors,
+    loaded,
+    require_pair_options,
+    stated_receiver,
+)
+from reconstruct import Calibration, DetectorCalibration
 
 Rated = Result | PassiveResult
 Study = LinkStudy | BlockStudy | LengthResult
@@ -20,11 +28,21 @@ Study = LinkStudy | BlockStudy | LengthResult
 def rate_calibrated(calibrations: Sequence[Calibration], options: RateOptions, *, blocks: bool = False) -> Rated:
     """With ``blocks``, the options may serve key lengths beside this rate."""
     detectors = choose_detectors(calibrations, options.pair)
-    if len(detectors) == 4:
-        return rate_passive(certify(detectors, options, finite=False), options)
+    if whole := certified_for_rates(detectors, options):
+        return rate_passive(whole, options)
     if not blocks:
         require_pair_options(options)
     return rate_pair((detectors[0], detectors[1]), options)
+
+
+def certified_for_rates(detectors: Sequence[DetectorCalibration], options: ReceiverOptions) -> Certified | None:
+    """Four detectors are rated as a whole receiver. A pair has methods of its own, and gets None."""
+    return certify(detectors, options, finite=False) if len(detectors) == 4 else None
+
+
+def as_pair_result(result: Rated | None) -> Result | None:
+    """For what only a pair has: its own link rates, and the choice between a shutter and four phases."""
+    return result if isinstance(result, Result) else None
 
 
 def require_pair(result: Rated, refusal: str) -> Result:

@@ -60,9 +60,9 @@ class KeyRates:
         """Why this method's rate is zero, or None if it is positive."""
         if self.rates[checked_method(method, self.rates)] > 0:
             return None
-        if self.obstacle is not None and method != "four_phase":
+        if self.obstacle is not None and needs_mismatch(method):
             return self.obstacle
-        ratio = None if method == "four_phase" else self.mismatch.max_ratio
+        ratio = self.mismatch.max_ratio if needs_mismatch(method) else None
         leak = self.ec_efficiency * binary_entropy(self.qber)
         found = of_rates.errors_too_high(method, self.qber, self.qber_x, ratio, self.secrecy[method], leak)
         return ZeroRate("error_rate_too_high", found)
@@ -164,3 +164,8 @@ def combine(
     secrecy["joint"] = max(secrecy["separate"], bounds.get("joint", 0.0))
     secrecy["tight"] = max(secrecy["joint"], bounds.get("tight", 0.0))
     return (secrecy, p_succ, phase_error) if "p_succ" in bounds else (secrecy, None, None)
+
+
+def needs_mismatch(method: str) -> bool:
+    """Whether the method's rate depends on the detectors at all."""
+    return method != "four_phase"

@@ -8,7 +8,7 @@ import numpy as np
 from keyrate.finite import Weights
 
 from ._exposure import exposure
-from ._rounds import STATES, Light, by_detectors, certain_slack, tangents_of
+from ._rounds import STATES, BobRound, by_detectors, certain_slack, tangents_of
 from ._source import bases
 
 
@@ -21,7 +21,7 @@ def one_photon(weights: Weights, one: np.ndarray) -> Iterator[tuple[str, float]]
             for states in (STATES[:2], STATES[2:]):
                 fired = by_detectors([[corners[c, b] * states[b] for b in (0, 1)] for c in label])
                 bits += [fired[frozenset([b])] + fired.get(frozenset([0, 1]), 0) / 2 for b in (0, 1)]
-            light = Light(bits, right, wrong, 0 * key)
+            light = BobRound(bits, right, wrong, 0 * key)
             yield (
                 f"{photons} at Bob",
                 light.slack(key, tangents_of(weights, label, 2 ** (photons + 1), len(key)), exposed),

@@ -16,7 +16,7 @@ from keyrate.receiver import Receiver
 from keyrate.refusals import KeyRateError
 
 from ._exposure import exposure
-from ._rounds import KETS, STATES, Light, tangents_of
+from ._rounds import KETS, STATES, BobRound, tangents_of
 from ._source import bases
 
 # With light at both detectors, each has sectors up to this many photons. The limit stands for all further ones.
@@ -33,7 +33,7 @@ def one_photon(weights: Weights, one: np.ndarray) -> Iterator[tuple[str, float]]
         listed = n < math.inf
         # Half of a basis' rounds send a given state to this detector, and it then fires unless all light is the other.
         clicks = [(np.eye(4) - silent(n)[state ^ 1]) / 2 for state in range(4)]
-        light = Light(clicks, right, wrong, tests * (0 if listed else distance(weights.cutoff + 1) / 2))
+        light = BobRound(clicks, right, wrong, tests * (0 if listed else distance(weights.cutoff + 1) / 2))
         tangents = tangents_of(weights, (n if listed else "beyond", 0), 8, len(key))
         yield f"{n if listed else 'more'} at one detector", light.slack(key, tangents, exposed)
 

@@ -9,7 +9,7 @@ import numpy as np
 from keyrate.finite import Weights
 
 from ._exposure import charge_slack, exposure
-from ._rounds import STATES, Light, by_detectors, certain_slack, tangents_of
+from ._rounds import STATES, BobRound, by_detectors, certain_slack, tangents_of
 
 
 def one_photon(weights: Weights, one: np.ndarray) -> Iterator[tuple[str, float]]:
@@ -21,7 +21,7 @@ def one_photon(weights: Weights, one: np.ndarray) -> Iterator[tuple[str, float]]
     exposed, dark = exposure(weights, p * worst.max()), 0.0 if darks is None else darks[1].sum()
     photons = [[share * state for share, state in zip(corner, STATES, strict=True)] for corner in corners]
     for index, clicks in enumerate(photons):
-        light = Light(clicks, right, wrong, worst * dark / (1 - dark))
+        light = BobRound(clicks, right, wrong, worst * dark / (1 - dark))
         yield "1 at Bob", light.slack(key, tangents_of(weights, (index,), 4, len(key)), exposed)
         for gain in followed:
             for by_detector in ((gain, key), (key, gain), (gain, gain)):

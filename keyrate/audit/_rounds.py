@@ -66,7 +66,7 @@ def tangent(states: np.ndarray, alpha: float) -> np.ndarray:
     return vectors @ (slopes * (back @ power @ vectors)) @ back
 
 
-class Light:
+class BobRound:
     """A round in which Bob has the operators ``clicks`` for Z0, Z1, X0 and X1. All is divided by M_key."""
 
     def __init__(self, clicks: list[np.ndarray], right: np.ndarray, wrong: np.ndarray, stray: np.ndarray) -> None:

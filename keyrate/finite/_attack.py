@@ -19,14 +19,14 @@ _MARGIN, _SHRINK, _REACH = 0.1, 0.03, 0.9
 _CAUTION = 0.6
 
 
-class Answer(NamedTuple):
+class Reply(NamedTuple):
     """For each sector a state, and the ``bound`` that its tangent proves."""
 
     states: np.ndarray
     bound: np.ndarray
 
 
-def answer(rewards: np.ndarray, beta: float, enough: np.ndarray, tolerance: float, start: np.ndarray | None) -> Answer:
+def answer(rewards: np.ndarray, beta: float, enough: np.ndarray, tolerance: float, start: np.ndarray | None) -> Reply:
     """A sector is done when its bound reaches ``enough``, or comes within ``tolerance`` of what its state attains."""
     count, size, _ = rewards.shape
     if start is None:
@@ -34,7 +34,7 @@ def answer(rewards: np.ndarray, beta: float, enough: np.ndarray, tolerance: floa
         values = np.exp(values - values[:, -1:])
     else:
         values, vectors = np.linalg.eigh(start)
-    best, open_ = Answer(np.zeros(rewards.shape), np.full(count, -np.inf)), np.arange(count)
+    best, open_ = Reply(np.zeros(rewards.shape), np.full(count, -np.inf)), np.arange(count)
     trust, previous = np.full(count, _REACH), np.full(count, np.inf)
     for _ in range(_MAX_STEPS):
         values = np.maximum(values / values.sum(axis=1, keepdims=True), _FLOOR)
@@ -63,12 +63,12 @@ def answer(rewards: np.ndarray, beta: float, enough: np.ndarray, tolerance: floa
     return best
 
 
-def answer_without_entropy(rewards: np.ndarray, totals: np.ndarray) -> Answer:
+def answer_without_entropy(rewards: np.ndarray, totals: np.ndarray) -> Reply:
     """The states with the largest Tr σR / Tr σT, and that value. ``rewards`` run through the sectors of ``totals``."""
     whitener = np.tile(np.linalg.inv(np.linalg.cholesky(totals)), (len(rewards) // len(totals), 1, 1))
     values, vectors = np.linalg.eigh(whitener @ rewards @ whitener.swapaxes(1, 2))
     best = whitener.swapaxes(1, 2) @ vectors[:, :, -1:]
-    return Answer(best @ best.swapaxes(1, 2), values[:, -1])
+    return Reply(best @ best.swapaxes(1, 2), values[:, -1])
 
 
 def _step(entropy: Entropy, values: np.ndarray, slack: np.ndarray, gap: np.ndarray, trust: np.ndarray) -> np.ndarray:

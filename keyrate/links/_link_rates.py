@@ -9,7 +9,14 @@ import numpy as np
 from scipy import interpolate, optimize
 
 from detcal_findings import of_links, of_rates
-from keyrate.asymptotic import MODEL_ASSUMPTIONS, NOISY_METHODS, binary_entropy, checked_method, key_rates
+from keyrate.asymptotic import (
+    MODEL_ASSUMPTIONS,
+    NOISY_METHODS,
+    binary_entropy,
+    checked_method,
+    key_rates,
+    needs_mismatch,
+)
 from keyrate.gate import WHOLE_GATE_ASSUMPTIONS, WholeGate
 from keyrate.receiver import Mismatch
 from keyrate.refusals import KeyRateError, require_range
@@ -61,7 +68,7 @@ def link_rate(
     if (
         isinstance(mismatch, Mismatch)
         and mismatch.interval is not None
-        and method != "four_phase"
+        and needs_mismatch(method)
         and not link.measured
         and len(link.efficiencies) == 2
     ):
@@ -176,7 +183,7 @@ def _single_photon_yield(link: Link, z: tuple[Point, Untagged], x: tuple[Point, 
 
 
 def _secrecy(mismatch: Mismatch | WholeGate, method: str, qber: float, qber_x: float, gain: float) -> float:
-    if isinstance(mismatch, Mismatch) or method == "four_phase":
+    if isinstance(mismatch, Mismatch) or not needs_mismatch(method):
         return _on_modes(mismatch if isinstance(mismatch, Mismatch) else _MATCHED, method, qber, qber_x)
     return _of_whole_gate(mismatch, method, qber, qber_x, gain) if 0 < gain <= mismatch.peak else 0.0
 

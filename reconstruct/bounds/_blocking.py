@@ -12,7 +12,7 @@ from ._coverage import gaps_in
 from ._curves import common_curves, timing_curve
 from ._joint import Joint
 from ._refutation import CLEARLY, claims_of, refuting_delays
-from ._warnings import from_passive
+from ._warnings import taken_out
 
 # Of a detector's peak. Below it the tail of the probe pulse alone can explain the counts.
 _NOTICEABLE = 1e-3
@@ -57,8 +57,7 @@ def coverage_warnings(joint: Joint, interval: tuple[float, float] | None) -> Ite
 def conditions_of(joint: Joint, warnings: Iterable[str]) -> Iterator[Condition]:
     """Those that the calibration puts on any result."""
     modes = joint.detectors[0].modes
-    if from_passive(joint):
-        yield conditions.ACTIVE_CHOICE
+    yield from taken_out(joint).values()
     if joint.assumptions.window is not None:
         yield conditions.BLOCKING.at(_modes_in_use(joint))
     elif modes.grid is not None or any(map(is_about_blocking, warnings)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from characterize import Scan
 from characterize.importers import import_remarks
-from detcal_findings import of_bounds, of_passive
+from detcal_findings import Condition, Finding, conditions, of_bounds, of_passive
 from reconstruct.calibration import DetectorCalibration
 from reconstruct.confidence import Matrices
 
@@ -55,10 +55,12 @@ def detector_warnings(detector: DetectorCalibration) -> list[str]:
     return [of_bounds.about(detector.name, warning) for warning in found]
 
 
-def from_passive(joint: Joint) -> bool:
-    """Whether it is a pair that was taken out of a passive receiver."""
+def taken_out(joint: Joint) -> dict[Finding, Condition]:
+    """For a pair that was taken out of a passive receiver: the warning, and the condition that goes with it."""
     pair = joint.detectors
-    return len(pair) == 2 and any(d.record.basis or d.among_four for d in pair)
+    if len(pair) == 2 and any(d.record.basis or d.among_four for d in pair):
+        return {of_passive.pair_of_four([d.name for d in pair]): conditions.ACTIVE_CHOICE}
+    return {}
 
 
 def joint_warnings(joint: Joint, matrices: Matrices | None) -> tuple[str, ...]:
@@ -66,8 +68,7 @@ def joint_warnings(joint: Joint, matrices: Matrices | None) -> tuple[str, ...]:
     found = [note for detector in pair for note in (*scan_warnings(detector.scan), *detector_warnings(detector))]
     if any(d.estimate.in_turn and d.scan.tolerances.drift is None for d in pair):
         found.insert(0, of_bounds.drift_not_stated())
-    if from_passive(joint):
-        found.insert(0, of_passive.pair_of_four([d.name for d in pair]))
+    found = [*taken_out(joint), *found]
     if len(pair) == 2 and (difference := dark_difference(*pair)):
         found.append(of_bounds.unequal_darks([d.name for d in pair], difference))
     positions, window = pair[0].modes.positions, assumptions.window

@@ -102,7 +102,8 @@ class Rules:
         self, hold_off_kind: str | None, hold_off_time: float | None, passive: bool, four_phase: bool = False
     ) -> None:
         """A time agrees if it covers the same whole rounds."""
-        if (kind := kind_of_fields(passive, four_phase)) is not self.kind:
+        kind = kind_of_fields(passive, four_phase)
+        if kind is not self.kind:
             said = [f"the block was tallied for {self.kind.described}, but this is {kind.described}"]
             said += [f"Give {flag}" for flag in self.kind.flags]
             if kind.own_column:

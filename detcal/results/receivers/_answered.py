@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from detcal.output import remarks_record
+from detcal.templates import render
 from detcal_findings import Answer, Condition, clause, conditions
 
 
@@ -33,6 +34,9 @@ class Answered(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.answer.headline}>"
+
+    def _repr_html_(self) -> str:
+        return render("result.html", result=self)
 
 
 def conditions_record(found: Iterable[Condition]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from characterize.datasheets import Afterpulse, Datasheet, DetectorSheet, Figure, Unknown
+from characterize.files import warnings_in
 from detcal.options import DatasheetOptions
 from detcal.output import jsonable
 from detcal.templates import render
@@ -14,8 +15,6 @@ from detcal_findings import of_bounds, of_datasheets
 
 from ._figures import sheet_record
 from ._texts import datasheet_table
-
-_WARNING = "warning: "
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,12 +38,12 @@ class DatasheetResult:
     @property
     def notes(self) -> list[str]:
         """How the files were read."""
-        return [note for note in self.datasheet.notes if not note.startswith(_WARNING)]
+        return [note for note in self.datasheet.notes if not warnings_in([note])]
 
     @property
     def warnings(self) -> list[str]:
         return [
-            *(note.removeprefix(_WARNING) for note in self.datasheet.notes if note.startswith(_WARNING)),
+            *warnings_in(self.datasheet.notes),
             *(
                 of_bounds.about(f"detector {name}", text)
                 for name, sheet in self.detectors.items()
@@ -64,7 +63,7 @@ class DatasheetResult:
         """What the upper limits on afterpulses allow for, in one line."""
         found = (sheet.afterpulse(self.asked.epsilon) for sheet in self.detectors.values())
         tail = any(isinstance(each, Afterpulse) and each.method == "gaps" for each in found)
-        rest = "a tail the light may hide" if tail else "afterpulses of any age"
+        rest = "a tail the light may hide, but no trap that outlives the mean gap" if tail else "afterpulses of any age"
         return f"Upper limits allow for chance (epsilon {self.asked.epsilon:g}) and {rest}."
 
     def to_dict(self) -> dict[str, Any]:
