@@ -8,7 +8,8 @@ from .of_hold_offs import as_flag
 _MEAN = "That mean is half the sum over all detectors, two or four."
 _OUTCOMES = {
     "key": "Z detections", "x_right": "right X detections", "x_wrong": "X errors", "multiple_clicks": "multiple clicks",
-    "followed": "followed Z detections", "all_clicks": "clicks in all",
+    "followed": "followed Z detections", "all_clicks": "clicks in all", "other_clicks": "other clicks",
+    "close_clicks": "close clicks",
 }  # fmt: skip
 _WOULD_FIT = {
     "max_vacuum": "the setting 0 lets some light through (measure how much, and give --max-vacuum MU)",
@@ -33,10 +34,10 @@ def no_length(detections: float, secrecy: float, leak: float, qber_x: float, sho
 
 
 @finding
-def impossible_counts(cells: Sequence[tuple[str, float | None, float, float]]) -> str:
+def impossible_counts(cells: Sequence[tuple[str, str, float, float]]) -> str:
     named = (
-        f"{count:,.0f} {_OUTCOMES[name]}{'' if mu is None else f' at intensity {mu:g}'} (about {near:,.0f} would fit)"
-        for name, mu, count, near in cells
+        f"{count:,.0f} {_OUTCOMES.get(name, f'clicks of {name}')} {row}".rstrip() + f" (about {near:,.0f} would fit)"
+        for name, row, count, near in cells
     )
     return f"No attack on this receiver gives these counts. Furthest off are {joined(list(named))}."
 

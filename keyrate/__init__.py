@@ -19,10 +19,10 @@ from .asymptotic import (
     threshold,
 )
 from .audit import verify
-from .finite import Block, KeyLength, PassiveRate, Weights, key_length, passive_rate, tune_weights
+from .finite import Block, KeyLength, PassiveRate, StateBlock, Weights, key_length, passive_rate, tune_weights
 from .gate import WholeGate, WholeGateRate
 from .links import Gain, GainCounts, Link, LinkRate, link_rate, max_distance, multi_photon_share, optimal_intensity
-from .receiver import Memory, Mismatch, Receiver
+from .receiver import Memory, Mismatch, Receiver, TimeWindow
 from .refusals import KeyRateError, ZeroRate
 
 __all__ = [
@@ -41,7 +41,9 @@ __all__ = [
     "Mismatch",
     "PassiveRate",
     "Receiver",
+    "StateBlock",
     "Sweep",
+    "TimeWindow",
     "Weights",
     "WholeGate",
     "WholeGateRate",

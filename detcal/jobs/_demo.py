@@ -13,8 +13,7 @@ from characterize.scans import scan_bytes
 from detcal.options import LengthOptions, RateOptions, ReportOptions, SimulateOptions
 from detcal.output import SIMULATED_SHEET, columns_csv, json_text, protect_measurements, write_files
 from detcal.results import BlockStudy, certify, length_of, link_settings, study_blocks
-from keyrate import Block
-from keyrate.finite import COUNTS, Protocol
+from keyrate.finite import COUNTS, Counted, Protocol
 from keyrate.links import forecast
 
 from ._report import Outcome, Progress, folder_contents
@@ -57,7 +56,7 @@ def demo(out: Path, progress: Progress) -> Outcome:
     return replace(outcome, files=write_files(out, files), problems=problems, length=length)
 
 
-def _counted(study: BlockStudy) -> Block:
+def _counted(study: BlockStudy) -> Counted:
     assert study.certified.receiver is not None and study.pulses is not None
     expected = forecast(study.link, study.certified.receiver, _PROTOCOL, study.distance_km)
     rng, counts = np.random.default_rng(0), dict[str, Any]()

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeGuard
+from typing import Any, TypeGuard, cast
 
 from characterize import InputError
 from characterize.files import PathLike, identity
@@ -218,4 +218,4 @@ def _expected(
         raise InputError(f"{where}: {error}".replace("Give --background", "Give it background")) from None
     if certified.receiver is None:
         return None, []
-    return forecast(link, certified.receiver, block.protocol, distance).block(block.protocol, pulses), []
+    return cast(Block, forecast(link, certified.receiver, block.protocol, distance).block(block.protocol, pulses)), []

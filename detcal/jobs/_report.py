@@ -30,7 +30,6 @@ class Outcome:
     files: list[Path]
     problems: list[str]
     length: LengthResult | None = None
-    choices: Sequence[Choice] = ()
 
 
 @job

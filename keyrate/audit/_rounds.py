@@ -56,12 +56,12 @@ def tangent(states: np.ndarray, alpha: float) -> np.ndarray:
     """∇Q at each of a stack of positive states."""
     half = states.shape[1] // 2
     values, vectors = np.linalg.eigh(states)
-    root, power = _from_spectrum(values ** (1 / alpha), vectors), np.zeros(states.shape)
+    root, power = from_spectrum(values ** (1 / alpha), vectors), np.zeros_like(states)
     for bit in (slice(half), slice(half, None)):
         # The 1e-15 outweighs rounding, and can only raise the tangent.
         own, frame = np.linalg.eigh(root[:, bit, bit] + 1e-15 * np.eye(half))
-        power[:, bit, bit] = _from_spectrum(own ** (alpha - 1), frame)
-    logs, back = np.log(values[:, :, None] / values[:, None, :]), vectors.swapaxes(1, 2)
+        power[:, bit, bit] = from_spectrum(own ** (alpha - 1), frame)
+    logs, back = np.log(values[:, :, None] / values[:, None, :]), vectors.conj().swapaxes(1, 2)
     slopes = special.exprel(logs / alpha) / special.exprel(logs) * values[:, None, :] ** (1 / alpha - 1)
     return vectors @ (slopes * (back @ power @ vectors)) @ back
 
@@ -71,12 +71,11 @@ class BobRound:
 
     def __init__(self, clicks: list[np.ndarray], right: np.ndarray, wrong: np.ndarray, stray: np.ndarray) -> None:
         values, vectors = np.linalg.eigh(np.kron(np.eye(2), clicks[0] + clicks[1]))
-        whitener = _from_spectrum(values**-0.5, vectors)
+        whitener = from_spectrum(values**-0.5, vectors)
         others = np.multiply.outer(stray, np.eye(len(whitener)))
         for alice, bob in product((2, 3), repeat=2):
             others = others + np.multiply.outer(right if alice == bob else wrong, np.kron(STATES[alice], clicks[bob]))
         self._others = whitener @ others @ whitener
-        self._bits = [whitener @ np.kron(np.eye(2), each) @ whitener for each in clicks[:2]]
 
     def slack(self, key: np.ndarray, tangents: np.ndarray, exposed: float) -> float:
         """The least eigenvalue of I - (1 + key) ((1 - P) ∇Q + P I) - the other outcomes' gains."""
@@ -84,11 +83,6 @@ class BobRound:
         kept = (1 + key)[:, None, None] * ((1 - exposed) * tangents + exposed * whole)
         return float(np.linalg.eigvalsh(whole - kept - self._others).min())
 
-    def slack_without_entropy(self, zero: np.ndarray, one: np.ndarray) -> float:
-        """If Eve learns the key bit, and the clicks of Z0 and of Z1 have these gains."""
-        gained = np.multiply.outer(zero, self._bits[0]) + np.multiply.outer(one, self._bits[1]) + self._others
-        return -float(np.linalg.eigvalsh(gained).max())
 
-
-def _from_spectrum(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return (vectors * values[..., None, :]) @ vectors.swapaxes(-1, -2)
+def from_spectrum(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return (vectors * values[..., None, :]) @ vectors.conj().swapaxes(-1, -2)

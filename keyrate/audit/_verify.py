@@ -2,17 +2,16 @@
 
 import math
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from keyrate.asymptotic import KeyRates, binary_entropy, verify_rates
-from keyrate.finite import Block, KeyLength, PassiveRate
-from keyrate.receiver import Receiver, checked_matrix
+from keyrate.finite import KeyLength, PassiveRate
+from keyrate.receiver import checked_matrix
 from keyrate.refusals import KeyRateError
 
+from ._counts import weighted_sum
 from ._inequalities import slacks
-from ._kinds import AUDITS, columns
-from ._source import bases
+from ._kinds import AUDITS
 
 
 def verify(
@@ -64,7 +63,6 @@ def _rate(result: PassiveRate) -> float:
 def _length(result: KeyLength) -> float:
     weights, block = result.weights, result.block
     assert weights is not None
-    protocol, total = weights.protocol, 0.0
     if not (result.leaked_bits >= 0 and 0 < result.epsilon_secret < 1 and 0 < result.epsilon_correct < 1):
         raise KeyRateError("not verified: the leak must not be negative, and the epsilons must be probabilities")
     if result.ec_efficiency is not None:
@@ -72,35 +70,8 @@ def _length(result: KeyLength) -> float:
         owed = result.ec_efficiency * n * binary_entropy(min(block.error_rate("z"), 0.5)) + math.log2(n + 1)
         if not (result.ec_efficiency >= 1 and result.leaked_bits >= owed * (1 - 1e-14)):
             raise KeyRateError("not verified: the leak must pay for the errors, and for telling their number")
-    if not (protocol.tolerance >= block.intensity_tolerance and protocol.max_vacuum >= block.max_vacuum):
-        raise KeyRateError("not verified: the block has a wider intensity tolerance than the weights")
-    own = dict(
-        zip(
-            block.protocol.intensities or [1],
-            zip(block.protocol.probabilities, _counts(block, weights.receiver), strict=True),
-            strict=True,
-        )
-    )
-    same = np.allclose(bases(protocol), bases(block.protocol), rtol=1e-13, atol=0) and len(own) == len(weights.bits)
-    for mu, chance, bits in zip(protocol.intensities or [1], protocol.probabilities, weights.bits, strict=True):
-        if not same or mu not in own or not math.isclose(own[mu][0], chance, rel_tol=1e-12):
-            raise KeyRateError("not verified: the weights are for another protocol")
-        total += math.fsum(bits * own[mu][1])
+    total = weighted_sum(weights, block)
     order = weights.alpha / (weights.alpha - 1)
     hashing = math.ceil(math.log2(1 / result.epsilon_correct))
-    secret = total - order * math.log2(weights.choices / result.epsilon_secret) + 2
+    secret = total - order * (math.log2(weights.choices) - math.log2(result.epsilon_secret)) + 2
     return min(secret, float(block["z_detections"].sum())) - result.leaked_bits - hashing
-
-
-def _counts(block: Block, receiver: Receiver) -> np.ndarray:
-    """A row per intensity, with the columns that the receiver's weights have."""
-    names = columns(receiver)
-    needed = {name: name in names for name in ("multiple_clicks", "all_clicks")} | {"z_followed": "followed" in names}
-    for name, wanted in needed.items():
-        # Only all_clicks may be there without need, since it takes nothing from another column.
-        if wanted != (getattr(block, name) is not None) and (wanted or name != "all_clicks"):
-            raise KeyRateError(f"not verified: this receiver's block must {'have' if wanted else 'not have'} {name}")
-    found = {name: block[name] if wanted else 0 for name, wanted in needed.items()}
-    found["followed"], found["key"] = found["z_followed"], block["z_detections"] - found["z_followed"]
-    found["x_wrong"], found["x_right"] = block["x_errors"], block["x_detections"] - block["x_errors"]
-    return np.column_stack([found[name] for name in names])

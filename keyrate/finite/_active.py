@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import combinations_with_replacement, product
 
 import numpy as np
@@ -10,21 +10,24 @@ import numpy as np
 from detcal_findings import of_lengths, of_proofs
 from keyrate.receiver import Receiver
 
-from ._kind import PLAIN, Kind
+from ._kind import PLAIN
+from ._protocol import Protocol
 from ._sectors import BB84, Sectors, sifted_operators
+from ._two_detectors import TwoDetectors
 
 # Up to each max ratio, the photons that get sectors. Treating the rest together then costs under 1e-4 bits.
 _CUTOFFS = ((1.01, 1), (1.4, 2), (3.0, 3), (np.inf, 4))
 
 
-class Active(Kind):
+class Active(TwoDetectors):
     plain = PLAIN
 
-    def __init__(self, receiver: Receiver) -> None:
-        super().__init__(receiver)
+    def __init__(self, receiver: Receiver, like: Protocol) -> None:
+        super().__init__(receiver, like)
         self.cutoff = next(n for ratio, n in _CUTOFFS if ratio * receiver.corners.min() >= 1)
         self.by_chain_rule = self.memory.in_software
 
+    @cached_property
     def sectors(self) -> list[Sectors]:
         corners = self.receiver.corners
         groups = [

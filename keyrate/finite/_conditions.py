@@ -1,6 +1,6 @@
-"""The conditions on the weights that need no quantum state, as rows of A u <= b.
+"""The conditions on the weights that need no quantum state, from pulses that do not hold one photon.
 
-The unknowns are u = (2^(βf) - 1) / β, by intensity and outcome. For small β that is the weight f in nats.
+These are for a sifted block, whose unknowns u go by intensity and outcome. Section 5 of docs/proofs/key-length.md.
 """
 
 import math
@@ -9,9 +9,10 @@ from functools import lru_cache
 import numpy as np
 
 from ._protocol import Protocol
+from ._terms import Rows
 
 # From this many photons on, partial sums stand for all the conditions up to infinity.
-_MANY = 6
+MANY = 6
 
 
 @lru_cache(maxsize=8)
@@ -21,21 +22,22 @@ def beyond_one(protocol: Protocol) -> np.ndarray:
     Abel's summation: with the intensities descending, p(μ|m) / p(μ|M) descends too for m > M.
     """
     _, mu = protocol.intervals
-    partial = (protocol.vertices(_MANY)[:, None] * (mu >= mu[mu > 0, None])).reshape(-1, len(mu))
+    partial = (protocol.vertices(MANY)[:, None] * (mu >= mu[mu > 0, None])).reshape(-1, len(mu))
     partial /= partial.sum(axis=1, keepdims=True)
     distinct = np.sort(np.unique(partial, axis=0, return_index=True)[1])
-    return np.vstack([*map(protocol.vertices, range(2, _MANY)), partial[distinct]])
+    return np.vstack([*map(protocol.vertices, range(2, MANY)), partial[distinct]])
 
 
-def by_photon_number(protocol: Protocol, outcomes: int, beta: float) -> tuple[np.ndarray, np.ndarray]:
+def by_photon_number(protocol: Protocol, outcomes: int, beta: float) -> Rows:
     """An empty pulse's bit is secret, and wrong half of the time. A pulse of several photons earns nothing."""
     if not protocol.intensities:
-        return np.zeros((0, outcomes)), np.zeros(0)
+        return Rows(np.zeros((0, outcomes)), np.zeros((0, outcomes)), np.zeros(0))
     each, vertices = np.eye(outcomes), protocol.vertices(0)
     empty = np.vstack([each[0], (each[1] + each[2]) / 2, each[3:]])
     several = spread(beyond_one(protocol), each)
     limits = np.tile(empty[:, 0], len(vertices)) * math.expm1(beta * math.log(2)) / beta
-    return np.vstack([spread(vertices, empty), several]), np.append(limits, np.zeros(len(several)))
+    A = np.vstack([spread(vertices, empty), several])
+    return Rows(A, np.zeros(A.shape), np.append(limits, np.zeros(len(several))))
 
 
 def spread(averages: np.ndarray, rows: np.ndarray) -> np.ndarray:

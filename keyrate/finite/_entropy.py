@@ -19,12 +19,12 @@ Function = Callable[[np.ndarray], np.ndarray]
 
 
 class Entropy:
-    """At the states U diag(values) U', which must be positive. Derivatives are in the frame of U."""
+    """At the states U diag(values) U†, which must be positive. Derivatives are in the frame of U."""
 
     def __init__(self, values: np.ndarray, vectors: np.ndarray, beta: float) -> None:
         self._values, self._vectors, self._beta = values, vectors, beta
         size = values.shape[1]
-        root = (vectors * values[:, None] ** (1 / (1 + beta))) @ vectors.swapaxes(1, 2)
+        root = (vectors * values[:, None] ** (1 / (1 + beta))) @ dagger(vectors)
         self._pinched, self._frame = np.linalg.eigh(root * _same_bit(size) + _GUARD * np.eye(size))
 
     @property
@@ -40,18 +40,18 @@ class Entropy:
         """For ``moves`` of shape (states, moves, n, n)."""
         beta, (count, number, size, _) = self._beta, moves.shape
         vectors, frame = self._vectors[:, None], self._frame[:, None]
-        moved = vectors @ ((1 + self._slopes)[:, None] * moves) @ vectors.swapaxes(2, 3)
-        moved = (frame.swapaxes(2, 3) @ (moved * _same_bit(size)) @ frame).reshape(count, number, -1)
+        moved = vectors @ ((1 + self._slopes)[:, None] * moves) @ dagger(vectors)
+        moved = (dagger(frame) @ (moved * _same_bit(size)) @ frame).reshape(count, number, -1)
         slopes = _divided(self._pinched, lambda x: np.expm1(beta * np.log(x)), lambda x: beta * x ** (beta - 1))
-        outer = (moved * slopes.reshape(count, 1, -1)) @ moved.swapaxes(1, 2)
+        outer = (moved * slopes.reshape(count, 1, -1)) @ dagger(moved)
         bent = (moves.swapaxes(1, 2) @ (self._power[:, None] * self._curvatures())).swapaxes(1, 2)
-        inner = 2 * bent.reshape(count, number, -1) @ moves.reshape(count, number, -1).swapaxes(1, 2)
-        return -(1 + beta) / beta * (outer + inner)
+        inner = 2 * bent.reshape(count, number, -1) @ dagger(moves.reshape(count, number, -1))
+        return -(1 + beta) / beta * (outer + inner).real
 
     @cached_property
     def _power(self) -> np.ndarray:
-        turn = self._vectors.swapaxes(1, 2) @ self._frame
-        return (turn * self._pinched[:, None] ** self._beta) @ turn.swapaxes(1, 2)
+        turn = dagger(self._vectors) @ self._frame
+        return (turn * self._pinched[:, None] ** self._beta) @ dagger(turn)
 
     def _slope(self, x: np.ndarray) -> np.ndarray:
         return np.expm1(-self._beta / (1 + self._beta) * np.log(x) - np.log1p(self._beta))
@@ -70,6 +70,39 @@ class Entropy:
         repeated = np.where(close, bend, (self._slope(x)[:, None, :] - slopes) / np.where(close, 1, gaps))
         apart = (slopes[:, :, None, :] - slopes[..., None]) / np.where(close, 1, gaps)[:, None]
         return np.where(close[:, None], (repeated[..., None] + repeated[:, :, None, :]) / 2, apart)
+
+
+class Entropies:
+    """Σ_l κ_l S(D_l σ D_l) at the states σ = U diag(values) U†. Derivatives are in the frame of U.
+
+    ``tilts`` are the diagonals of the D_l, and ``kappa`` goes by state and level.
+    """
+
+    def __init__(
+        self, values: np.ndarray, vectors: np.ndarray, beta: float, tilts: np.ndarray, kappa: np.ndarray
+    ) -> None:
+        self._parts = []
+        for K, kappa_l in zip(tilts[:, None, :, None] * vectors, kappa.T, strict=True):
+            own, frame = spectrum((K * values[:, None]) @ dagger(K))
+            self._parts.append((kappa_l[:, None, None], Entropy(own, frame, beta), dagger(frame) @ K))
+
+    @property
+    def gradient(self) -> np.ndarray:
+        return np.sum([kappa * (dagger(K) @ each.gradient @ K) for kappa, each, K in self._parts], axis=0)
+
+    def hessian(self, moves: np.ndarray) -> np.ndarray:
+        parts = [kappa * each.hessian(K[:, None] @ moves @ dagger(K)[:, None]) for kappa, each, K in self._parts]
+        return np.sum(parts, axis=0)
+
+
+def dagger(matrices: np.ndarray) -> np.ndarray:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def spectrum(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An eigenvalue that is lost in rounding is raised to that rounding."""
+    values, vectors = np.linalg.eigh(states)
+    return np.maximum(values, _GUARD * values[..., -1:] + 1e-300), vectors
 
 
 def _divided(x: np.ndarray, function: Function, slope: Function) -> np.ndarray:

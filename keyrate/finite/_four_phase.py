@@ -8,16 +8,18 @@ import numpy as np
 
 from detcal_findings import of_proofs
 
-from ._kind import PLAIN, Kind
+from ._kind import PLAIN
 from ._protocol import Protocol
 from ._sectors import Sectors
 from ._swaps import ALONE, BEYOND, TOGETHER, Photons, operators
+from ._terms import Terms
+from ._two_detectors import TwoDetectors
 
 # The sectors (n, 0) that limit the key most often.
 _OFTEN = 4
 
 
-class FourPhase(Kind):
+class FourPhase(TwoDetectors):
     plain = (*PLAIN, "multiple_clicks")
     cutoff = ALONE
 
@@ -26,6 +28,7 @@ class FourPhase(Kind):
         q = protocol.bob_z_probability or protocol.z_probability
         return np.vstack([np.diag([*self.sifting(protocol), q]), [0, 0, 0, 1 - q]])
 
+    @property
     def sectors(self) -> list[Sectors]:
         return _sectors()
 
@@ -33,8 +36,8 @@ class FourPhase(Kind):
         """v stands for Γ = Σ |gain| over the events in X. Its operator is the room δ for the photons beyond."""
         return np.array(list(product((1, -1), repeat=3))) @ events[[1, 2, 4]]
 
-    def rise(self, events: np.ndarray) -> float:
-        return float(self.strays(events).sum(axis=1).max())
+    def rise(self, terms: Terms) -> float:
+        return float(terms.stray_rows.sum(axis=1).max())
 
     def gives_counts(self, group: Sectors) -> bool:
         return not group.seldom

@@ -6,27 +6,31 @@ docs/proofs/key-length.md proves it.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from detcal_findings import of_lengths, of_proofs
+from detcal_findings import of_lengths, of_proofs, of_states
 from keyrate.asymptotic import binary_entropy, checked_ec_efficiency
-from keyrate.receiver import Receiver
+from keyrate.receiver import IDEAL, PLACES, Receiver
 from keyrate.refusals import KeyRateError, ZeroRate, require_range
 
-from ._block import Block
+from ._block import Counted
 from ._consistency import judge
+from ._kind import Kind
 from ._kinds import kind_of
-from ._menu import choose
+from ._menu import candidates
 from ._misfit import misfit
 from ._plausibility import few_errors
+from ._protocol import Protocol
 from ._tuning import MAX_BETA, MIN_BETA, Tuner
 from ._weights import Weights
 
 USUAL_EC_EFFICIENCY = 1.16
 _ENDLESS = 1e6
+# As a share of ln(1/ε). At the whole of it, the best β would be 0 and the weights infinite.
+_MOST_SURPRISE = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +48,7 @@ class KeyLength:
     key_length: int
     zero_rate: ZeroRate | None
     weights: Weights | None = field(repr=False)
-    block: Block = field(repr=False)
+    block: Counted = field(repr=False)
     leaked_bits: float
     epsilon_secret: float
     epsilon_correct: float
@@ -53,18 +57,24 @@ class KeyLength:
     ec_efficiency: float | None = None
 
 
-def tune_weights(receiver: Receiver, expected: Block, *, epsilon_secret: float = 1e-10) -> Weights:
+def tune_weights(receiver: Receiver, expected: Counted, *, epsilon_secret: float = 1e-10) -> Weights:
     """The best weights for blocks like ``expected``, which must be an earlier block or a forecast."""
-    tuner = Tuner(receiver)
+    tuner = Tuner(receiver, expected.protocol)
     tuner.kind.require(expected)
-    if not (found := judge(tuner.cuts, expected.protocol, expected.counts_of(tuner.kind.outcomes))).possible:
-        raise KeyRateError(misfit(tuner.cuts, expected, found))
+    counts, cost = expected.counts_of(tuner.kind.outcomes), -math.log2(checked_epsilon("secret", epsilon_secret))
+    if not (found := judge(tuner.kind, expected.protocol, counts)).possible:
+        raise KeyRateError(misfit(tuner.kind, expected, found))
+    like = found.nearest
+    if expected.protocol.sent and found.surprise:
+        # A real link lies on the edge of what its stated optics allow, and later blocks repeat that. So the counts are
+        # followed beyond the edge, but only so far that the best weights stay finite. The surprise grows as the square.
+        like = like + (counts - like) * min(math.sqrt(_MOST_SURPRISE * cost * math.log(2) / found.surprise), 1)
     # Half a count keeps the weight of an outcome that did not occur finite.
-    return tuner.tune(expected.protocol, found.nearest + 0.5, -math.log2(checked_epsilon("secret", epsilon_secret)))
+    return tuner.tune(expected.protocol, like + 0.5, cost)
 
 
 def prove_weights(
-    receiver: Receiver, like: Block, bits: np.ndarray, alpha: float, names: Sequence[str] | None = None
+    receiver: Receiver, like: Counted, bits: np.ndarray, alpha: float, names: Sequence[str] | None = None
 ) -> Weights:
     """Saved weights, for the protocol and the rows of ``like``. They are lowered if this receiver needs it.
 
@@ -75,18 +85,22 @@ def prove_weights(
     shape = len(like.outcomes), len(names)
     if np.shape(bits) != shape or not np.all((beta * bits > -60) & (beta * bits < 60)):
         raise KeyRateError(f"the weights must be {shape} numbers, each within ±60/(alpha - 1)")
-    saved, wanted = ([name for name in each if name != "all_clicks"] for each in (names, kind_of(receiver).outcomes))
+    saved, wanted = (
+        [name for name in each if name != "all_clicks"] for each in (names, kind_of(receiver, like.protocol).outcomes)
+    )
     if saved != wanted:
         raise KeyRateError(
             f"the weights are for the outcomes {', '.join(saved)}, and this receiver has {', '.join(wanted)}. They are "
             "for another basis choice or another kind of hold-off. Tune new ones"
         )
-    return Tuner(receiver).prove(like.protocol, bits[:, [list(names).index(name) for name in wanted]], alpha)
+    return Tuner(receiver, like.protocol).prove(
+        like.protocol, bits[:, [list(names).index(name) for name in wanted]], alpha
+    )
 
 
 def key_length(
     receiver: Receiver,
-    block: Block,
+    block: Counted,
     weights: Weights | None = None,
     *,
     ec_efficiency: float | None = None,
@@ -103,8 +117,8 @@ def key_length(
     leaked_bits : what error correction revealed, without the final hash. In its place, ``ec_efficiency`` times the
         Shannon limit is assumed, by default 1.16, and log2(n + 1) bits for telling the errors among n key detections.
     """
-    tuner = Tuner(receiver)
-    tuner.kind.require(block)
+    kind = kind_of(receiver, block.protocol)
+    kind.require(block)
     secret, correct = checked_epsilon("secret", epsilon_secret), checked_epsilon("correct", epsilon_correct)
     corrected, warnings = _correction(block, ec_efficiency, leaked_bits)
     factor = None if leaked_bits is not None else checked_leak(ec_efficiency, None)
@@ -114,35 +128,51 @@ def key_length(
     warnings += few_errors(block)
     if weights is not None and not _same_receiver(weights.receiver, receiver):
         raise KeyRateError("the weights were proven for another receiver")
-    protocol, counts = block.protocol, block.counts_of(tuner.kind.outcomes)
+    protocol, counts = block.protocol, block.counts_of(kind.outcomes)
     assumptions: tuple[str, ...] = (
         of_lengths.any_attack(),
-        of_lengths.source(block.intensity is not None, block.z_probability, block.bob_z_probability),
+        _source(protocol),
         *[of_proofs.intensities_within(block.intensity_tolerance, block.max_vacuum)] * (block.intensity is not None),
-        *tuner.kind.assumptions,
+        *kind.assumptions,
         of_lengths.announcements(),
         of_lengths.leak(factor),
         of_lengths.hash_family(),
     )
-    seen = judge(tuner.cuts, protocol, counts)
-    if cause := misfit(tuner.cuts, block, seen):
+    seen = judge(kind, protocol, counts, roughly=True)
+    if cause := misfit(kind, block, seen):
         zero = ZeroRate("inconsistent", cause)
         return KeyLength(0, zero, None, block, leak, secret, correct, assumptions, warnings, factor)
     if weights is None:
-        model, choices = choose(tuner.kind, protocol, counts)
-        model = judge(tuner.cuts, protocol, model).nearest + 0.5
-        weights = replace(tuner.tune(protocol, model, math.log2(choices / secret)), choices=choices)
+        weights = max(_preset(kind, protocol, counts, secret), key=lambda each: _secrecy(each, block, secret))
     assumptions += (of_lengths.weights_fixed(weights.choices),)
-    amplification = weights.alpha / (weights.alpha - 1) * (math.log2(weights.choices) - math.log2(secret)) - 2
-    secrecy = min(weights.total(block) - amplification, detections)
+    secrecy = min(_secrecy(weights, block, secret), detections)
     length, zero_rate = math.floor(secrecy - math.ceil(leak) - math.ceil(-math.log2(correct))), None
     if length < 1:
         # Would an endless block with these shares give key?
-        endless = np.sum(tuner.tune(protocol, _ENDLESS * seen.nearest + 0.5, 0).bits * seen.nearest)
+        endless = np.sum(Tuner(receiver, protocol).tune(protocol, _ENDLESS * seen.nearest + 0.5, 0).bits * seen.nearest)
         short = bool(min(endless, detections) > corrected + 1e-4 * detections) or not detections
         found = of_lengths.no_length(detections, max(secrecy, 0.0), leak, block.error_rate("x"), short)
         zero_rate = ZeroRate("block_too_small" if short else "error_rate_too_high", found)
     return KeyLength(max(length, 0), zero_rate, weights, block, leak, secret, correct, assumptions, warnings, factor)
+
+
+def _preset(kind: Kind, protocol: Protocol, counts: np.ndarray, secret: float) -> Iterator[Weights]:
+    """Each entry has a search of its own, so that its weights depend on nothing else."""
+    for model, choices in candidates(kind, protocol, counts):
+        cost = math.log2(choices) - math.log2(secret)
+        yield replace(Tuner(kind.receiver, protocol).tune(protocol, model + 0.5, cost), choices=choices)
+
+
+def _secrecy(weights: Weights, block: Counted, secret: float) -> float:
+    amplification = weights.alpha / (weights.alpha - 1) * (math.log2(weights.choices) - math.log2(secret)) - 2
+    return weights.total(block) - amplification
+
+
+def _source(protocol: Protocol) -> str:
+    pulses, ideal = bool(protocol.intensities), protocol.states == IDEAL
+    if ideal and not protocol.sent:
+        return of_lengths.source(pulses, protocol.z_probability, protocol.bob_z_probability)
+    return of_states.states(pulses, [PLACES[j] for j in sorted(set(protocol.sent))] or PLACES, ideal)
 
 
 def checked_epsilon(name: str, value: float) -> float:
@@ -158,9 +188,11 @@ def checked_leak(ec_efficiency: float | None, leaked_bits: float | None) -> floa
     return require_range("leaked_bits", leaked_bits, 0, 1e19)
 
 
-def _correction(block: Block, ec_efficiency: float | None, leaked_bits: float | None) -> tuple[float, tuple[str, ...]]:
+def _correction(
+    block: Counted, ec_efficiency: float | None, leaked_bits: float | None
+) -> tuple[float, tuple[str, ...]]:
     given = checked_leak(ec_efficiency, leaked_bits)
-    if block.z_errors is None and leaked_bits is not None:
+    if "z" not in block.tested_bases and leaked_bits is not None:
         return given, ()
     limit = float(block["z_detections"].sum()) * binary_entropy(min(block.error_rate("z"), 0.5))
     if leaked_bits is None:
@@ -170,5 +202,6 @@ def _correction(block: Block, ec_efficiency: float | None, leaked_bits: float | 
 
 def _same_receiver(one: Receiver, two: Receiver) -> bool:
     return all(
-        np.array_equal(getattr(one, name), getattr(two, name)) for name in ("corners", "darks", "memory", "kind")
+        np.array_equal(getattr(one, name), getattr(two, name))
+        for name in ("corners", "darks", "memory", "kind", "analysers", "window")
     )

@@ -5,10 +5,13 @@ so only that entry has to be worked out.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
 
+from ._consistency import judge
+from ._honest import Entry, honest_blocks
 from ._kind import Kind
 from ._protocol import Protocol
 
@@ -20,28 +23,41 @@ _BACKGROUNDS = np.geomspace(1e-5, 0.3, 24)
 _MULTIPLES = np.geomspace(1e-6, 0.3, 12)
 # X over Z detections, as a power of the most that the receiver's corners can bias them.
 _BIASES = np.linspace(-0.6, 0.6, 5)
-# Followed key clicks per key click, and all clicks per sifted detection.
+# Followed key clicks per key click.
 _FOLLOWED = np.geomspace(1e-4, 0.7, 16)
-_CLICKS = np.geomspace(1.5, 50, 6)
+# Further clicks, per detection that the block shows.
+_PER_DETECTION = {
+    "all_clicks": np.geomspace(1.5, 50, 6),
+    "other_clicks": np.geomspace(1e-3, 30, 24),
+    "close_clicks": np.geomspace(1e-5, 1, 14),
+}
 
 
-def choose(kind: Kind, protocol: Protocol, counts: np.ndarray) -> tuple[np.ndarray, int]:
-    """The modelled counts of the entry that fits best, and the number of entries."""
-    names, plain = kind.outcomes, kind.merged(counts)
-    model, entries = _without_memory(kind, protocol, plain)
-    if "followed" in names:
-        q = _nearest(_FOLLOWED, (counts[:, names.index("followed")].sum() + 1) / (plain[:, 0].sum() + 1))
-        model, entries = (
-            np.column_stack([(1 - q) * model[:, 0], model[:, 1:], q * model[:, 0]]),
-            entries * len(_FOLLOWED),
-        )
-    if "all_clicks" in names:
-        clicks = _nearest(_CLICKS, (counts[:, -1].sum() + 1) / (plain[:, :3].sum() + 1))
-        model, entries = np.column_stack([model, clicks * model.sum(axis=1)]), entries * len(_CLICKS)
-    return model, entries
+def candidates(kind: Kind, protocol: Protocol, counts: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
+    """The modelled counts of the entries that fit best, each with the number by which it divides epsilon."""
+    plain = kind.merged(counts)
+    for entry in honest_blocks(kind, protocol, plain) if protocol.sent else [Entry(*_sifted(kind, protocol, plain))]:
+        model, choices = _with_further_clicks(kind, counts, entry.counts)
+        yield model if entry.possible else judge(kind, protocol, model).nearest, entry.choices * choices
 
 
-def _without_memory(kind: Kind, protocol: Protocol, counts: np.ndarray) -> tuple[np.ndarray, int]:
+def _with_further_clicks(kind: Kind, counts: np.ndarray, model: np.ndarray) -> tuple[np.ndarray, int]:
+    """Each outcome beyond the plain ones is one more dimension of the grid."""
+    plain, seen, entries = kind.merged(counts), dict(zip(kind.outcomes, counts.sum(axis=0) + 1, strict=True)), 1
+    columns = dict(zip(kind.plain, model.T, strict=True))
+    singles = plain[:, : len(kind.plain) - ("multiple_clicks" in columns)].sum() + 1
+    if "followed" in seen:
+        q = _nearest(_FOLLOWED, seen["followed"] / (plain[:, 0].sum() + 1))
+        columns |= {"key": (1 - q) * model[:, 0], "followed": q * model[:, 0]}
+        entries *= len(_FOLLOWED)
+    for name, grid in _PER_DETECTION.items():
+        if name in seen:
+            columns[name] = _nearest(grid, seen[name] / singles) * model.sum(axis=1)
+            entries *= len(grid)
+    return np.column_stack([columns[name] for name in kind.outcomes]), entries
+
+
+def _sifted(kind: Kind, protocol: Protocol, counts: np.ndarray) -> tuple[np.ndarray, int]:
     mu, chances = np.array(protocol.intensities or [1.0]), np.array(protocol.probabilities)
     backgrounds = _BACKGROUNDS if protocol.intensities else np.zeros(1)
     receiver, counted = kind.receiver, "multiple_clicks" in kind.plain

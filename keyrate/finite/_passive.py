@@ -1,117 +1,210 @@
-"""A passive receiver: four detectors behind a beam splitter. Section 4 of docs/proofs/key-length.md."""
+"""A passive receiver: four detectors behind a beam splitter, with any qubit states and any analysers.
 
-from collections.abc import Iterator
-from functools import cached_property
-from itertools import combinations_with_replacement, product
+With one photon sent, w_s = p μ e^(-μ) and K_l = Σ_bit √w |bit⟩⟨φ*| ⊗ √M_Z, the weights must obey, for all J >= 0,
+
+    Σ_(s,k) w_s u_(s,k) Tr J (φ_sᵀ ⊗ M_k)  <=  Σ_l (1 + β u_l) S(K_l J K_l†).
+
+docs/proofs/states.md derives it, and docs/proofs/time-window.md adds a window.
+"""
+
+import math
+from functools import cached_property, partial
 
 import numpy as np
 
-from detcal_findings import of_passive
-from keyrate.receiver import Receiver
+from detcal_findings import of_passive, of_states
+from keyrate.receiver import IDEAL, PLACES, Receiver
 from keyrate.refusals import KeyRateError
 
-from ._block import Block
-from ._kind import PLAIN, Kind
+from ._block import Counted
+from ._kind import PLAIN, Kind, Rounds, Seeds, seeds_for
+from ._light import dark_click, least_apart, one_photon
+from ._passive_rounds import PassiveRounds
+from ._passive_sectors import STRAY, alice, of_alice, probed, unprobed
 from ._protocol import Protocol
-from ._sectors import BB84, Label, Sectors, sifted_operators
+from ._sectors import Sectors, matrix_power
+from ._settings import CLOSE, MULTIPLE, OTHER, X0, X1, Z0, ByState, Settings, Sifted
+from ._terms import Terms
+
+# The stray rounds that a spilled tag pays for: the one it joins, one with its detector dead unseen, and where it lands.
+_PER_SPILL = 3
+# Levels whose ratios of the two bits' weights agree to so many digits share one entropy. The prover's spare
+# nats cover the rest.
+_SAME_TILT = 9
 
 
 class Passive(Kind):
-    plain = (*PLAIN, "multiple_clicks")
     cutoff = 1
+
+    def __init__(self, receiver: Receiver, like: Protocol) -> None:
+        super().__init__(receiver, like)
+        self.window, self._spill = receiver.window, receiver.window.spill if receiver.window else 0.0
+        self.charge_slope = self.memory.late_afterpulse + _PER_SPILL * self._spill
+        self.refines = bool(like.sent or self.window) or (like.states, receiver.analysers) != (IDEAL, IDEAL)
+        self.plain = ("key", *PLACES) if like.sent else PLAIN
+        if not self.window:
+            self.plain += ("multiple_clicks",)
+
+    # The block
 
     @property
     def outcomes(self) -> tuple[str, ...]:
-        return (*super().outcomes, "all_clicks") if self.memory.late_afterpulse else super().outcomes
+        solved = (*super().outcomes, "other_clicks", "close_clicks") if self.window else super().outcomes
+        return (*solved, "all_clicks") if self.charge_slope else solved
 
-    def require(self, block: Block) -> None:
-        super().require(block)
-        if block.bob_z_probability is not None:
-            raise KeyRateError("--bob-z-probability is for an active Bob. A splitter's ratio is in the efficiencies")
-        if "all_clicks" in self.outcomes and block.all_clicks is None:
+    @classmethod
+    def require_columns(cls, block: Counted) -> None:
+        if block.multiple_clicks is None and block.other_clicks is None:
             raise KeyRateError(
-                "late afterpulses at a passive receiver need the column all_clicks: every click, also those dropped, "
-                "unsifted or outside the time window. `detcal tally` counts them"
+                "a passive receiver's block needs multiple_clicks, even if they are 0. Its detections are then single "
+                "clicks only"
             )
+
+    def require(self, block: Counted) -> None:
+        super().require(block)
+        if block.protocol.bob_z_probability is not None:
+            raise KeyRateError("--bob-z-probability is for an active Bob. A splitter's ratio is in the efficiencies")
+        if bool(self.window) != (block.other_clicks is not None):
+            raise KeyRateError(
+                "a time window and the columns other_clicks and close_clicks go together. `detcal tally --time-window` "
+                "counts them"
+            )
+        if "all_clicks" in self.outcomes and "all_clicks" not in block.outcome_names:
+            raise KeyRateError(
+                "late afterpulses and spill at a passive receiver need the column all_clicks: every click, also those "
+                "dropped, unsifted or outside the time window. `detcal tally` counts them"
+            )
+
+    # One round
+
+    def settings(self, protocol: Protocol) -> Settings:
+        if (rows := len(protocol.probabilities)) not in self._settings:
+            solved = [name for name in self.outcomes if name != "all_clicks"]
+            self._settings[rows] = (ByState if protocol.sent else Sifted)(protocol, solved)
+        return self._settings[rows]
+
+    @cached_property
+    def _settings(self) -> dict[int, Settings]:
+        return {}
+
+    @cached_property
+    def c2(self) -> float:
+        return least_apart(self.receiver)
+
+    def _levels(self, protocol: Protocol) -> dict[tuple[float, ...], np.ndarray]:
+        """The settings of the levels that hold a secret, by their tilt."""
+        settings, found = self.settings(protocol), dict[tuple[float, ...], np.ndarray]()
+        w = settings.one_photon(protocol).low.max(axis=0)
+        for level in np.unique(settings.level[settings.level >= 0]):
+            own = settings.level == level
+            if (by_bit := np.bincount(settings.state[own], w[own], minlength=2)).all():
+                tilt = tuple(np.sqrt(by_bit / by_bit.mean()).round(_SAME_TILT).tolist())
+                found[tilt] = found.get(tilt, False) | own
+        return found
+
+    @cached_property
+    def sectors(self) -> list[Sectors]:
+        states, tilts = self.like.states, np.array(list(self._levels(self.like)))
+        photon, dark = one_photon(self.receiver), dark_click(self.receiver)
+        found = [*unprobed(states, photon, tilts), *unprobed(states, dark, tilts)]
+        if self.memory.in_software:
+            # Which detector had a dark count is no secret, so probing for it teaches Eve nothing.
+            found += [probed(states, photon, [(0,), (1,), (0, 1)]), probed(states, dark, [(0, 1)])]
+        each = np.eye(STRAY + 1)
+        # Two arrivals show themselves with the chance c₂. A close click comes beside a stray result, not in its place.
+        two = (
+            self.c2 * each[CLOSE] + each[STRAY]
+            if self.window
+            else self.c2 * each[MULTIPLE] + (1 - self.c2) * each[STRAY]
+        )
+        results = [k for k in range(OTHER) if (self.settings(self.like).cell[:, k] >= 0).any()]
+        found += [
+            of_alice(states, "two", two[None]),
+            of_alice(states, "stray", each[results] - each[STRAY], limit_v=True),
+        ]
+        return [group for group in found if group.labels]
+
+    @cached_property
+    def seeds(self) -> list[Seeds]:
+        """One photon inside any window, and for the sectors of Alice's qubit alone, each of her states."""
+        N = self.sectors[0].operators[: len(self.receiver.corners)]
+        N = N.reshape(len(N), len(PLACES), -1, *N.shape[2:])
+        tests = np.stack([N[:, X0, X0] + N[:, X1, X1], N[:, X0, X1] + N[:, X1, X0]], axis=1)
+        found, phi = [seeds_for(tests)], alice(self.like.states)
+        for group in (-2, -1):
+            sector, state = np.divmod(np.arange(len(self.sectors[group].labels) * len(phi)), len(phi))
+            found.append((len(self.sectors) + group, sector, phi[state]))
+        return found
+
+    def terms(self, protocol: Protocol) -> Terms:
+        """Everything is divided by the mean of the two key bits' weights."""
+        settings, levels = self.settings(protocol), self._levels(protocol)
+        if (protocol.states, protocol.sent, list(levels)) != (self.like.states, self.like.sent, self._tilts):
+            raise KeyRateError("the weights are sought for other states, or for other key rows")
+        low, high, *_ = settings.one_photon(protocol)
+        scale = (low + high)[:, settings.level >= 0].sum(axis=1, keepdims=True) / 4
+        low, high = low / scale, high / scale
+        of_state, of_cell = np.eye(len(PLACES))[settings.state], np.eye(settings.size + 1)[:, :-1]
+        # By setting, event and unknown. Straying has no unknown.
+        cells = of_cell[np.column_stack([settings.cell, np.full(len(of_state), -1)])]
+        events = (of_state[:, :, None, None] * cells[:, None]).reshape(len(cells), -1, settings.size)
+        factors, widths = (np.tensordot(w / 2, events, 1) for w in (high + low, high - low))
+        W = low @ of_state
+        strays = (W[:, :, None] * np.eye(STRAY + 1)[STRAY]).reshape(len(W), -1)
+        key = cells[:, Z0] * (settings.level >= 0)[:, None]
+        # Extra labels must only lower the sum.
+        ordered = np.column_stack([settings.column("followed"), settings.column("key")])
+        return Terms(
+            index=settings.index,
+            factors=factors,
+            widths=widths,
+            strays=strays,
+            key=np.stack([(low * own) @ key / 2 for own in levels.values()], axis=1),
+            least_key=np.vstack([(low * (settings.state == bit)) @ key for bit in (0, 1)]),
+            stray_rows=np.zeros((1, settings.size)),
+            stray_gain=partial(_stray_gain, alice(protocol.states), W, factors, widths),
+            unit=1.0,
+            other_pulses=partial(settings.other_pulses, protocol),
+            loose=settings.loose(protocol),
+            ordered=np.unique(ordered[(ordered[:, 0] >= 0) & bool(self.window)], axis=0),
+        )
+
+    @cached_property
+    def _tilts(self) -> list[tuple[float, ...]]:
+        return list(self._levels(self.like))
+
+    def rounds(self, protocol: Protocol) -> Rounds:
+        return PassiveRounds(self.receiver, protocol, self.settings(protocol), self.outcomes, self.c2)
+
+    def exposure(self, G: float) -> float:
+        late = self.memory.late_afterpulse
+        return (self.memory.backflash + late * G) / (1 - late + late * G)
+
+    def charge(self, G_less_1: float) -> float:
+        of_spill = self._spill * math.expm1(_PER_SPILL * math.log1p(G_less_1))
+        return math.log1p(self.memory.late_afterpulse * G_less_1) + math.log1p(of_spill)
+
+    # What the counts should look like
 
     def sifting(self, protocol: Protocol) -> np.ndarray:
         """The splitter's choice is part of the efficiencies."""
         p = protocol.z_probability
         return np.array([p, 1 - p, 1 - p])
 
-    def events(self, protocol: Protocol) -> np.ndarray:
-        followed = [protocol.z_probability] if self.memory.in_software else []
-        return np.diag([*self.sifting(protocol), 1.0, *followed])
-
-    def sectors(self) -> list[Sectors]:
-        darks, corners = self.receiver.darks, self.receiver.corners
-        dark = 0.0 if darks is None else darks[1].sum()
-        # Each has a label, Bob's operators for Z0, Z1, X0 and X1, and the chance of straying.
-        rounds: list[tuple[Label, np.ndarray, float]] = [
-            *(((index,), corner[:, None, None] * BB84, dark) for index, corner in enumerate(corners)),
-            *((("dark", index), d[:, None, None] * np.eye(2), 0.0) for index, d in enumerate(self._darks()) if d[0]),
-        ]
-        unprobed = Sectors.of([(label, self._round(clicks, stray, ())) for label, clicks, stray in rounds])
-        if not self.memory.in_software:
-            return [unprobed]
-        # Which detector had a dark count is no secret, so probing for it teaches Eve nothing.
-        probed = [
-            ((*label, *bits), self._round(clicks, stray, bits))
-            for label, clicks, stray in rounds
-            for bits in ([(0, 1)] if label[0] == "dark" else [(0,), (1,), (0, 1)])
-        ]
-        return [unprobed, Sectors.of(probed, secret=False)]
-
-    def _round(self, clicks: np.ndarray, stray: float, bits: tuple[int, ...]) -> np.ndarray:
-        """If the clicks of the Z detectors with these ``bits`` are followed."""
-        key, right, wrong, strays = sifted_operators(clicks, stray)
-        if not self.memory.in_software:
-            return np.array([key, right, wrong, 0 * key, strays])
-        followed = np.kron(np.eye(2), clicks[list(bits)].sum(axis=0))
-        return np.array([key - followed, right, wrong, 0 * key, followed, strays])
-
-    def _darks(self) -> Iterator[np.ndarray]:
-        """The extreme chances that an empty gate gives one dark click in each detector, up to a common factor."""
-        if (darks := self.receiver.darks) is None or not darks.any():
-            return
-        # Each is d Π(1 - d') over the others, in proportion to d / (1 - d). Z0 and Z1 count only by their sum.
-        odds = darks / (1 - darks)
-        for z, plus, minus in sorted(set(product(odds[:, :2].mean(axis=1), odds[:, 2], odds[:, 3]))):
-            yield np.array([z, z, plus, minus]) / odds.max()
-
-    @cached_property
-    def c2(self) -> float:
-        """The least chance that two photons give a multiple click. More photons never give less."""
-        single = self.receiver.corners[:, :, None, None] * BB84
-        return min(
-            np.linalg.eigvalsh(np.kron(one.sum(axis=0), two.sum(axis=0)) - sum(map(np.kron, one, two)))[0]
-            for one, two in combinations_with_replacement(single, 2)
-        )
-
-    def strays(self, events: np.ndarray) -> np.ndarray:
-        return np.vstack([0 * events[0], events])
-
-    def stateless(self, events: np.ndarray) -> np.ndarray:
-        """Several photons at Bob, and empty gates whose dark clicks are all in X."""
-        each = np.eye(events.shape[1])
-        in_x = [(one / (one + two), two / (one + two)) for _, z, one, two in self._darks() if not z and one + two]
-        tests = [row @ each[1:3] for pair in np.array(in_x) for row in (pair, pair[::-1])]
-        return np.vstack([(1 - self.c2) * self.strays(events) + self.c2 * each[3], *tests])
-
-    def exposure(self, G: float) -> float:
-        late = self.memory.late_afterpulse
-        return (self.memory.backflash + late * G) / (1 - late + late * G)
-
     @property
     def by_place(self) -> np.ndarray:
         return self.receiver.corners
 
-    def implied_bases(self, block: Block, z_over_x: float) -> dict[str, float]:
+    def implied_bases(self, block: Counted, z_over_x: float) -> dict[str, float]:
+        if self.like.sent:
+            return {}
         mean = self.receiver.shares.mean(axis=0)
         return {"z_probability": z_over_x * mean[2:].sum() / mean[:2].sum()}
 
     def matched(self, efficiencies: np.ndarray) -> Receiver:
-        return Receiver.from_shares(efficiencies / efficiencies.sum(), self.receiver.darks)
+        return Receiver.from_shares(
+            efficiencies / efficiencies.sum(), self.receiver.darks, analysers=self.receiver.analysers
+        )
 
     def paths(self, of_four: np.ndarray) -> np.ndarray:
         """Only Alice picks a basis."""
@@ -127,4 +220,13 @@ class Passive(Kind):
     @property
     def assumptions(self) -> tuple[str, ...]:
         darks = [of_passive.darks_left_to_eve()] if self.receiver.darks is None else []
-        return of_passive.passive_receiver(), *darks, *self._of_memory()
+        optics = of_passive.passive_receiver() if self.receiver.analysers == IDEAL else of_states.analysers()
+        window = [of_states.time_window(self.window.mismatch, self.window.spill)] if self.window else []
+        return optics, *darks, *window, *self._of_memory()
+
+
+def _stray_gain(phi: np.ndarray, W: np.ndarray, factors: np.ndarray, widths: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """The least v >= 0 with Σ_s w_s u_(s,k) φ_sᵀ <= v R for each result k, where R = Σ_s w_s φ_sᵀ."""
+    U = (factors @ u + widths @ np.abs(u)).reshape(len(W), len(phi), -1)
+    root = matrix_power(np.tensordot(W, phi, 1), -0.5)[:, None]
+    return np.linalg.eigvalsh(root @ np.einsum("vjk,jab->vkab", U, phi) @ root).max(axis=(1, 2)).clip(0)

@@ -22,7 +22,7 @@ from scipy import special
 
 from detcal_findings import of_lengths
 
-from ._block import Block
+from ._block import Counted
 
 # δ: how often a block of true counts is refused, at most.
 _FALSE_ALARM = 1e-9
@@ -34,9 +34,12 @@ _LEAST_QBER = 5e-4
 _BY_CHANCE = 0.01
 
 
-def faint_pulses_contradict(block: Block) -> str | None:
-    """Why no attack gives these errors, if the fainter pulses know too much of Alice's bit."""
-    if block.intensity is None:
+def faint_pulses_contradict(block: Counted) -> str | None:
+    """Why no attack gives these errors, if the fainter pulses know too much of Alice's bit.
+
+    In a block by state, each state has its own intensities, and the test of consistency covers them.
+    """
+    if block.intensity is None or block.protocol.sent:
         return None
     given, bets = block.protocol.vertices(1), []
     for basis in block.tested_bases:
@@ -55,7 +58,7 @@ def faint_pulses_contradict(block: Block) -> str | None:
     return of_lengths.impossible_errors(basis.upper(), float(block["intensity"][row]), errors, detections)
 
 
-def few_errors(block: Block) -> tuple[str, ...]:
+def few_errors(block: Counted) -> tuple[str, ...]:
     """A warning, if a basis has significantly fewer errors than the best links."""
     for basis in block.tested_bases:
         errors, detections = (float(block[f"{basis}_{name}"].sum()) for name in ("errors", "detections"))

@@ -8,7 +8,7 @@ import numpy as np
 from keyrate.receiver import Receiver
 from keyrate.refusals import KeyRateError
 
-from ._block import Block
+from ._block import Counted
 from ._kinds import kind_of
 from ._protocol import Protocol
 from ._sectors import Label
@@ -20,7 +20,7 @@ class Weights:
 
     Attributes
     ----------
-    bits : f, with a row per intensity, and a column for each of `outcome_names`.
+    bits : f, with a row for each of the block's, and a column for each of `outcome_names`.
     alpha : the order of the Rényi entropy.
     cutoff, tangents : the most photons that have sectors of their own, and the state at which each was linearised.
         Under an intensity tolerance there is a stack of states, one for each vertex.
@@ -37,23 +37,30 @@ class Weights:
 
     @property
     def outcome_names(self) -> tuple[str, ...]:
-        return kind_of(self.receiver).outcomes
+        return kind_of(self.receiver, self.protocol).outcomes
 
-    def total(self, block: Block) -> float:
+    def total(self, block: Counted) -> float:
         """Σ f n, which is all that a further block needs."""
-        kind_of(self.receiver).require(block)
-        return float(np.sum(self.bits * block.counts_of(self.outcome_names)[rows_for(self.protocol, block.protocol)]))
+        kind_of(self.receiver, block.protocol).require(block)
+        order = rows_for(self.protocol, block.protocol)
+        return float(np.sum(self.bits * block.counts_of(self.outcome_names)[order]))
 
 
 def rows_for(wanted: Protocol, found: Protocol) -> np.ndarray:
     """The order of ``found``'s rows that gives ``wanted``."""
-    order = np.zeros(1, int)
-    if wanted.intensities and len(wanted.intensities) == len(found.intensities):
-        order = np.argsort(found.intensities)[np.argsort(np.argsort(wanted.intensities))]
-    for name in ("intensities", "probabilities", "z_probability"):
+    if bool(wanted.sent) != bool(found.sent):
+        raise KeyRateError("weights for a sifted block and weights for a block by state cannot stand for each other")
+    if wanted.states != found.states:
+        raise KeyRateError("the weights are for other states")
+    order = np.arange(len(found.probabilities))
+    if len(wanted.probabilities) == len(found.probabilities):
+        order = _sorted(found)[np.argsort(_sorted(wanted))]
+    for name in ("intensities", "probabilities", "sent", "z_probability"):
         one, two = (np.atleast_1d(getattr(each, name)) for each in (wanted, found))
         if one.shape != two.shape or not np.allclose(one, two[order] if len(two) > 1 else two, rtol=1e-13, atol=0):
             raise KeyRateError(f"the weights are for the {name} {one.tolist()}, and this block has {two.tolist()}")
+    if wanted.levels and not np.array_equal(_together(wanted), _together(found)[np.ix_(order, order)]):
+        raise KeyRateError("the weights are for other levels, or for other key rows")
     bob = [each.bob_z_probability or each.z_probability for each in (wanted, found)]
     if not np.isclose(bob[0], bob[1], rtol=1e-13, atol=0):
         raise KeyRateError(f"the weights are for a bob_z_probability of {bob[0]:g}, and this block has {bob[1]:g}")
@@ -64,3 +71,14 @@ def rows_for(wanted: Protocol, found: Protocol) -> np.ndarray:
         if asked > held:
             raise KeyRateError(f"the weights hold for {name} of {held:g}, and this block has {asked:g}")
     return order
+
+
+def _sorted(protocol: Protocol) -> np.ndarray:
+    keyed = tuple(level >= 0 for level in protocol.levels)
+    return np.lexsort([each for each in (protocol.probabilities, protocol.intensities, keyed, protocol.sent) if each])
+
+
+def _together(protocol: Protocol) -> np.ndarray:
+    """For each two rows, whether they are key rows of one level."""
+    levels = np.array(protocol.levels)
+    return (levels == levels[:, None]) & (levels >= 0)

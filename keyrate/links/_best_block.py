@@ -4,8 +4,9 @@ The search runs on the conditions that Eve's answers have given so far, and the 
 result is then tuned and proven like any other key length, so a poor search only loses key.
 """
 
+import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 
@@ -14,7 +15,7 @@ from scipy import special
 
 from keyrate.asymptotic import binary_entropy
 from keyrate.finite import MAX_BETA, MIN_BETA, KeyLength, Optimum, Protocol, Tuner, Weights, checked_epsilon, key_length
-from keyrate.receiver import Memory, Receiver
+from keyrate.receiver import IDEAL, Memory, Receiver, Stokes
 from keyrate.refusals import KeyRateError, require_range
 
 from ._descent import Descent, descend
@@ -30,6 +31,9 @@ _TRACE = 0.01
 _ROUGH, _FINE, _LEAST_GAIN = 5e-4, 3e-5, 3e-6
 # It is repeated, at most so often, while a tuning then takes this many such steps away.
 _MAX_SEARCHES, _TRUSTED = 4, 10
+# A tuner that picks its cuts knows only the present protocol's surroundings. Each search then stays within this reach,
+# and they go on until one gains little.
+_MAX_LOCAL_SEARCHES, _REACH = 12, 0.5
 # ln μ; the weak decoy's logit as a share of μ; ln of the decoys' probabilities over the signal's; logit of Z; ln β.
 _START = np.array([-0.7, -0.8, -0.5, -1.2, 1.0, -5.0])
 _LIMITS = np.array([[-9, 0.3], [-4, 2.5], [-7, 3], [-7, 3], [-1.5, 5], [math.log(MIN_BETA), math.log(MAX_BETA)]])
@@ -67,7 +71,11 @@ class BestBlock:
 
 
 class Planner:
-    """For one link and receiver. The link's ``mu`` and ``decoys`` are kept if given, and so is ``z_probability``."""
+    """For one link and receiver. The link's ``mu`` and ``decoys`` are kept if given, and so is ``z_probability``.
+
+    With ``state_shares``, which split each basis between its two states, the blocks are by state. So (1, 1, 1, 0) sends
+    three states. ``states`` are their Stokes vectors.
+    """
 
     def __init__(
         self,
@@ -78,6 +86,8 @@ class Planner:
         epsilon_secret: float = 1e-10,
         epsilon_correct: float = 1e-15,
         intensity_tolerance: float = 0.0,
+        state_shares: Sequence[float] | None = None,
+        states: Stokes = IDEAL,
     ) -> None:
         self.link, self.receiver, self._z_probability = link, receiver, z_probability
         self._secret, self._correct = (
@@ -89,14 +99,17 @@ class Planner:
             raise KeyRateError(
                 "an intensity tolerance is for weak coherent pulses, and this source sends single photons"
             )
-        self._tuner, self._has_cuts = Tuner(receiver), False
+        self._shares, self._states = state_shares, states
+        self.forget()
 
     def anew(self) -> "Planner":
         """Without the conditions that earlier searches have gathered, which move a result's last digits."""
-        epsilons = {"epsilon_secret": self._secret, "epsilon_correct": self._correct}
-        return Planner(
-            self.link, self.receiver, z_probability=self._z_probability, intensity_tolerance=self._tolerance, **epsilons
-        )
+        fresh = copy.copy(self)
+        fresh.forget()
+        return fresh
+
+    def forget(self) -> None:
+        self._tuner, self._has_cuts = self._tuner_for(self.receiver), False
 
     def best(
         self, distance_km: float, pulses: float | None, near: BestBlock | None = None, *, rough: bool = False
@@ -123,16 +136,20 @@ class Planner:
 
         if near is None or not self._has_cuts or (not pulses and x[5] > _LIMITS[5, 0] + _STEP):
             tuned(math.exp(x[5]) if near else None)
-        self._has_cuts, B = True, start.B
-        for _ in range(_MAX_SEARCHES):
+        self._has_cuts, B, local, last = True, start.B, self._tuner.kind.refines, math.inf
+        for _ in range(_MAX_LOCAL_SEARCHES if local else _MAX_SEARCHES):
             scale = sent * expect(self._protocol(x)).outcomes[:, 0].sum() + 1
             limits = _LIMITS if pulses else np.vstack([_LIMITS[:5], [x[5], x[5]]])
+            if local:
+                limits = np.clip(x[:, None] + [-_REACH, _REACH], limits[:, :1], limits[:, 1:])
             loss = partial(self._loss, expect=expect, pulses=sent, cost=cost, scale=scale)
             (x, B), promised = descend(loss, Descent(x, B), limits, enough)
             found, weights = x.copy(), tuned(math.exp(x[5]))
             # The search has used only Eve's earlier answers. It is done if her new ones take little away.
-            if loss(found)[0] - promised < _TRUSTED * enough(promised):
+            reached = loss(found)[0]
+            if (last / scale - reached if local else reached - promised) < _TRUSTED * enough(promised):
                 break
+            last = reached * scale
         expected = expect(protocol := self._protocol(x))
         block = expected.block(protocol, sent)
         # An endless block owes nothing to epsilon.
@@ -164,8 +181,8 @@ class Planner:
         # What is left after each step.
         left = {
             "multi_photon": detections * float(without.untagged.sum() / keyed),
-            "phase_errors": secrecy(Tuner(matched), replace(plain, efficiencies=tuple(even)), exact),
-            "mismatch": secrecy(Tuner(forgetful) if remembers else self._tuner, plain, exact),
+            "phase_errors": secrecy(self._tuner_for(matched), replace(plain, efficiencies=tuple(even)), exact),
+            "mismatch": secrecy(self._tuner_for(forgetful) if remembers else self._tuner, plain, exact),
         }
         if remembers:
             left["memory"] = secrecy(self._tuner, self.link, exact)
@@ -193,7 +210,14 @@ class Planner:
             x[0], least = x[0] - _DIMMER, lost
         return x
 
+    def _tuner_for(self, receiver: Receiver) -> Tuner:
+        return Tuner(receiver, self._protocol(_START))
+
     def _protocol(self, x: np.ndarray) -> Protocol:
+        protocol = replace(self._sifted(x), states=self._states)
+        return protocol if self._shares is None else protocol.by_state(self._shares)
+
+    def _sifted(self, x: np.ndarray) -> Protocol:
         link, z = self.link, self._z_probability or float(special.expit(x[4]))
         if link.source == "single_photon":
             return Protocol(z)

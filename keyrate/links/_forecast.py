@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from keyrate.finite import COUNTS, Block, Protocol, kind_of
-from keyrate.receiver import Receiver
+from keyrate.finite import COUNTS, FURTHER, Block, Counted, Protocol, StateBlock, kind_of, laid_on
+from keyrate.receiver import PLACES, Receiver
 from keyrate.refusals import KeyRateError
 
 from ._aftermath import Aftermath, steady_state
@@ -15,7 +15,8 @@ from ._link import Link
 class Forecast(NamedTuple):
     """Per pulse and by intensity: the columns of a `Block`, and the key detections from at most one photon sent.
 
-    ``kept`` is the share of rounds outside the hold-off.
+    ``kept`` is the share of rounds outside the hold-off. For a protocol by state, the rows are its settings, and
+    ``singles`` has each detector's single clicks.
     """
 
     z_detections: np.ndarray
@@ -27,20 +28,34 @@ class Forecast(NamedTuple):
     z_followed: np.ndarray | None = None
     all_clicks: np.ndarray | None = None
     kept: float = 1.0
+    singles: np.ndarray | None = None
 
     @property
     def outcomes(self) -> np.ndarray:
         key = self.z_detections - (0 if self.z_followed is None else self.z_followed)
-        tests = self.x_detections - self.x_errors, self.x_errors
+        tests = [self.x_detections - self.x_errors, self.x_errors]
+        if self.singles is not None:
+            tests = [*(self.singles[:, :2] * (self.z_detections == 0)[:, None]).T, *self.singles[:, 2:].T]
         columns = [key, *tests, self.multiple_clicks, self.z_followed, self.all_clicks]
         return np.column_stack([each for each in columns if each is not None])
 
-    def block(self, protocol: Protocol, pulses: float) -> Block:
-        counts: dict[str, Any] = {name: pulses * each for name in COUNTS if (each := getattr(self, name)) is not None}
+    def block(self, protocol: Protocol, pulses: float) -> Counted:
+        names = COUNTS if self.singles is None else FURTHER
+        found: dict[str, Any] = {
+            name: pulses * each for name in names if (each := getattr(self, name, None)) is not None
+        }
+        found |= {
+            "intensity_tolerance": protocol.tolerance,
+            "max_vacuum": protocol.max_vacuum,
+            "states": protocol.states,
+        }
         if protocol.intensities:
-            counts |= {"intensity": protocol.intensities, "probability": protocol.probabilities}
-        counts |= {"z_probability": protocol.z_probability, "bob_z_probability": protocol.bob_z_probability}
-        return Block(**counts, intensity_tolerance=protocol.tolerance, max_vacuum=protocol.max_vacuum)
+            found |= {"intensity": protocol.intensities, "probability": protocol.probabilities}
+        if self.singles is None:
+            return Block(**found, z_probability=protocol.z_probability, bob_z_probability=protocol.bob_z_probability)
+        found |= dict(zip(PLACES, pulses * self.singles.T, strict=True)) | {"probability": protocol.probabilities}
+        levels = np.array(protocol.levels)
+        return StateBlock(**found, state=[PLACES[j] for j in protocol.sent], level=list(levels), key=list(levels >= 0))
 
 
 class _Clicks(NamedTuple):
@@ -59,21 +74,26 @@ def forecast(link: Link, receiver: Receiver, protocol: Protocol, distance_km: fl
     count = len(link.efficiencies)
     if count != receiver.corners.shape[1]:
         raise KeyRateError(f"this receiver needs {receiver.corners.shape[1]} efficiencies, found {count}")
-    kind, hold_off, after = kind_of(receiver), receiver.memory.hold_off, link.aftermath or Aftermath()
+    kind, hold_off, after = kind_of(receiver, protocol), receiver.memory.hold_off, link.aftermath or Aftermath()
     if bool(hold_off) != bool(after.hold_off):
         raise KeyRateError(
             "a forecast needs both the kind of the hold-off, in the receiver, and its length, in the link"
         )
+    if receiver.window is not None:
+        raise KeyRateError("a link does not say which clicks fall outside a time window. Tune on an earlier block")
     shares, names = kind.background_shares(np.array(link.efficiencies)), kind.outcomes
     quiet = (1 - link.background) ** (shares / shares.sum())
     transmission = 10 ** (-(link.fibre_loss * distance_km + link.extra_loss) / 10)
     # The chance that one photon clicks, by the bases, Alice's bit, and the detector.
-    one = kind.paths(_paths(link)) * link.efficiencies * transmission
+    one = kind.paths(_paths(link, receiver, protocol)) * link.efficiencies * transmission
     mu, chances = np.array(protocol.intensities), np.array(protocol.probabilities)
 
     sent = np.einsum("m,b,k->mbk", chances, kind.choices(protocol), [0.5, 0.5])
+    if protocol.sent:
+        sent = (chances[:, None] * np.eye(len(PLACES))[list(protocol.sent)]).reshape(-1, 2, 2)
     lit = -np.expm1(-mu[:, None, None, None] * one) if mu.size else one[None]
     any_lit = -np.expm1(-mu[:, None, None] * one.sum(axis=-1)) if mu.size else lit.sum(axis=-1)
+    lit = np.broadcast_to(lit, (len(chances), *one.shape))
     each = np.einsum("mbk,mbkd->md", sent, 1 - quiet + quiet * lit)
     any_click = link.background + (1 - link.background) * float(np.sum(sent * any_lit))
     steady = steady_state(after, hold_off, each.sum(axis=0), any_click)
@@ -81,32 +101,31 @@ def forecast(link: Link, receiver: Receiver, protocol: Protocol, distance_km: fl
     quiet, live = quiet * (1 - steady.afterpulse), steady.live
     exactly = [_of_photon(n * one[None] * live, 1 - live * (1 - quiet)) for n in (0, 1)]
     clicks = _independent(live * (1 - quiet + quiet * lit)) if mu.size else exactly[1]
-    factors = steady.kept * kind.sifting(protocol)
 
-    def sifted(found: _Clicks, basis: int) -> np.ndarray:
-        """By row, Alice's bit and Bob's. A double click that is not counted apart has a random bit."""
+    def kept(found: _Clicks) -> np.ndarray:
+        """By row, bases, Alice's bit and detector. A double click that is not counted apart has a random bit."""
         alone = found.alone if "multiple_clicks" in names else found.alone + found.several[..., None] / 2
-        return factors[basis] * (alone[:, 1, :, -2:] if basis else alone[:, 0, :, :2]) / 2
+        return steady.kept * sent[..., None] * alone
 
-    z, x = sifted(clicks, 0), sifted(clicks, 1)
-    columns = [chances * n for part in (z, x) for n in (part.sum(axis=(1, 2)), part[:, 0, 1] + part[:, 1, 0])]
-    keyed = [sifted(found, 0).sum() for found in exactly]
-    untagged = np.exp(-mu) * (keyed[0] + mu * keyed[1]) if mu.size else np.array(keyed[1:])
+    # Rows that are disclosed as tests give no key.
+    keyed, singles = np.array(protocol.levels or [0] * len(chances)) >= 0, kept(clicks)
+    z, x = keyed[:, None, None] * singles[:, 0, :, :2], singles[:, 1, :, -2:]
+    z_all, z_wrong, x_all, x_wrong = (n for part in (z, x) for n in (part.sum((1, 2)), part[:, 0, 1] + part[:, 1, 0]))
+    by_photons = [keyed * kept(found)[:, 0, :, :2].sum(axis=(1, 2)) for found in exactly]
+    untagged = np.exp(-mu) * (by_photons[0] + mu * by_photons[1]) if mu.size else by_photons[1]
     multiple = steady.kept * np.sum(sent * clicks.several, axis=(1, 2)) if "multiple_clicks" in names else None
-    followed = np.minimum(chances * (z.sum(axis=1) @ steady.followed[:2]), columns[0]) if "followed" in names else None
+    followed = np.minimum(z.sum(axis=1) @ steady.followed[:2], z_all) if "followed" in names else None
     # Only the sum of these matters, so they are shared among the intensities as the light's clicks are.
     every = steady.clicks.sum() * each.sum(axis=1) / (each.sum() or 1) if "all_clicks" in names else None
-    z_all, z_wrong, x_all, x_wrong = columns
-    return Forecast(z_all, z_wrong, x_all, x_wrong, multiple, chances * untagged, followed, every, steady.kept)
+    by_state = singles.sum(axis=(1, 2)) if protocol.sent else None
+    return Forecast(z_all, z_wrong, x_all, x_wrong, multiple, untagged, followed, every, steady.kept, by_state)
 
 
-def _paths(link: Link) -> np.ndarray:
+def _paths(link: Link, receiver: Receiver, protocol: Protocol) -> np.ndarray:
     """A photon's chance to pass each of the four analysers, by Alice's basis and her bit."""
-    wrong = link.misalignment, link.misalignment if link.misalignment_x is None else link.misalignment_x
-    paths = np.full((2, 2, 4), 0.5)
-    for basis, e in enumerate(wrong):
-        paths[basis, :, 2 * basis : 2 * basis + 2] = [[1 - e, e], [e, 1 - e]]
-    return paths
+    wrong = np.array([link.misalignment, link.misalignment if link.misalignment_x is None else link.misalignment_x])
+    overlaps = (laid_on(receiver.analysers, protocol) @ np.transpose(receiver.analysers)).reshape(2, 2, -1)
+    return (1 + (1 - 2 * wrong)[:, None, None] * overlaps) / 2
 
 
 def _independent(chances: np.ndarray) -> _Clicks:

@@ -16,8 +16,9 @@ from keyrate.refusals import KeyRateError, require_range
 from ._hold_off import Memory
 from ._matrices import checked_matrix
 from ._mismatch import Mismatch
+from ._optics import IDEAL, PLACES, Stokes, checked_stokes
+from ._window import TimeWindow
 
-PLACES = ("Z0", "Z1", "X0", "X1")
 # Nearer to blind than this, no block gives key, and whitening by a corner would lose its digits.
 _LEAST = 1e-6
 _MAX_DARK = 0.05
@@ -35,14 +36,22 @@ class Receiver:
         None leaves them to Eve. An active receiver's may be anything.
     memory : the hold-off, and what outlasts it. Set it with `dataclasses.replace`.
     four_phase : Bob swaps his detectors' bit values at random in each round. Its columns are then the detectors.
+    analysers : a passive receiver's, as Stokes vectors. Give them to a ``from_`` method, since they scale the corners.
+    window : a passive receiver's time window in software. It needs a software hold-off.
     """
 
     corners: np.ndarray
     darks: np.ndarray | None = None
     memory: Memory = field(default_factory=Memory)
     four_phase: bool = False
+    analysers: Stokes = IDEAL
+    window: TimeWindow | None = None
 
     def __post_init__(self) -> None:
+        if not self.passive and (self.analysers != IDEAL or self.window is not None):
+            raise KeyRateError("measured analysers and a time window are covered only at a passive receiver")
+        if self.window is not None and not self.memory.in_software:
+            raise KeyRateError("a time window needs a software hold-off")
         if self.four_phase and self.memory.hold_off is not None:
             raise KeyRateError("with four phase settings Eve may know which detector fired, so no hold-off is needed")
 
@@ -60,7 +69,11 @@ class Receiver:
 
     @classmethod
     def from_shares(
-        cls, least: ArrayLike, darks: ArrayLike | None = None, sizes: ArrayLike = (1, 1, 1, 1)
+        cls,
+        least: ArrayLike,
+        darks: ArrayLike | None = None,
+        sizes: ArrayLike = (1, 1, 1, 1),
+        analysers: ArrayLike = IDEAL,
     ) -> "Receiver":
         """A passive basis choice, with E_k / size_k >= least_k Σ E_j / size_j for every mode.
 
@@ -73,17 +86,35 @@ class Receiver:
         corners = (shares + free * np.eye(4) if free > 1e-12 else shares[None]) * _four(
             "size", sizes, _LEAST, 1 / _LEAST
         )
-        return cls(corners / _most_detected(corners)[:, None], None if darks is None else dark_limits(darks))
+        stokes = checked_stokes("analyser", analysers, pure=False)
+        limits = None if darks is None else dark_limits(darks)
+        return cls(corners / _most_detected(corners, stokes)[:, None], limits, analysers=stokes)
 
     @classmethod
-    def from_efficiencies(cls, efficiencies: ArrayLike, darks: ArrayLike | None = None) -> "Receiver":
-        """A passive basis choice, with efficiencies (Z0, Z1, X0, X1) that are the same for every mode."""
+    def from_efficiencies(
+        cls,
+        efficiencies: ArrayLike,
+        darks: ArrayLike | None = None,
+        *,
+        tolerance: float = 0.0,
+        analysers: ArrayLike = IDEAL,
+    ) -> "Receiver":
+        """A passive basis choice, with efficiencies (Z0, Z1, X0, X1) that hold within ``tolerance`` for every mode."""
         given = _four("efficiency", efficiencies, _LEAST, 1)
-        if (most := _most_detected(given[None])[0]) > 1 + 1e-12:
+        D = require_range("the efficiency tolerance", tolerance, 0, 0.9, " (a fraction of each efficiency)")
+        if (most := _most_detected(given[None], checked_stokes("analyser", analysers, pure=False))[0]) > 1 + 1e-12:
             raise KeyRateError(
                 f"these efficiencies would detect a photon with probability {most:.3g}. They must include the splitter"
             )
-        return cls.from_shares(given / given.sum(), darks)
+        if not D:
+            return cls.from_shares(given / given.sum(), darks, analysers=analysers)
+        # A detector has its least share when it alone is at its lower limit.
+        made = cls.from_shares([(1 - D) / ((1 - D) + 3 * (1 + D))] * 4, darks, given, analysers)
+        flags = made.flag_weights * given
+        if (load := float(flags.sum() + D * np.abs(flags).sum())) > 1 + 1e-12:
+            mean = float(given.sum() * (1 + D) / 2)
+            raise KeyRateError(of_lengths.too_efficient(mean, mean / load))
+        return made
 
     @classmethod
     def from_matrices(cls, *efficiencies: ArrayLike, darks: ArrayLike | None = None) -> "Receiver":
@@ -135,14 +166,18 @@ class Receiver:
 
     def load(self, efficiencies: Sequence[np.ndarray]) -> float:
         """The largest eigenvalue of Σ F_c for matrices within these corners, less rounding. It must not exceed 1."""
+        return float(linalg.eigvalsh(np.tensordot(self.flag_weights, np.array(efficiencies), 1))[-1] - 1e-9)
+
+    @property
+    def flag_weights(self) -> np.ndarray:
+        """The a_k with Σ F_c <= Σ a_k E_k."""
         weights = np.linalg.lstsq(self.corners, np.ones(len(self.corners)), rcond=1e-7)[0]
-        flags = np.tensordot(weights / (self.corners @ weights).min(), np.array(efficiencies), 1)
-        return float(linalg.eigvalsh(flags)[-1] - 1e-9)
+        return weights / (self.corners @ weights).min()
 
 
-def _most_detected(corners: np.ndarray) -> np.ndarray:
-    """The largest eigenvalue of Σ η_k |k><k|, for the four BB84 states."""
-    return (corners.sum(axis=1) + np.hypot(*(corners[:, ::2] - corners[:, 1::2]).T)) / 2
+def _most_detected(corners: np.ndarray, analysers: Stokes) -> np.ndarray:
+    """The largest eigenvalue of Σ η_k (I + s_k·σ)/2."""
+    return (corners.sum(axis=1) + np.linalg.norm(corners @ analysers, axis=1)) / 2
 
 
 def _four(name: str, values: ArrayLike, low: float, high: float) -> np.ndarray:

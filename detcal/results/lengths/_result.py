@@ -10,8 +10,8 @@ from detcal.options import LengthOptions
 from detcal.output import epsilon_text, jsonable
 from detcal.results.receivers import Answered, Certified, LengthRoute, of_block
 from detcal_findings import Answer, Condition, Finding, conditions, of_lengths
-from keyrate import Block, KeyLength, KeyRateError, Memory, Weights, ZeroRate, key_length, tune_weights, verify
-from keyrate.finite import prove_weights
+from keyrate import KeyLength, KeyRateError, Memory, Weights, ZeroRate, key_length, tune_weights, verify
+from keyrate.finite import Counted, prove_weights
 
 from ._saved import Saved, block_record, same_counts
 
@@ -44,10 +44,10 @@ class LengthResult(Answered):
     """
 
     length: KeyLength | None
-    block: Block
+    block: Counted
     certified: Certified
     options: LengthOptions
-    tuned_on: Block | None = None
+    tuned_on: Counted | None = None
     remarks: tuple[str, ...] = ()
     find_routes: Callable[["LengthResult"], Iterable[LengthRoute]] | None = None
 
@@ -177,7 +177,11 @@ def epsilons(certified: Certified, secret: float, correct: float) -> dict[str, f
 
 
 def length_of(
-    certified: Certified, block: Block, fixed: Block | Saved | None, options: LengthOptions, remarks: Sequence[str] = ()
+    certified: Certified,
+    block: Counted,
+    fixed: Counted | Saved | None,
+    options: LengthOptions,
+    remarks: Sequence[str] = (),
 ) -> LengthResult:
     """The weights come from what is ``fixed``, or else are preset. No length leaves without its audit."""
     settings: dict[str, Any] = {

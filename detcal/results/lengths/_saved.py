@@ -12,19 +12,19 @@ from characterize import InputError
 from characterize.files import PathLike, read_unicode
 from detcal.results.receivers import Setup, setup_for
 from keyrate import Block, KeyRateError, Weights
-from keyrate.finite import COUNTS
+from keyrate.finite import COUNTS, Counted
 
 # How often two independent blocks are taken for the same one.
 _BY_CHANCE = 1e-4
 
 
-def block_record(block: Block) -> dict[str, Any]:
+def block_record(block: Counted) -> dict[str, Any]:
     names = ("intensity", "probability", *COUNTS, "z_probability", "bob_z_probability")
-    found = {name: getattr(block, name) for name in names if getattr(block, name) is not None}
+    found = {name: getattr(block, name) for name in names if getattr(block, name, None) is not None}
     return found | {name: size for name in ("intensity_tolerance", "max_vacuum") if (size := getattr(block, name))}
 
 
-def same_counts(one: Block, two: Block) -> bool:
+def same_counts(one: Counted, two: Counted) -> bool:
     """Whether their proportions agree far better than those of blocks that share no rounds, as a copy's do.
 
     That finds a recount, and a slightly trimmed copy if there are several rows. Any other overlap passes unseen.
@@ -46,7 +46,7 @@ class Saved(NamedTuple):
     bits: np.ndarray
     alpha: float
     choices: int
-    tuned_on: Block
+    tuned_on: Counted
     outcomes: tuple[str, ...]
     setup: Setup
 
