@@ -51,6 +51,16 @@ STATED_RECEIVER = Condition(
     "stated_receiver", "the receiver is exactly as stated",
     "No uncertainty is allowed for.", "Give a calibration, or limits that hold for all light.",
 )
+STATED_ANALYSERS = Condition(
+    "stated_analysers", "the analysers are as stated",
+    "The tests then measure something else than the proof takes them to, and can hide an attack.",
+    "Measure each detector's analyser, and give --analysers.",
+)
+ESTIMATED_ANALYSERS = Condition(
+    "estimated_analysers", "the analysers and efficiencies are as the polarization scan estimates them",
+    "The estimates are taken as exact, and the scan shows them only for its own light.",
+    "Count for long, with the light of the link, and leave a margin with --efficiency-tolerance.",
+)
 ACTIVE_CHOICE = Condition(
     "active_choice", "Bob chooses the basis actively, with these two detectors alone",
     "Behind a beam splitter, Eve can bias the basis too.", "Rate all four detectors.",
@@ -158,6 +168,16 @@ INDEPENDENT_PULSES = Condition(
     "independent_pulses", "no pulse's intensity depends on Alice's other or earlier choices",
     "A pattern effect tells Eve which pulses are decoys, whatever --intensity-tolerance is.",
     "Measure each intensity after every other, and remove any dependence.",
+)
+STATED_STATES = Condition(
+    "stated_states", "Alice's states are [as stated]",
+    "The tests bound Eve's knowledge through the angles between the states. Without --states they are taken as ideal.",
+    "Measure the states at Alice's output, and give --states.",
+)
+ONLY_THE_QUBIT = Condition(
+    "only_the_qubit", "her states differ in nothing but the qubit and the intensity",
+    "A colour, a delay or a beam shape of its own shows Eve the state, and she causes no error by looking.",
+    "Use one laser for all states, or match the lasers in spectrum, time and space.",
 )
 SINGLE_PHOTONS = Condition(
     "single_photons", "Alice sends single photons",
