@@ -8,6 +8,7 @@ from importlib import import_module, metadata
 NAMES = (
     "rates",
     "key_lengths",
+    "passive",
     "tomography",
     "commands",
     "throughput",
