@@ -13,7 +13,7 @@ from characterize.checks import InputError
 from detcal_findings import Finding
 
 from ._formats import read_sheets
-from ._numbers import decimal_mark, parse
+from ._numbers import decimal_mark, parse, texts
 from ._recipe import Recipe, unknown_setting
 from ._sheet import Column, Sheet, listed, plain_name, split_header
 
@@ -40,6 +40,7 @@ class Heading:
     required : the table must have the column.
     blanks : a required column may have empty cells, as an optional one always may.
     fraction : it may be given in %.
+    text : it holds words, which go to `NumberTable.words`.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Heading:
     required: bool = True
     blanks: bool = False
     fraction: bool = False
+    text: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class NumberTable:
     rows : numbers by `Heading.name`, without the empty cells. Percentages have become fractions.
     columns : the names that were read. ``passed_over`` are those that only the other layout has.
     notes : how the file was read, and everything in it that was not.
+    words : for each row, its cells in the columns of text, without the empty ones.
     """
 
     where: str
@@ -67,6 +70,7 @@ class NumberTable:
     columns: tuple[str, ...]
     passed_over: tuple[str, ...]
     notes: tuple[str, ...]
+    words: tuple[dict[str, str], ...] = ()
 
     def build(self, make: Callable[..., T]) -> tuple[T, ...]:
         """``make(**row)`` for each row. Its ValueError is refused with the row's place."""
@@ -85,26 +89,30 @@ def read_table(
     settings: Mapping[str, Any] | None = None,
     *,
     otherwise: Sequence[Heading] = (),
+    lastly: Sequence[Heading] = (),
     most_rows: int | None = None,
 ) -> NumberTable:
-    """The one table in ``path`` that has ``columns``, or failing that the layout ``otherwise``.
+    """The one table in ``path`` that has ``columns``, or failing that the layout ``otherwise``, or ``lastly``.
 
     ``settings`` are a recipe's sheet, encoding, delimiter, decimal and skip_lines, and ``columns``: the header or
     position of a column by its name. More than ``most_rows`` are refused before their numbers are read.
     """
-    headings = {each.name: each for each in (*otherwise, *columns)}
+    headings = {each.name: each for each in (*lastly, *otherwise, *columns)}
     recipe, named = table_recipe(settings or {}, headings, str(path))
-    layouts = [layout for layout in (columns, otherwise) if layout]
+    layouts = [layout for layout in (columns, otherwise, lastly) if layout]
     with without_scan_advice():
         sheets = read_sheets(path, recipe)
         sheet, layout, positions = _find_table(sheets, layouts, headings, named)
         chosen = _choose(sheet, layout, positions, named)
         if most_rows is not None and (length := max(len(each.cells) for each in chosen.values())) > most_rows:
             raise InputError(f"{sheet.where}: {length:,} rows are too many for this table. Add up the counts")
-        mark = recipe.decimal or decimal_mark(sheet, chosen.values())
-        values = {name: _numbers(sheet, column, headings[name], mark) for name, column in chosen.items()}
-    if len(lengths := {len(each) for each in values.values()}) > 1 or 0 in lengths:
-        found = ", ".join(f"{chosen[name].header} has {len(each)}" for name, each in values.items())
+        numeric = {name: column for name, column in chosen.items() if not headings[name].text}
+        mark = recipe.decimal or decimal_mark(sheet, numeric.values())
+        values = {name: _numbers(sheet, column, headings[name], mark) for name, column in numeric.items()}
+        cells = {name: _words(sheet, column, headings[name]) for name, column in chosen.items() if name not in numeric}
+    sizes = {name: len(values[name] if name in values else cells[name]) for name in chosen}
+    if len(lengths := set(sizes.values())) > 1 or 0 in lengths:
+        found = ", ".join(f"{chosen[name].header} has {size}" for name, size in sizes.items())
         raise InputError(f"{sheet.where}: the arrays must be equally long and not empty, but {found} entries")
 
     notes = [note for each in sheets for note in each.notes if each is sheet or each is sheets[0]]
@@ -120,7 +128,8 @@ def read_table(
     indices = range(lengths.pop())
     rows = tuple({name: float(each[i]) for name, each in values.items() if not np.isnan(each[i])} for i in indices)
     others = tuple(name for name in headings if name in {*positions, *named} and name not in chosen)
-    return NumberTable(sheet.where, rows, tuple(map(sheet.row, indices)), tuple(chosen), others, tuple(notes))
+    words = tuple({name: each[i] for name, each in cells.items() if each[i]} for i in indices)
+    return NumberTable(sheet.where, rows, tuple(map(sheet.row, indices)), tuple(chosen), others, tuple(notes), words)
 
 
 def find_columns(
@@ -146,7 +155,7 @@ def _find_table(
     if len(fitting) > 1:
         raise InputError(f"{' and '.join(s.where for s, _ in fitting)} could each be the table. Give --sheet")
     sheet, positions = fitting[0] if fitting else max(offers, key=lambda each: len(each[1]))
-    layout = min(layouts, key=lambda one: len(_missing(one, {*positions, *named})))
+    layout = min(layouts, key=lambda one: _distance(one, {*positions, *named}))
     if missing := _missing(layout, {*positions, *named}):
         needs = ", or else ".join(", ".join(_missing(one, set())) for one in layouts)
         raise InputError(
@@ -211,6 +220,11 @@ def _missing(layout: Sequence[Heading], offered: set[str]) -> list[str]:
     return [each.name for each in layout if each.required and each.name not in offered]
 
 
+def _distance(layout: Sequence[Heading], offered: set[str]) -> float:
+    """The share of its required columns that are missing."""
+    return len(_missing(layout, offered)) / max(len(_missing(layout, set())), 1)
+
+
 def _choose(
     sheet: Sheet, layout: Sequence[Heading], positions: Mapping[str, list[int]], named: Mapping[str, str]
 ) -> dict[str, Column]:
@@ -256,9 +270,23 @@ def _numbers(sheet: Sheet, column: Column, heading: Heading, mark: str) -> np.nd
             )
         column = replace(column, cells=np.atleast_1d(column.cells))
     values = parse(sheet, replace(column, stated_unit="%" if percent else "1"), mark)
-    if heading.required and not heading.blanks and np.isnan(values).any():
-        raise InputError(
-            f"{sheet.row(int(np.isnan(values).argmax()))}, column {column.header!r}: the cell is empty. Fill it in, "
-            "or leave the row out with --skip-lines"
-        )
+    _require_filled(sheet, column, heading, np.isnan(values))
     return values / 100 if percent else values
+
+
+def _words(sheet: Sheet, column: Column, heading: Heading) -> list[str]:
+    if isinstance(column.cells, np.ndarray):
+        if column.cells.ndim > 1:
+            raise InputError(f"{sheet.where}: {column.header} must be a list, found the shape {column.cells.shape}")
+        column = replace(column, cells=np.atleast_1d(column.cells))
+    words = [cell.strip() for cell in texts(column)]
+    _require_filled(sheet, column, heading, np.array([not word for word in words]))
+    return words
+
+
+def _require_filled(sheet: Sheet, column: Column, heading: Heading, empty: np.ndarray) -> None:
+    if heading.required and not heading.blanks and empty.any():
+        raise InputError(
+            f"{sheet.row(int(empty.argmax()))}, column {column.header!r}: the cell is empty. Fill it in, or leave the "
+            "row out with --skip-lines"
+        )
