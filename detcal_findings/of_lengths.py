@@ -1,11 +1,14 @@
 """What a key length assumes, and why it is zero."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from ._finding import finding, fixed, joined
 from .of_hold_offs import as_flag
 
 _MEAN = "That mean is half the sum over all detectors, two or four."
+# A larger number of preset weights is easier to read as a power of two.
+_MOST_SPELT_OUT = 10**9
 _OUTCOMES = {
     "key": "Z detections", "x_right": "right X detections", "x_wrong": "X errors", "multiple_clicks": "multiple clicks",
     "followed": "followed Z detections", "all_clicks": "clicks in all", "other_clicks": "other clicks",
@@ -179,6 +182,11 @@ def leak(ec_efficiency: float | None) -> str:
 
 @finding
 def weights_fixed(choices: int) -> str:
+    if choices > _MOST_SPELT_OUT:
+        return (
+            "The proof's weights (its free parameters) were picked from preset sets, fixed in advance, each with its "
+            f"own share of the secrecy epsilon. The share of this one is 2^-{math.log2(choices):.1f}."
+        )
     if choices > 1:
         return (
             f"The proof's weights (its free parameters) were picked from {choices:,} preset sets, fixed in advance. "
@@ -254,6 +262,9 @@ def at_tolerance(tolerance: float, bits: int, exact: int) -> str:
         f"The intensities are taken as exact. With --intensity-tolerance {tolerance:g}, expect {bits:,} bits "
         f"({1 - bits / exact:.1%} less)."
     )
+
+
+exact_intensities = fixed("The intensities are taken as exact. --details predicts what a tolerance costs.")
 
 
 @finding

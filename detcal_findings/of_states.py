@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ._finding import finding, joined
+from ._finding import finding, fixed, joined
 
 
 @finding
@@ -11,6 +11,18 @@ def states(pulses: bool, sent: Sequence[str], ideal: bool) -> str:
     return (
         f"Alice sends {light}, in the {'ideal' if ideal else 'stated'} states {joined(sent)}. These differ in nothing "
         "but the qubit and the intensity. Her choices are random and independent, with the stated probabilities."
+    )
+
+
+wrong_optics = fixed("States or analysers that are not as stated can also cause this.")
+
+
+@finding
+def no_proof(source: str) -> str:
+    what = {"entangled": "entangled pairs", "time_bin": "time-bin receivers"}[source]
+    return (
+        f"detcal has no proof for {what}, and so gives them no key length. Its lengths are for qubits that Alice "
+        "prepares, and that Bob measures with two detectors, or with four behind a beam splitter"
     )
 
 

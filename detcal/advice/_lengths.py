@@ -11,6 +11,7 @@ from detcal.output import percent
 from detcal.results import LengthResult, LengthRoute, length_of, rate_pair
 from detcal_findings import joined
 from keyrate import key_length, tune_weights
+from keyrate.receiver import IDEAL, PLACES
 
 from ._choices import Choice, choices
 from ._flags import Changes, flags_for
@@ -62,6 +63,8 @@ def length_limits(result: LengthResult) -> str:
     causes = {
         "multi-photon pulses": block.intensity is not None,
         f"a QBER of {percent(block.error_rate('x'))} in X": True,
+        "the missing state": 0 < len(set(block.protocol.sent)) < len(PLACES),
+        "the flaws of the states": block.protocol.states != IDEAL,
         "the detectors' memory": memory.hold_off == "software" or memory.late_afterpulse,
         "backflash": memory.backflash,
         "the intensity tolerance": block.intensity_tolerance,
@@ -73,13 +76,18 @@ def length_limits(result: LengthResult) -> str:
     return f"Error correction takes {leak:,.0f} bits. Privacy amplification takes {hidden:,.0f}, for {paid}."
 
 
-def after_length(result: LengthResult) -> str | None:
+def after_length(result: LengthResult, *, with_gain: bool = True) -> str | None:
+    """To say what tuned weights would gain takes a tuning."""
     if result.length is None or result.weights is None or not result.answer.good:
         return None
     if result.weights.choices == 1:
         return "Hash the corrected key down to this length. --out saves the weights, and --weights reuses them."
+    if not with_gain:
+        return "For later blocks, give this one as --tuned-on: that usually gives more key."
     receiver, length = result.weights.receiver, result.length
     weights = tune_weights(receiver, result.block, epsilon_secret=length.epsilon_secret)
     settings = {"epsilon_secret": length.epsilon_secret, "epsilon_correct": length.epsilon_correct}
     tuned = key_length(receiver, result.block, weights, leaked_bits=length.leaked_bits, **settings).key_length
+    if tuned <= result.key_length:
+        return "Hash the corrected key down to this length. Tuned weights would give no more."
     return f"For later blocks, give this one as --tuned-on: up to {tuned / result.key_length - 1:.1%} more key."

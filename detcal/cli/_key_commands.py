@@ -18,7 +18,8 @@ _SWEEP = "Write rates against QBER and max ratio to --out, as CSV and PNG."
 _BLOCK = (
     "A row per intensity: intensity, probability, z_detections, z_errors, x_detections, x_errors, and for four "
     "detectors or --four-phase multiple_clicks. Single photons have one row, without the first two. z_qber and x_qber "
-    "can replace the error counts. --hold-off needs z_followed, and four detectors with late afterpulses all_clicks."
+    "can replace the error counts. --hold-off needs z_followed, and four detectors with late afterpulses all_clicks. "
+    "Or, for four detectors, a row per setting: state, intensity, probability, Z0, Z1, X0, X1, multiple_clicks."
 )
 _TUNED_ON = "An earlier block, or a link (.toml), on which to tune the proof's weights. [default: preset weights]"
 _WEIGHTS = "An earlier keylength.json, whose weights the proof reuses."

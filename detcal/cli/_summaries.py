@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, cast
 from characterize import Scan
 from characterize.importers import import_remarks, import_warnings
 from detcal import results
-from detcal.advice import dead_ends, flags_for, limits, next_step
+from detcal.advice import after_length, dead_ends, flags_for, limits, next_step
 from detcal.jobs import Outcome
 from detcal.output import chance, percent, rate_text, up
 from detcal.results import BlockStudy, LengthResult, LinkStudy, PassiveResult, Rated, Result
-from detcal_findings import Answer, conditions, joined, of_swaps
+from detcal_findings import Answer, conditions, joined, of_lengths, of_swaps
 from reconstruct.bounds import detector_warnings, is_about_blocking, scan_warnings
 
 from ._terminal import height, say, say_command, say_list, say_table, say_written
@@ -30,16 +30,24 @@ _SAID_BY = {
     "free_running": conditions.GATED,
     "memory": conditions.NO_MEMORY,
 }
+_Text = str | Callable[[], str | None] | None
 
 
 class _Parts(NamedTuple):
-    """What follows an answer: ``always``, ``if_room`` in the order of importance, and the rest only in the details."""
+    """What follows an answer: ``always``, ``if_room`` in the order of importance, and the rest only in the details.
+
+    What takes time to work out is a function, which is called only if a line is left for it.
+    """
 
     always: Sequence[str | None] = ()
-    if_room: Sequence[str | None] = ()
-    detailed: Sequence[str | None] = ()
+    if_room: Sequence[_Text] = ()
+    detailed: Sequence[_Text] = ()
     table: Callable[[], Sequence[Sequence[str]]] | None = None
     detectors: Sequence[Any] = ()
+
+
+def _worded(text: _Text) -> str | None:
+    return text() if callable(text) else text
 
 
 def _labelled(label: str, text: str | None) -> str | None:
@@ -75,13 +83,17 @@ def _of_pair(result: Result) -> _Parts:
     return parts._replace(detailed=[*measured, *parts.detailed, f"The table is in bits per sifted detection.{safe}"])
 
 
-def _of_length(result: LengthResult) -> _Parts:
+def _of_length(result: LengthResult, details: bool) -> _Parts:
     routes = ["Routes to a key:"] if result.routes else []
     for route in result.routes:
         routes += [f"{route.key_length:,} bits  {' '.join(route.flags or ['(needs a new block)'])}", f"  {route.needs}"]
     span = result.certified.modulator_span
     detailed = [_labelled("Limits", limits(result)), span and of_swaps.hold_the_phase(*span)]
-    if_room = [result.prediction, _labelled("Next", next_step(result))]
+    if_room: list[_Text] = [lambda: result.prediction, lambda: _labelled("Next", next_step(result))]
+    if result.tunes_slowly and not details:
+        if_room = [_labelled("Next", after_length(result, with_gain=False))]
+        if result.exact_intensities:
+            if_room.insert(0, of_lengths.exact_intensities())
     return _Parts(routes, if_room, detailed, None, result.certified.detectors)
 
 
@@ -106,20 +118,20 @@ def _of_blocks(study: BlockStudy) -> _Parts:
 _PARTS: dict[type, Callable[[Any], _Parts]] = {
     Result: _of_pair,
     PassiveResult: lambda result: _of_rate(result)._replace(table=lambda: results.bias_table(result)),
-    LengthResult: _of_length,
     LinkStudy: _of_link,
     BlockStudy: _of_blocks,
 }
 
 
 def say_answer(result: Rated | results.Study, details: bool, best_mu: float | None = None) -> None:
-    answer, parts = result.answer, _PARTS[type(result)](result)
+    answer = result.answer
+    parts = _of_length(result, details) if isinstance(result, LengthResult) else _PARTS[type(result)](result)
     best = [f"The best mu at this distance is {best_mu:.3g}."] if best_mu and answer.good else []
     lines = [*str(answer).splitlines()[1:], *best, *filter(None, parts.always)]
     say(answer.headline, "bold" if answer.good else "bold red")
     say("\n".join(lines))
     if details:
-        say("\n".join(filter(None, [*parts.if_room, *parts.detailed])))
+        say("\n".join(filter(None, map(_worded, [*parts.if_room, *parts.detailed]))))
         if parts.table:
             say_table(parts.table())
         say_list(
@@ -129,7 +141,7 @@ def say_answer(result: Rated | results.Study, details: bool, best_mu: float | No
     routine = [text for each in parts.detectors for text in _routine(each.scan)]
     routine += [text for text in result.warnings if _is_said(text, answer)]
     room = _LINES - sum(map(height, [answer.headline, *lines]))
-    say_remarks(result.warnings, result.assumptions, details, room, routine, filter(None, parts.if_room))
+    say_remarks(result.warnings, result.assumptions, details, room, routine, parts.if_room)
 
 
 def _routine(scan: Scan) -> set[str]:
@@ -152,7 +164,7 @@ def say_remarks(
     details: bool,
     room: int = _WARNING_LINES,
     routine: Collection[str] = (),
-    if_room: Iterable[str] = (),
+    if_room: Iterable[_Text] = (),
 ) -> None:
     """Unless ``details`` are wanted: the warnings that are not ``routine`` and fit, but at least one."""
     if details:
@@ -166,10 +178,10 @@ def say_remarks(
         else:
             say(text, "yellow")
             used += height(text)
-    for text in if_room:
-        if used + height(text) <= room:
-            say(text)
-            used += height(text)
+    for each in if_room:
+        if used < room and (further := _worded(each)) and used + height(further) <= room:
+            say(further)
+            used += height(further)
     if left:
         say(f"--details has {left} more warning{'s' if left > 1 else ''}, and the rest.", "yellow")
     elif assumptions or routine:

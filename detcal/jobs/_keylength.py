@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeGuard, cast
+from typing import Any, TypeGuard
 
 from characterize import InputError
-from characterize.files import PathLike, identity
+from characterize.files import PathLike, identity, sha256
 from detcal import results
 from detcal.advice import length_routes
 from detcal.options import OF_LENGTHS, LengthOptions, TableOptions, split_off
@@ -17,12 +17,19 @@ from detcal.output import job, json_text, write_files
 from detcal.results import PRESETS, Certified, LengthResult, Saved, Stated
 from detcal_findings import of_lengths, of_swaps
 from keyrate import Block, KeyRateError
-from keyrate.finite import KINDS, kind_of
+from keyrate.finite import KINDS, Counted, kind_of
 from keyrate.links import forecast
+from keyrate.receiver import IDEAL, PLACES
 from keyrate.refusals import require_range
 from reconstruct import Calibration
 
-Source = PathLike | Block
+Source = PathLike | Counted
+# A Z probability that is typed beside a block by state may be rounded to three decimals.
+_ROUNDING = 1e-3
+_THREE_STATES = (
+    "and a sifted block stands for all four. Three states need a block by state and a passive receiver: detcal has no "
+    "proof for them where Bob picks the basis"
+)
 
 
 @job
@@ -44,7 +51,9 @@ def keylength(
     calibrations : of a pair, or of a passive receiver. In their place: two .npy ``matrices``, an ``interval`` that
         holds all ratios, or a passive receiver's ``efficiencies`` (Z0, Z1, X0, X1), splitter included.
     block : a table with a row per intensity, or a `keyrate.Block`. A pair's double clicks must be in it, each with a
-        random bit.
+        random bit. For a passive receiver it may be by state: a table with a row per setting, or a
+        `keyrate.StateBlock`.
+    states : for a passive receiver, a table of Alice's states. By default they are ideal.
     tuned_on : an earlier block, or a link's description with its ``pulses`` (a TOML file or a mapping).
     weights : in its place, an earlier result or its keylength.json. Without either, the best of the preset
         weights are taken, and the secrecy epsilon is divided by their number.
@@ -79,7 +88,7 @@ def keylength(
         raise InputError("give either --tuned-on or --weights, and not both")
     if not isinstance(weights, LengthResult | str | os.PathLike | None):
         raise InputError("weights must be an earlier result itself, or its keylength.json")
-    if not isinstance(block, Block | str | os.PathLike):
+    if not isinstance(block, Counted | str | os.PathLike):
         raise InputError(f"block must be a table's path or a keyrate.Block, found a {type(block).__name__}")
     if _is_path(tuned_on) and Path(tuned_on).suffix.lower() == ".json":
         raise InputError(f"{tuned_on}: --tuned-on takes a block or a link. For an earlier result, give --weights")
@@ -90,8 +99,11 @@ def keylength(
     else:
         certified = results.stated_receiver(Stated(matrices, interval, efficiencies), checked)
     counts, remarks = _counts(block, table, checked, certified)
+    if checked.states is not None:
+        counts = _with_states(counts, Path(checked.states), certified)
+        certified = replace(certified, inputs=(*certified.inputs, (str(checked.states), sha256(checked.states))))
 
-    fixed: Block | Saved | None = None
+    fixed: Counted | Saved | None = None
     if weights is not None:
         fixed = results.saved_weights(weights.weights_record() if isinstance(weights, LengthResult) else weights)
     elif tuned_on is not None:
@@ -123,10 +135,10 @@ def _is_path(source: object) -> TypeGuard[PathLike]:
 
 def _counts(
     source: Source, table: dict[str, Any], options: LengthOptions, certified: Certified
-) -> tuple[Block, list[str]]:
-    if isinstance(source, Block):
-        block, remarks, where = source, list[str](), "the block"
-        if options.z_probability not in (None, block.z_probability):
+) -> tuple[Counted, list[str]]:
+    if isinstance(source, Counted):
+        block, remarks, where, z_probability = source, list[str](), "the block", options.z_probability
+        if isinstance(block, Block) and z_probability not in (None, block.z_probability):
             raise InputError(f"the block's z_probability is {block.z_probability:g}, not {options.z_probability:g}")
     else:
         where = str(source)
@@ -135,22 +147,44 @@ def _counts(
         block, remarks = results.read_block(
             Path(source), table, z_probability or 0.5, certified.setup.kind, counted=True, bases=bases
         )
-        block = replace(block, bob_z_probability=bob)
         remarks += of_rules
-        remarks += [of_lengths.z_probability_guessed()] if z_probability is None else []
+        if isinstance(block, Block):
+            block = replace(block, bob_z_probability=bob)
+            remarks += [of_lengths.z_probability_guessed()] if z_probability is None else []
         remarks += [of_lengths.source_guessed()] if options.source is None and block.intensity is None else []
+    own = block.protocol.z_probability
+    if z_probability is not None and abs(z_probability - own) > _ROUNDING:
+        raise InputError(
+            f"{where}: the rows of Z0 and Z1 have a probability of {own:.6g} in all, which contradicts "
+            f"--z-probability {z_probability:g}. A block by state needs no such flag"
+        )
     if options.source == "single_photon" and block.intensity is not None:
-        raise InputError(f"{where}: a block of single photons has one row, without intensity and probability")
+        form = "no intensities" if block.protocol.sent else "one row, without intensity and probability"
+        raise InputError(f"{where}: a block of single photons has {form}")
     if options.source == "weak_coherent" and block.intensity is None:
         raise InputError(f"{where}: weak coherent pulses need two or more rows, each with intensity and probability")
     with _in(where):
-        block = _as_flagged(block, options)
         KINDS[certified.setup.kind].require_columns(block)
+        block = _as_flagged(block, options)
         if certified.receiver is not None:
-            kind_of(certified.receiver).require(block)
+            kind_of(certified.receiver, block.protocol).require(block)
         if len(certified.names) == 1 and block["multiple_clicks"].any():
             remarks.append(of_swaps.second_detector(certified.names[0]))
         return block, remarks
+
+
+def _with_states(block: Counted, path: Path, certified: Certified) -> Counted:
+    sent = [PLACES[index] for index in sorted(set(block.protocol.sent))] or PLACES
+    states, given = results.read_stokes(path, "state")
+    with _in(path):
+        if block.protocol.states not in (IDEAL, states):
+            raise InputError("the block has other states of its own")
+        block = replace(block, states=states)
+        KINDS[certified.setup.kind].require_columns(block)
+        if missing := [place for place in sent if place not in given]:
+            cause = "which the block sends" if block.protocol.sent else _THREE_STATES
+            raise InputError(f"there is no row for the state {missing[0]}, {cause}")
+    return block
 
 
 @contextmanager
@@ -175,15 +209,16 @@ def _by_its_rules(
     return z_probability, bob, [say() for say, applies in recorded.items() if applies]
 
 
-def _as_flagged(block: Block, options: LengthOptions) -> Block:
+def _as_flagged(block: Counted, options: LengthOptions) -> Counted:
     """With what the flags say of its protocol. They must not contradict what the block says itself."""
     if options.intensity_tolerance is not None and block.intensity is None:
         raise InputError("--intensity-tolerance is for weak coherent pulses, and this block is of single photons")
+    if options.bob_z_probability is not None and block.protocol.sent:
+        raise InputError("--bob-z-probability is for an active Bob. A splitter's ratio is in the efficiencies")
     for name in ("intensity_tolerance", "max_vacuum", "bob_z_probability"):
-        own, flagged = getattr(block, name), getattr(options, name)
-        if flagged is None:
+        if (flagged := getattr(options, name)) is None:
             continue
-        if own and own != flagged:
+        if (own := getattr(block, name)) and own != flagged:
             raise InputError(f"its {name} is {own:g}, not {flagged:g}")
         block = replace(block, **{name: flagged})
     return block
@@ -192,18 +227,20 @@ def _as_flagged(block: Block, options: LengthOptions) -> Block:
 def _expected(
     source: Source | Mapping[str, Any],
     table: dict[str, Any],
-    block: Block,
+    block: Counted,
     certified: Certified,
     efficiencies: Sequence[float] | None,
-) -> tuple[Block | None, list[str]]:
+) -> tuple[Counted | None, list[str]]:
     """A link gives only the channel. The protocol is the block's, and the hold-off that of the flags."""
-    if isinstance(source, Block):
+    if isinstance(source, Counted):
         return source, []
     if not isinstance(source, Mapping) and Path(source).suffix.lower() != ".toml" and str(source) not in PRESETS:
         earlier, remarks = results.read_block(
-            Path(source), table, block.z_probability, certified.setup.kind, counted=False, bases="x"
+            Path(source), table, block.protocol.z_probability, certified.setup.kind, counted=False, bases="x"
         )
-        return replace(earlier, bob_z_probability=block.bob_z_probability), remarks
+        if isinstance(earlier, Block):
+            earlier = replace(earlier, bob_z_probability=block.protocol.bob_z_probability)
+        return earlier, remarks
     where = "the link" if isinstance(source, Mapping) else str(source)
     settings = results.link_settings(source if isinstance(source, Mapping) else where, {})
     try:
@@ -218,4 +255,4 @@ def _expected(
         raise InputError(f"{where}: {error}".replace("Give --background", "Give it background")) from None
     if certified.receiver is None:
         return None, []
-    return cast(Block, forecast(link, certified.receiver, block.protocol, distance).block(block.protocol, pulses)), []
+    return forecast(link, certified.receiver, block.protocol, distance).block(block.protocol, pulses), []

@@ -9,9 +9,10 @@ from typing import Any
 from detcal.options import LengthOptions
 from detcal.output import epsilon_text, jsonable
 from detcal.results.receivers import Answered, Certified, LengthRoute, of_block
-from detcal_findings import Answer, Condition, Finding, conditions, of_lengths
+from detcal_findings import Answer, Condition, Finding, conditions, of_lengths, of_states
 from keyrate import KeyLength, KeyRateError, Memory, Weights, ZeroRate, key_length, tune_weights, verify
-from keyrate.finite import Counted, prove_weights
+from keyrate.finite import Counted, kind_of, prove_weights
+from keyrate.receiver import IDEAL
 
 from ._saved import Saved, block_record, same_counts
 
@@ -64,7 +65,22 @@ class LengthResult(Answered):
     @property
     def zero_rate(self) -> ZeroRate | None:
         found = self.length.zero_rate if self.length else self.certified.zero_rate
+        if found and found.code == "inconsistent" and self._of_states:
+            return ZeroRate(found.code, f"{found.message} {of_states.wrong_optics()}")
         return ZeroRate(found.code, f"{found.message} {self.memory_cost}") if found and self.memory_cost else found
+
+    @property
+    def _of_states(self) -> list[Condition]:
+        """Those of a block by state, or of stated states."""
+        ideal = self.block.protocol.states == IDEAL
+        if ideal and not self.block.protocol.sent and self.options.states is None:
+            return []
+        return [conditions.STATED_STATES.at("ideal BB84 states" if ideal else None), conditions.ONLY_THE_QUBIT]
+
+    @property
+    def tunes_slowly(self) -> bool:
+        """Whether a further tuning, as for the `prediction`, takes long enough to be felt."""
+        return self.weights is not None and kind_of(self.weights.receiver, self.block.protocol).refines
 
     @cached_property
     def memory_cost(self) -> Finding | None:
@@ -86,7 +102,7 @@ class LengthResult(Answered):
         if self.length:
             raised["leak_below_limit"] = conditions.LITTLE_LEAK.at(f"{self.length.leaked_bits:,.6g} bits")
         own = [*(raised[code] for code in codes if code in raised), *of_block(self.block.intensity is not None)]
-        return tuple(dict.fromkeys([*self.certified.conditions, *own]))
+        return tuple(dict.fromkeys([*self.certified.conditions, *self._of_states, *own]))
 
     @property
     def unmet(self) -> tuple[Condition, ...]:
@@ -121,11 +137,16 @@ class LengthResult(Answered):
     def warnings(self) -> tuple[str, ...]:
         return *self.remarks, *(self.length.warnings if self.length else ()), *self.certified.warnings
 
+    @property
+    def exact_intensities(self) -> bool:
+        """Whether a key rests on intensities for which no tolerance was stated."""
+        stated = self.options.intensity_tolerance is not None or self.block.intensity_tolerance
+        return bool(self.key_length) and self.block.intensity is not None and not stated
+
     @cached_property
     def prediction(self) -> Finding | None:
         """Where the intensities were taken as exact: the length at a usual tolerance, with weights tuned for that."""
-        stated = self.options.intensity_tolerance is not None or self.block.intensity_tolerance
-        if stated or self.block.intensity is None or not self.key_length:
+        if not self.exact_intensities:
             return None
         assert self.weights is not None
         try:
@@ -190,8 +211,8 @@ def length_of(
     tuned_on, remarks = fixed.tuned_on if isinstance(fixed, Saved) else fixed, list(remarks)
     if (receiver := certified.receiver) is None:
         return LengthResult(None, block, certified, options, tuned_on, tuple(remarks))
-    if tuned_on is not None and tuned_on.intensity is not None:
-        tuned_on = replace(tuned_on, intensity_tolerance=block.intensity_tolerance, max_vacuum=block.max_vacuum)
+    if tuned_on is not None:
+        tuned_on = _with_source_of(block, tuned_on)
     weights, again = None, tuned_on is not None and same_counts(tuned_on, block)
     if isinstance(fixed, Saved):
         fixed.require_for(certified.setup)
@@ -202,12 +223,29 @@ def length_of(
         if (lowered := fixed.lowered_to(weights)) > _ROUNDING_BITS:
             remarks.append(of_lengths.weights_lowered(lowered))
     elif tuned_on is not None:
-        weights = tune_weights(receiver, tuned_on, epsilon_secret=options.epsilon_secret)
+        try:
+            weights = tune_weights(receiver, tuned_on, epsilon_secret=options.epsilon_secret)
+        except KeyRateError:
+            # If the block itself fits no attack, that is the answer, whatever the weights.
+            own = key_length(receiver, block, None, **settings)
+            if own.weights is not None:
+                raise
+            return LengthResult(own, block, certified, options, tuned_on, tuple(remarks))
     if weights is not None and again and weights.choices == 1:
         remarks.insert(0, of_lengths.tuned_on_same_counts())
     length = key_length(receiver, block, weights, **settings)
     verify(length)
     return LengthResult(length, block, certified, options, tuned_on, tuple(remarks))
+
+
+def _with_source_of(block: Counted, tuned_on: Counted) -> Counted:
+    """The weights must hold for the states and the tolerances of the block that they weigh."""
+    if bool(block.protocol.sent) != bool(tuned_on.protocol.sent):
+        own, other = ("by state", "sifted") if block.protocol.sent else ("sifted", "by state")
+        raise KeyRateError(f"the block is {own}, so its weights cannot come from one that is {other}")
+    if tuned_on.intensity is not None:
+        tuned_on = replace(tuned_on, intensity_tolerance=block.intensity_tolerance, max_vacuum=block.max_vacuum)
+    return replace(tuned_on, states=block.states)
 
 
 def _memory_cost(length: KeyLength) -> Finding | None:
@@ -218,7 +256,7 @@ def _memory_cost(length: KeyLength) -> Finding | None:
     memory = receiver.memory
     if not (memory.in_software or memory.late_afterpulse):
         return None
-    followed = block["z_followed"].sum() / max(block["z_detections"].sum(), 1) if memory.in_software else None
+    followed = block.counts_of(["followed"]).sum() / max(block["z_detections"].sum(), 1) if memory.in_software else None
     leak = {"leaked_bits": length.leaked_bits}
     epsilons = {"epsilon_secret": length.epsilon_secret, "epsilon_correct": length.epsilon_correct}
 

@@ -11,16 +11,23 @@ from scipy import special
 from characterize import InputError
 from characterize.files import PathLike, read_unicode
 from detcal.results.receivers import Setup, setup_for
-from keyrate import Block, KeyRateError, Weights
+from keyrate import Block, KeyRateError, StateBlock, Weights
 from keyrate.finite import COUNTS, Counted
+from keyrate.receiver import IDEAL, PLACES
 
 # How often two independent blocks are taken for the same one.
 _BY_CHANCE = 1e-4
+# Only their sums matter, and their clicks may be in other columns too.
+_SUMS = ("all_clicks", "other_clicks", "close_clicks")
 
 
 def block_record(block: Counted) -> dict[str, Any]:
-    names = ("intensity", "probability", *COUNTS, "z_probability", "bob_z_probability")
+    """The keywords that make this block again."""
+    settings = "state", "level", "key", "intensity", "probability"
+    names = (*settings, *PLACES, *COUNTS, "z_probability", "bob_z_probability")
     found = {name: getattr(block, name) for name in names if getattr(block, name, None) is not None}
+    if block.protocol.sent or block.protocol.states != IDEAL:
+        found["states"] = block.states
     return found | {name: size for name in ("intensity_tolerance", "max_vacuum") if (size := getattr(block, name))}
 
 
@@ -29,15 +36,22 @@ def same_counts(one: Counted, two: Counted) -> bool:
 
     That finds a recount, and a slightly trimmed copy if there are several rows. Any other overlap passes unseen.
     """
-    # The other outcomes exclude each other, as the test needs. Every click is among all_clicks too.
-    names = [name for name in one.outcome_names if name in two.outcome_names and name != "all_clicks"]
-    first, second = (each.counts_of(names)[np.argsort(each.protocol.intensities or [0])] for each in (one, two))
+    # The other outcomes exclude each other, as the test needs.
+    names = [name for name in one.outcome_names if name in two.outcome_names and name not in _SUMS]
+    first, second = (each.counts_of(names)[_in_order(each)] for each in (one, two))
     if first.shape != second.shape:
         return False
     seen = first + second > 0
     sizes = max(first.sum(), 1), max(second.sum(), 1)
     chi_square = np.sum((first * sizes[1] - second * sizes[0])[seen] ** 2 / (first + second)[seen]) / math.prod(sizes)
     return bool(special.chdtr(max(seen.sum() - 1, 1), chi_square) < _BY_CHANCE)
+
+
+def _in_order(block: Counted) -> np.ndarray:
+    """Its rows by their settings, whatever order its table had."""
+    source = block.protocol
+    keyed = tuple(level >= 0 for level in source.levels)
+    return np.lexsort([each for each in (source.probabilities, source.intensities, keyed, source.sent) if each])
 
 
 class Saved(NamedTuple):
@@ -68,7 +82,8 @@ def saved_weights(source: PathLike | Mapping[str, Any]) -> Saved:
         data = source if isinstance(source, Mapping) else json.loads(read_unicode(source))
         if (weights := data["weights"]) is None:
             raise InputError(f"{where}: that result had no key, and holds no weights")
-        tuned_on, bits = Block(**weights["tuned_on"]), np.array(weights["bits"], float)
+        make = StateBlock if "state" in weights["tuned_on"] else Block
+        tuned_on, bits = make(**weights["tuned_on"]), np.array(weights["bits"], float)
         names = tuple(map(str, weights.get("outcomes", tuned_on.outcome_names)))
         setup = setup_for(2, weights.get("four_phase"))
         return Saved(bits, float(data["alpha"]), int(weights["choices"]), tuned_on, names, setup)

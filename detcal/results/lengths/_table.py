@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,10 @@ from characterize.files import decode, require_file
 from characterize.tables import Heading, PercentError, coded, read_table
 from detcal_findings import of_lengths
 from keyrate import Block, KeyRateError
-from keyrate.finite import COUNTS, KINDS, MAX_INTENSITIES
+from keyrate.finite import COUNTS, KINDS, MAX_INTENSITIES, Counted
+from keyrate.receiver import PLACES
+
+from ._by_state import HEADINGS, PlacedBlock, word_columns
 
 # Of a text file. Its few rows take under a thousandth of this, which leaves room for any comments.
 _MOST_BYTES = 2**20
@@ -19,24 +23,28 @@ _MOST_BYTES = 2**20
 _MOST_ROWS = 1000
 _UNIT = re.compile(r"[-#%1]?|(?:count|click|event|photon|bit)s?", re.IGNORECASE)
 _RATE_ADVICE = "QBERs belong in columns headed z_qber (%) and x_qber (%)"
+_SOURCE = (
+    Heading("intensity", ("mu", "μ", "mean photon number"), required=False),
+    Heading("probability", ("p",), required=False, fraction=True),
+)
+_FURTHER = (
+    Heading("multiple_clicks", ("multi clicks", "double clicks"), required=False),
+    Heading("z_followed", ("followed z",), required=False),
+    Heading("all_clicks", ("total clicks",), required=False),
+    Heading("other_clicks", required=False),
+    Heading("close_clicks", required=False),
+)
+_BY_STATE = (*HEADINGS, *_SOURCE, *_FURTHER)
 
 
-def _layout(*, rates: bool) -> tuple[Heading, ...]:
-    found = [
-        Heading("intensity", ("mu", "μ", "mean photon number"), required=False),
-        Heading("probability", ("p",), required=False, fraction=True),
-    ]
+def _sifted(*, rates: bool) -> tuple[Heading, ...]:
+    found = list(_SOURCE)
     for b in "zx":
         found.append(Heading(f"{b}_detections", (f"detections {b}", f"n{b}", f"n {b}")))
         found.append(Heading(f"{b}_errors", (f"errors {b}", f"m{b}", f"m {b}"), required=not rates))
         aliases = f"qber {b}", f"{b} error rate", f"error rate {b}"
         found += [Heading(f"{b}_qber", aliases, required=False, fraction=True)] * rates
-    return (
-        *found,
-        Heading("multiple_clicks", ("multi clicks", "double clicks"), required=False),
-        Heading("z_followed", ("followed z",), required=False),
-        Heading("all_clicks", ("total clicks",), required=False),
-    )
+    return *found, *_FURTHER
 
 
 def read_block(
@@ -47,17 +55,20 @@ def read_block(
     *,
     counted: bool,
     bases: str = "zx",
-) -> tuple[Block, list[str]]:
+) -> tuple[Counted, list[str]]:
     """The block, and a warning for whatever the file holds besides. A ``counted`` block has whole numbers.
 
-    It must give the errors of these ``bases``.
+    A sifted one has this ``z_probability``, and must give the errors of these ``bases``. One by state shows both.
     """
     is_text = _is_small_text(path)
     try:
-        table = read_table(path, _layout(rates=False), settings, otherwise=_layout(rates=True), most_rows=_MOST_ROWS)
+        table = read_table(
+            path, _sifted(rates=False), settings, otherwise=_sifted(rates=True), lastly=_BY_STATE, most_rows=_MOST_ROWS
+        )
     except PercentError as error:
         raise InputError(f"{error}. {_RATE_ADVICE}") from None
-    if len(table.rows) > MAX_INTENSITIES:
+    by_state = "state" in table.columns
+    if len(table.rows) > MAX_INTENSITIES and not by_state:
         raise InputError(
             f"{table.where}: a block has a row for each of at most {MAX_INTENSITIES} intensities, found "
             f"{len(table.rows):,} rows. Add up the counts of each intensity"
@@ -71,20 +82,25 @@ def read_block(
         for name, cells in columns.items():
             if name not in row:
                 raise InputError(f"{place}: the {name} is empty")
-            if counted and name in COUNTS and row[name] % 1:
+            if counted and name in (*COUNTS, *PLACES) and row[name] % 1:
                 advice = f". {_RATE_ADVICE}" * name.endswith("errors")
                 raise InputError(f"{place}: {name} must be a whole number of counts, found {row[name]:.12g}{advice}")
             if name.endswith("qber") and not 0 <= row[name] <= 1:
                 raise InputError(f"{place}: {name} must be a fraction, or in % if its header says so, as {name} (%)")
             cells.append(row[name])
     notes: list[str] = [*coded(table.notes, "not_used", "not_read", "skipped", "not_as_shown")]
-    tested = [b for b in "zx" if b in bases or {f"{b}_errors", f"{b}_qber"} & columns.keys()]
-    notes += [note for basis in tested for note in _count_errors(columns, basis, table.where)]
+    places = tuple(place.removeprefix(table.where).strip() for place in table.places)
+    make: Callable[..., Counted]
+    if by_state:
+        make = partial(PlacedBlock, **word_columns(table), places=places)
+    else:
+        tested = [b for b in "zx" if b in bases or {f"{b}_errors", f"{b}_qber"} & columns.keys()]
+        notes += [note for basis in tested for note in _count_errors(columns, basis, table.where)]
+        make = partial(Block, z_probability=z_probability)
     try:
-        block = Block(**columns, z_probability=z_probability)
+        block = make(**columns)
         KINDS[kind].require_columns(block)
     except KeyRateError as error:
-        places = [place.removeprefix(table.where).strip() for place in table.places]
         message = re.sub(r"\brow (\d+)", lambda found: places[int(found[1]) - 1], str(error))
         raise InputError(f"{table.where}: {message}") from None
     return block, [of_lengths.block_read(table.where, note) for note in dict.fromkeys(notes)]
