@@ -155,7 +155,9 @@ def test_stated_states_combine_with_memory_and_tolerances(length, monkeypatch):
     flags = "--states", "states.csv", "--hold-off", "100ns", "--late-afterpulse", 0.001, "--max-vacuum", 1e-4
     found = length(*flags, "--intensity-tolerance", 0.01, "--tuned-on", "earlier.csv", "--out", "key", "--json")
     assert found["keep"] and 5e5 < found["key_length"] < preset().key_length
-    assert {"file": "states.csv", "sha256": hashlib.sha256(Path("states.csv").read_bytes()).hexdigest()} in found["inputs"]
+    assert {"file": "states.csv", "sha256": hashlib.sha256(Path("states.csv").read_bytes()).hexdigest()} in found[
+        "inputs"
+    ]
     assert np.allclose(found["weights"]["tuned_on"]["states"][:3], TILTED[:3], atol=1e-3)
     assert {"stated_states", "only_the_qubit"} <= {each["code"] for each in found["conditions"]}
 
@@ -193,7 +195,9 @@ def of_reference(cli, shared, name, *flags, block=None):
     return cli("keylength", "--block", path, *words, *flags, "--intensity-tolerance", 0, "--json"), case.get("bits")
 
 
-@pytest.mark.parametrize("name", ["four-states", "three-states", "three-states-one-decoy", "real-cars", "real-table-top"])
+@pytest.mark.parametrize(
+    "name", ["four-states", "three-states", "three-states-one-decoy", "real-cars", "real-table-top"]
+)
 def test_the_reference_lengths_are_met(cli, shared, name):
     found, bits = of_reference(cli, shared, name, "--tuned-on", "copy.csv")
     assert 0.97 <= found["key_length"] / bits <= 1.01
