@@ -19,6 +19,17 @@ no_memory_known = fixed(
     "No dead time or afterpulsing is recorded, so the forecast has none. The proof covers both, but they would "
     "lower the counts and raise the QBER."
 )
+states_not_covered = fixed(
+    "three states and a block by state are covered only at a passive receiver, with four detectors behind a beam "
+    "splitter. detcal has no proof for them where Bob picks the basis"
+)
+no_advice_by_state = fixed("No hold-off is advised for a block by state, whose search is slow. Try a few yourself.")
+
+
+@finding
+def states_sent(probabilities: Sequence[float]) -> str:
+    sent = [f"{name} ({p:.1%})" for name, p in zip(("Z0", "Z1", "X0", "X1"), probabilities, strict=True) if p]
+    return f"Send the states {joined(sent)}."
 
 
 @finding

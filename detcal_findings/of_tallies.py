@@ -62,5 +62,13 @@ def choice_repeats(choice: str, period: int, share: float, chance: float, pairs:
 
 
 @finding
-def not_drawn_as_stated(causes: Sequence[str], needs: str) -> str:
-    return f"{' '.join(causes)} A key needs {needs} in each round, drawn as stated, so no block is made"
+def not_drawn_as_stated(causes: Sequence[str], needs: str, advice: str = "") -> str:
+    said = f"{' '.join(causes)} A key needs {needs} in each round, drawn as stated, so no block is made"
+    return f"{said}. {advice}" if advice else said
+
+
+@finding
+def three_states(covered: bool, receiver: str) -> str:
+    if covered:
+        return "If Alice sends three states, or some more often than others, give --state-probabilities"
+    return f"detcal has no proof for three states, or for a block by state, at {receiver}"

@@ -10,6 +10,7 @@ from ._kind import ListKind
 from ._kinds import LIST_KINDS, fields_of_kind, kind_of_fields
 from ._reading import ClickList
 from ._sample import Sample
+from ._states import SentStates
 
 __all__ = [
     "LIST_KINDS",
@@ -19,6 +20,7 @@ __all__ = [
     "Doubt",
     "ListKind",
     "Sample",
+    "SentStates",
     "Sifter",
     "doubts",
     "fields_of_kind",

@@ -1,4 +1,4 @@
-"""From clicks to sifted counts.
+"""From clicks to the counts of a block, sifted or by state.
 
 The clicks of one round are one event. With events in rounds r₁ < r₂ < … and a hold-off of n rounds in software,
 
@@ -16,8 +16,9 @@ import numpy as np
 
 from characterize.checks import InputError
 
-from ._clicks import BLANK, EARLY, LATE, Bits, Clicks, X, Z
+from ._clicks import BLANK, EARLY, LATE, Bits, Clicks, Columns, X, Z
 from ._kind import ListKind
+from ._states import STATES, SentStates
 
 # An event's clicks are a mask. Bit k is detector k inside the time window. Two more are any before and after it.
 _INSIDE, _EARLY, _LATE = 0b1111, 1 << 4, 1 << 5
@@ -25,8 +26,9 @@ _INSIDE, _EARLY, _LATE = 0b1111, 1 << 4, 1 << 5
 
 @dataclass(frozen=True)
 class BlockCounts:
-    """``columns`` are those of a block, with an entry per intensity. The other numbers count events.
+    """``columns`` are those of a block, with an entry per row. The other numbers count events.
 
+    By state, each detector has a column of its single clicks, beside the sifted counts.
     Each event is ``held_off``, ``outside`` the time window, or ``kept``. ``multiple`` of those kept had several clicks.
     There is no column ``z_errors`` if the bit of a Z detection was blank.
     """
@@ -55,21 +57,36 @@ class _Events:
 
 
 class Sifter:
-    """Takes clicks in order, in parts of any size. A ``hold_off``, "joint" or "software", lasts ``rounds``."""
+    """Takes clicks in order, in parts of any size. A ``hold_off``, "joint" or "software", lasts ``rounds``.
 
-    def __init__(self, kind: ListKind, intensities: int, *, hold_off: str | None, rounds: int, bits: Bits) -> None:
-        self._kind, self._bits, self._blank = kind, bits, False
+    The block has a row for each of the ``intensities``, or with ``states`` for each of those in each state.
+    """
+
+    def __init__(
+        self,
+        kind: ListKind,
+        intensities: int,
+        *,
+        hold_off: str | None,
+        rounds: int,
+        bits: Bits,
+        states: SentStates | None = None,
+    ) -> None:
+        self._kind, self._bits, self._blank, self._states = kind, bits, False, states
         self._software, self._joint = (rounds if hold_off == each else 0 for each in ("software", "joint"))
         followed = ["z_followed"] if self._software else []
         names = ["z_detections", "z_errors", "x_detections", "x_errors", *kind.further_counts, *followed, "all_clicks"]
-        self._columns = {name: np.zeros(intensities, np.int64) for name in names}
+        names, rows = ([*STATES, *names], intensities * len(states.sent)) if states else (names, intensities)
+        self._columns = {name: np.zeros(rows, np.int64) for name in names}
         self._events = dict.fromkeys(("held_off", "outside", "kept", "multiple"), 0)
         # The latest event waits, since its round may go on in the next part, and its successor is not yet known.
         self._latest: _Events | None = None
         self._latest_is_kept = not self._software
 
     def add(self, clicks: Clicks) -> None:
-        self._count("all_clicks", clicks.settings["intensity"])
+        if self._states:
+            self._states.require_sent(clicks.settings, clicks.place)
+        self._count("all_clicks", self._rows(clicks.settings))
         fired = (1 << clicks.detector).astype(np.uint8)
         fired[clicks.window == EARLY], fired[clicks.window == LATE] = _EARLY, _LATE
         rows = _Events(clicks.round, fired, clicks.settings)
@@ -135,7 +152,7 @@ class Sifter:
         self._events["held_off"] += int(np.count_nonzero(~kept))
         self._events["outside"] += int(np.count_nonzero(kept & ~inside))
         events, followed = events[kept & inside], followed[kept & inside]
-        intensity, alice_basis = events.settings["intensity"], events.settings["alice_basis"]
+        row, alice_basis = self._rows(events.settings), events.settings["alice_basis"]
         fired = events.fired & _INSIDE
         multiple = np.bitwise_count(fired) > 1
         self._events["kept"] += len(multiple)
@@ -143,16 +160,22 @@ class Sifter:
 
         bob = self._kind.outcomes(np.bitwise_count(fired - 1), multiple, events.settings, self._bits)
         for name, counted in self._kind.further(bob, multiple, events.settings).items():
-            self._count(name, intensity[counted])
+            self._count(name, row[counted])
+        if self._states:
+            for detector, name in enumerate(STATES):
+                self._count(name, row[fired == 1 << detector])
         sifted, wrong = bob.detected & (bob.basis == alice_basis), bob.bit != events.settings["alice_bit"]
         self._blank |= bool(np.any(sifted & (events.settings["alice_bit"] == BLANK)))
         for name, basis in (("z", Z), ("x", X)):
             detections = np.flatnonzero(sifted & (alice_basis == basis))
-            rows = intensity[detections]
+            rows = row[detections]
             self._count(f"{name}_detections", rows)
             self._count(f"{name}_errors", rows[wrong[detections]])
             if self._software and basis == Z:
                 self._count("z_followed", rows[followed[detections]])
 
-    def _count(self, name: str, intensity: np.ndarray) -> None:
-        self._columns[name] += np.bincount(intensity, minlength=len(self._columns[name]))
+    def _rows(self, settings: Columns) -> np.ndarray:
+        return self._states.rows(settings) if self._states else settings["intensity"]
+
+    def _count(self, name: str, rows: np.ndarray) -> None:
+        self._columns[name] += np.bincount(rows, minlength=len(self._columns[name]))

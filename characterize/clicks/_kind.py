@@ -37,6 +37,7 @@ class ListKind(ABC):
     own_column : in a list, asks for this kind.
     further_counts : the block's columns that `further` fills.
     draws_bits : a round with several clicks gets a random bit.
+    by_state : a proof covers a block by state, and so three states.
     calibrated : its key length needs a calibration, and a hold-off if the detectors have a memory.
     flags : those of `keylength` that ask for this kind.
     fresh : what a key needs in each round.
@@ -49,6 +50,7 @@ class ListKind(ABC):
     own_column: str | None = None
     further_counts: tuple[str, ...] = ("multiple_clicks",)
     draws_bits = False
+    by_state = False
     calibrated = True
     flags: tuple[str, ...] = ()
     fresh = "fresh random choices"

@@ -13,6 +13,9 @@ from ._flags import Flags, Given
 if TYPE_CHECKING:
     from detcal.results import TallyResult
 
+# The columns of a block by state that fit a terminal.
+_BY_STATE = "state", "intensity", "Z0", "Z1", "X0", "X1", "multiple_clicks"
+
 
 def tally(
     clicks: Annotated[
@@ -31,7 +34,7 @@ def tally(
     here.
 
     The list holds the raw key, so sending it to anyone discloses that. Alice may leave her Z bits blank, if keylength
-    will get --leaked-bits.
+    will get --leaked-bits and the block is not by state.
     """
     from detcal.jobs import tally as count
 
@@ -45,14 +48,22 @@ def tally(
         _say_tally(result)
 
 
+def _table(result: "TallyResult") -> list[list[str]]:
+    if result.states:
+        shown = {name: result.columns[name] for name in _BY_STATE if name in result.columns}
+        rows = zip(*shown.values(), strict=True)
+        return [list(shown), *([state, *(f"{cell:,.12g}" for cell in cells)] for state, *cells in rows)]
+    header = ["intensity", *(f"{mu:g}" for mu in result.probability)] if result.probability else ["photons", "1"]
+    return [header, *([name, *(f"{cell:,}" for cell in cells)] for name, cells in result.counts.columns.items())]
+
+
 def _say_tally(result: "TallyResult") -> None:
     from ._terminal import say, say_command, say_list, say_table, say_written
 
     counts, rules, kind = result.counts, result.rules, result.rules.kind
     z, x, clicks = (sum(counts.columns[name]) for name in ("z_detections", "x_detections", "all_clicks"))
     say(f"{z:,} Z and {x:,} X detections, from {clicks:,} clicks of {kind.called}.", "bold")
-    header = ["intensity", *(f"{mu:g}" for mu in result.probability)] if result.probability else ["photons", "1"]
-    say_table([header, *([name, *(f"{cell:,}" for cell in cells)] for name, cells in counts.columns.items())])
+    say_table(_table(result))
     rounds = [f"{counts.kept:,} kept ({counts.multiple:,} with several clicks)"]
     if rules.hold_off == "software":
         rounds.append(f"{counts.held_off:,} held off")

@@ -1,8 +1,7 @@
 """A list of clicks to a block of counts."""
 
 import os
-import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -15,8 +14,8 @@ from detcal.options import TableOptions, TallyOptions, split_off
 from detcal.output import job
 from detcal.results import Rules, TallyResult, rules_of, whole_rounds
 from detcal_findings import Finding, of_tallies
-from keyrate import Block, KeyRateError
-from keyrate.finite import checked_z_probability
+
+from ._tally_source import source_of
 
 # Detectors that are named in the wrong order, or unrelated bits, give more errors than any link with key has.
 _IMPLAUSIBLE_QBER = 0.25
@@ -45,9 +44,7 @@ def tally(
     asked, table = split_off(TallyOptions, options), split_off(TableOptions, options)
     for name in options:
         raise unknown_setting(name, [each.name for kind in (asked, table) for each in fields(kind)], "tally")
-    probability = _checked_source(asked.probability or {})
-    if asked.z_probability is not None:
-        checked_z_probability(asked.z_probability)
+    probability, levels, z_probability, states = source_of(asked)
     names = asked.detectors.split(",") if isinstance(asked.detectors, str) else asked.detectors
     paths = [Path(clicks)] if isinstance(clicks, str | os.PathLike) else [Path(each) for each in clicks]
     if not paths:
@@ -57,17 +54,22 @@ def tally(
     source = ClickList(
         paths,
         list(probability),
-        asked.levels,
+        levels,
         names and list(map(str, names)),
         table.settings(),
         hold_off=asked.kind,
         bob_z=asked.bob_z_probability,
     )
+    three_states = of_tallies.three_states(source.kind.by_state, source.kind.called)
+    if states and not source.kind.by_state:
+        raise InputError(f"{source.where}: {three_states}. --state-probabilities is for a passive receiver")
     file = None if out is None else _replaceable(Path(out))
     rules = _rules(asked, source)
 
     bits = fresh_bits if asked.seed is None else seeded_bits(asked.seed)
-    sifter = Sifter(source.kind, len(probability) or 1, hold_off=rules.hold_off, rounds=rules.rounds, bits=bits)
+    sifter = Sifter(
+        source.kind, len(probability) or 1, hold_off=rules.hold_off, rounds=rules.rounds, bits=bits, states=states
+    )
     sample = Sample()
     for part, fraction in source.parts():
         sifter.add(part)
@@ -77,29 +79,16 @@ def tally(
     counts = sifter.finish()
     if not any(counts.columns["all_clicks"]):
         raise InputError(f"{source.where}: holds no clicks")
-    found = list(doubts(source.kind, sample.columns(), probability, asked.z_probability, asked.bob_z_probability))
+    found = list(doubts(source.kind, sample.columns(), probability, z_probability, asked.bob_z_probability, states))
     if causes := [each.finding for each in found if each.refused]:
-        raise InputError(f"{source.where}: {of_tallies.not_drawn_as_stated(causes[:_MOST_CAUSES], source.kind.fresh)}")
+        advice = three_states if not states and any(each.refused and each.of_bits for each in found) else ""
+        said = of_tallies.not_drawn_as_stated(causes[:_MOST_CAUSES], source.kind.fresh, advice)
+        raise InputError(f"{source.where}: {said}")
     findings = (*(each.finding for each in found), *_findings(source, rules, counts, list(probability)))
-    result = TallyResult(counts, rules, probability, asked.z_probability, findings, file)
+    result = TallyResult(counts, rules, probability, z_probability, findings, file, states)
     if file:
         write_atomically(file, result.table.encode())
     return result
-
-
-def _checked_source(probability: Mapping[float, float]) -> dict[float, float]:
-    """By the rules of a block, before a long file is read."""
-    if not probability:
-        return {}
-    none = [0] * len(probability)
-    try:
-        block = Block(
-            z_detections=none, z_errors=none, x_detections=none, x_errors=none, z_probability=0.5,
-            intensity=list(probability), probability=list(probability.values()),
-        )  # fmt: skip
-    except KeyRateError as error:
-        raise InputError(f"--probability: {re.sub(r' in row [0-9]+', '', str(error))}") from None
-    return dict(zip(block["intensity"].tolist(), block["probability"].tolist(), strict=True))
 
 
 def _replaceable(out: Path) -> Path:
@@ -125,7 +114,7 @@ def _rules(asked: TallyOptions, source: ClickList) -> Rules:
         clock=clock,
         window=source.window,
         seeded=asked.seed is not None and source.kind.draws_bits,
-        z_probability=asked.z_probability,
+        z_probability=asked.z_probability if asked.state_probabilities is None else None,
         bob_z_probability=asked.bob_z_probability,
         **fields_of_kind(source.kind),
     )
@@ -139,8 +128,8 @@ def _findings(source: ClickList, rules: Rules, counts: BlockCounts, intensities:
             yield of_tallies.passed_over(where, f"not used: {listed(unused)}")
         for note in coded(notes, "not_read", "left_out", "left_out_as_asked", "not_as_shown"):
             yield of_tallies.passed_over(where, note)
-    for mu, clicks in zip(intensities, counts.columns["all_clicks"], strict=False):
-        if mu and not clicks:
+    for level, mu in enumerate(intensities):
+        if mu and not any(counts.columns["all_clicks"][level :: len(intensities)]):
             yield of_tallies.intensity_without_clicks(mu)
     for basis in "zx":
         if f"{basis}_errors" not in counts.columns:

@@ -9,4 +9,5 @@ from ._length import LengthOptions
 from ._link import LinkOptions
 from ._rates import MethodOptions, RateOptions, require_tight
 from ._receiver import BEYOND_PAIRS, OF_LENGTHS, ReceiverOptions
+from ._states import checked_states
 from ._tally import TallyOptions

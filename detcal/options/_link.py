@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ._declaring import Group, numbers, option
+from ._states import four_probabilities
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +34,14 @@ class LinkOptions:
     distance: float | None = option(None, "The distance in km for the headline rate. [default: 0]")
     clock_rate: str | float | None = option(None, "Pulses per second.", metavar="'1 GHz'")
     z_probability: float | None = option(None, "How often each party picks Z. [default: 0.5]", Group.SOURCE)
+    three_states: bool | None = option(None, "Alice sends only Z0, Z1 and X0. For a passive receiver.", Group.SOURCE)
+    state_probabilities: Sequence[float] | None = option(
+        None,
+        "How often Alice picks Z0, Z1, X0 and X1, held fixed. For a passive receiver.",
+        Group.SOURCE,
+        metavar="A,B,C,D",
+        parse=four_probabilities,
+    )
     fibre_loss: float | None = option(
         None, "The fibre's loss in dB/km. [default: 0.2]", Group.CHANNEL, names=("--fibre-loss", "--fiber-loss")
     )

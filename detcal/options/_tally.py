@@ -2,30 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ._declaring import option, pairs
+from ._states import four_probabilities
 
 # Up to here a number of rounds is exact as a float, and survives the 12 digits that a hold-off is printed with.
 _MOST_ROUNDS = 1e10
 
 
-def _probabilities(texts: list[str]) -> dict[float, float]:
-    from characterize import InputError
+def _probabilities(texts: list[str]) -> dict[str, float]:
     from characterize.checks import fraction
 
-    found: dict[float, float] = {}
-    for text in texts:
-        try:
-            intensity, chance = text.split("=")
-            mu = float(intensity)
-        except ValueError:
-            raise InputError(
-                f"--probability takes MU=P, as in 0.5=0.8, once for each intensity; found {text!r}"
-            ) from None
-        if mu in found:
-            raise InputError(f"--probability: the intensity {mu:g} is given twice")
-        found[mu] = fraction(chance, f"--probability {intensity}=P")
-    return found
+    given = pairs(texts, "--probability", "MU=P, as in 0.5=0.8, or a level's NAME=P")
+    return {level: fraction(chance, f"--probability {level}=P") for level, chance in given.items()}
 
 
 def _levels(texts: list[str]) -> dict[str, str]:
@@ -40,19 +30,28 @@ def _names(text: str) -> list[str]:
 class TallyOptions:
     """The clock and the hold-offs are text with a unit, or numbers of hertz and seconds."""
 
-    probability: Mapping[float, float] | None = option(
+    probability: Mapping[Any, float] | None = option(
         None,
-        "How often Alice picks the intensity MU. Give it for each. [default: single photons]",
+        "How often Alice picks the intensity MU, or the --level of that name. Give it for each. "
+        "[default: single photons]",
         metavar="MU=P",
         parse=_probabilities,
         repeats=True,
     )
     level: Mapping[str, float | str] | None = option(
         None,
-        "The intensity that the list calls NAME, as in signal=0.5. Give it for each.",
+        "The intensity that the list calls NAME, as in signal=0.5. Give it for each. With --state-probabilities, "
+        "Z0:signal=0.48 is for one state.",
         metavar="NAME=MU",
         parse=_levels,
         repeats=True,
+    )
+    state_probabilities: Sequence[float] | None = option(
+        None,
+        "How often Alice picks Z0, Z1, X0 and X1. With three states, one is 0. Gives a block by state, for a passive "
+        "receiver.",
+        metavar="A,B,C,D",
+        parse=four_probabilities,
     )
     clock: str | float | None = option(None, "Rounds per second. A hold-off needs it.", metavar="'100 MHz'", parse=str)
     hold_off: str | float | None = option(

@@ -7,7 +7,7 @@ from characterize import InputError
 from characterize.files import PathLike
 from detcal.options import MethodOptions, RateOptions, ReceiverOptions
 from detcal.results.lengths import LengthResult
-from detcal.results.links import BlockStudy, LinkStudy, study_blocks, study_calibrated, study_matrices
+from detcal.results.links import OF_STATES, BlockStudy, LinkStudy, study_blocks, study_calibrated, study_matrices
 from detcal.results.pair import Result, rate_pair
 from detcal.results.passive import PassiveResult, rate_passive
 from detcal.results.receivers import (
@@ -65,7 +65,8 @@ def study_link(
         raise InputError("give either calibration files or --matrices E0.npy E1.npy")
     read = [loaded(each) for each in calibrations]
     detectors = choose_detectors(read, options.pair, four_phase=options.four_phase) if read else []
-    if "pulses" not in settings and (matrices or len(detectors) == 2):
+    pair = bool(matrices) or len(detectors) == 2
+    if "pulses" not in settings and pair and OF_STATES.isdisjoint(settings):
         require_pair_options(options)
         if matrices:
             return study_matrices(matrices, settings, options)
@@ -73,7 +74,7 @@ def study_link(
     if options.method != "tight":
         raise InputError(f"--method {options.method} is for a pair's asymptotic rate. Leave it out")
     if detectors:
-        certified = certify(detectors, options, finite="pulses" in settings)
+        certified = certify(detectors, options, finite="pulses" in settings or pair)
     else:
         certified = stated_receiver(Stated(matrices or None, efficiencies=None if matrices else four), options)
     return study_blocks(certified, settings, held, progress, options)

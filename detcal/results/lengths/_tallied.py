@@ -5,10 +5,12 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from characterize.clicks import BlockCounts
+from characterize.clicks import BlockCounts, SentStates
 from detcal_findings import Finding
 
 from ._rules import Rules
+
+_SIFTED = "z_detections", "z_errors", "x_detections", "x_errors"
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class TallyResult:
     ----------
     probability : how often Alice picks each intensity. Empty for single photons.
     file : the block, if it was written.
+    states : for a block by state, how often Alice picks each, and its intensities.
     """
 
     counts: BlockCounts
@@ -27,10 +30,14 @@ class TallyResult:
     z_probability: float | None
     findings: tuple[Finding, ...]
     file: Path | None
+    states: SentStates | None = None
 
     @property
     def columns(self) -> dict[str, list[Any]]:
-        """The block's, by name. They are keywords of `keyrate.Block`."""
+        """The block's, by name. They are keywords of `keyrate.Block`, or by state of `keyrate.StateBlock`."""
+        if self.states:
+            counts = {name: each for name, each in self.counts.columns.items() if name not in _SIFTED}
+            return self.states.columns(list(self.probability.values())) | counts
         source = {"intensity": list(self.probability), "probability": list(self.probability.values())}
         return {**(source if self.probability else {}), **self.counts.columns}
 
@@ -44,7 +51,7 @@ class TallyResult:
     def keylength_flags(self) -> list[str]:
         """Those that the tally fixes."""
         block = ["--block", str(self.file)] if self.file else []
-        bases = [] if self.z_probability is None else ["--z-probability", str(self.z_probability)]
+        bases = [] if self.z_probability is None or self.states else ["--z-probability", str(self.z_probability)]
         if self.rules.bob_z_probability is not None:
             bases += ["--bob-z-probability", str(self.rules.bob_z_probability)]
         return [*block, *self.rules.flags, *bases]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,18 +13,26 @@ from detcal.results.lengths import block_record
 from detcal.results.receivers import Answered, Certified, of_block
 from detcal_findings import Answer, Condition, of_lengths, of_links, of_rates
 from keyrate import Link, ZeroRate, verify
+from keyrate.finite import Protocol
 from keyrate.links import BestBlock, Planner
 
 from ._hold_offs import HoldOffAdvice
 
-# In dB: the steps along a curve, how finely its end is found, and where it stops regardless.
-_STEP, _FINE, _ENDLESS = 4.0, 0.13, 100.0
-_LEAST_POINTS = 10
+# In dB: where a curve stops regardless.
+_ENDLESS = 100.0
+# The steps along a curve and how finely its end is found, in dB, and its least points. A search by state is slow.
+_DENSE, _SPARSE = (4.0, 0.13, 10), (10.0, 1.3, 4)
 MOST_PULSES = 1e17
 # A software hold-off that drops more than this share of the rounds may be why there is no key.
 _CROWDED = 0.05
 # The smallest block is found to this factor, in steps of at most that one, from which a search still finds its way.
 _WITHIN, _LEAP = 1.05, 30
+
+
+def _by_intensity(protocol: Protocol) -> Protocol:
+    """With a row for each intensity, whatever the states."""
+    intensities, probabilities = protocol.by_intensity
+    return replace(protocol, intensities=intensities, probabilities=probabilities or (1.0,), sent=(), levels=())
 
 
 def _smaller(good: BestBlock, larger: BestBlock | None, failed: float) -> float:
@@ -46,6 +54,7 @@ class BlockStudy(Answered):
     link, distance_km : what was rated.
     pulses : sent in one block. None for a passive receiver's asymptotic rates.
     notes : where the link's numbers came from.
+    by_state : the blocks have a row for each state, as three states need.
     """
 
     link: Link
@@ -58,6 +67,7 @@ class BlockStudy(Answered):
     warnings: tuple[str, ...]
     progress: Callable[[str], None] = lambda _: None
     advise: Callable[["BlockStudy"], HoldOffAdvice | None] = lambda _: None
+    by_state: bool = False
 
     def _best(self, distance_km: float, pulses: float | None, near: BestBlock | None) -> BestBlock:
         assert self.planner is not None
@@ -72,16 +82,17 @@ class BlockStudy(Answered):
     def _points(self) -> list[BestBlock]:
         """Those with key, nearest first. Each search starts from the one before."""
         found, failed, loss = list[BestBlock](), math.inf, 0.0
+        step, fine, least = _SPARSE if self.by_state else _DENSE
         while self.planner is not None and loss <= _ENDLESS:
             point = self._best(loss / self.link.fibre_loss, self.pulses, found[-1] if found else None)
             if not found and not point.per_pulse and self._crowded(point):
-                loss += _STEP
+                loss += step
                 continue
             found, failed = ([*found, point], failed) if point.per_pulse else (found, loss)
-            if not found or failed - (reached := found[-1].distance_km * self.link.fibre_loss) < _FINE:
+            if not found or failed - (reached := found[-1].distance_km * self.link.fibre_loss) < fine:
                 break
-            loss = min(reached + _STEP, (reached + failed) / 2)
-        while 1 < len(found) < _LEAST_POINTS:
+            loss = min(reached + step, (reached + failed) / 2)
+        while 1 < len(found) < least:
             gap = int(np.diff([each.distance_km for each in found]).argmax())
             middle = (found[gap].distance_km + found[gap + 1].distance_km) / 2
             found.insert(gap + 1, self._best(middle, self.pulses, found[gap + 1]))
@@ -119,14 +130,30 @@ class BlockStudy(Answered):
         return None if self.pulses is None else self.best.length.key_length if self.best else 0
 
     @property
+    def protocol(self) -> Protocol | None:
+        """The best at ``distance_km``, by intensity. None if there is no key."""
+        return _by_intensity(self.best.length.block.protocol) if self.best and self.key_rate else None
+
+    @property
+    def state_probabilities(self) -> list[float] | None:
+        """Of Z0, Z1, X0 and X1 in that protocol, if the blocks are by state."""
+        if not (self.by_state and self.best and self.key_rate):
+            return None
+        rows = self.best.length.block.protocol
+        return np.bincount(rows.sent, rows.probabilities, minlength=4).tolist()
+
+    @property
     def max_distance_km(self) -> float | None:
         """The furthest distance at which key was found."""
         return self._points[-1].distance_km if self._points else None
 
     @cached_property
     def smallest_block(self) -> BestBlock | None:
-        """The smallest in which the search finds key at ``distance_km``, to within 5%."""
-        if self.best is None or self.pulses is None:
+        """The smallest in which the search finds key at ``distance_km``, to within 5%.
+
+        By state, it is sought only to explain why there is no key.
+        """
+        if self.best is None or self.pulses is None or (self.by_state and self.key_rate):
             return None
         good, failed = self.best, 1.0
         while not good.per_pulse:
@@ -173,7 +200,7 @@ class BlockStudy(Answered):
             for each in points:
                 endless.append(self._best(each.distance_km, None, endless[-1] if endless else each))
             columns["asymptotic"] = np.array([each.per_pulse for each in endless])
-        protocols = [each.length.block.protocol for each in points]
+        protocols = [_by_intensity(each.length.block.protocol) for each in points]
         columns["z_probability"] = np.array([each.z_probability for each in protocols])
         for row in range(len(protocols[0].intensities) if protocols else 0):
             columns[f"intensity_{row + 1}"] = np.array([each.intensities[row] for each in protocols])
@@ -202,14 +229,15 @@ class BlockStudy(Answered):
             scope = epsilon_text(self.epsilon["total"])
         speed = f", or {figures(self.key_rate * self.link.clock_rate)} per second" if self.link.clock_rate else ""
         end = self.max_distance_km
-        reach = f" The key ends at {figures(end, 3)} km." if end and end * self.link.fibre_loss < _ENDLESS - 1 else ""
+        ends = "reaches at least" if self.by_state else "ends at"
+        reach = f" The key {ends} {figures(end, 3)} km." if end and end * self.link.fibre_loss < _ENDLESS - 1 else ""
         use = f"A forecast, for planning (any attack, any number of photons, {scope}).{reach}"
         return Answer(f"{amount} {place}{speed}", use, self.conditions)
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of link.json."""
         clock, small = self.link.clock_rate, self.smallest_block
-        protocol = self.best.length.block.protocol if self.best and self.key_rate else None
+        protocol = self.protocol
         found = {
             "key_length": self.key_length,
             "key_rate": self.key_rate,
@@ -218,6 +246,7 @@ class BlockStudy(Answered):
             "distance_km": self.distance_km,
             "max_distance_km": self.max_distance_km,
             "protocol": protocol,
+            "state_probabilities": self.state_probabilities,
             "block": block_record(self.best.length.block) if self.best and self.pulses and protocol else None,
             "smallest_block": small
             and {"pulses": small.pulses, "z_detections": small.length.block["z_detections"].sum()},

@@ -31,10 +31,11 @@ def budget_table(study: BlockStudy) -> list[list[str]]:
 
 def block_sentences(study: BlockStudy) -> list[str]:
     """The protocol to use, the smallest block, and what the hold-off costs and should be."""
-    if study.best is None or not study.key_rate:
+    if study.best is None or (protocol := study.protocol) is None:
         return []
-    protocol = study.best.length.block.protocol
     found: list[str] = [of_lengths.best_protocol(protocol.z_probability, protocol.intensities, protocol.probabilities)]
+    if states := study.state_probabilities:
+        found.append(of_links.states_sent(states))
     if small := study.smallest_block:
         found.append(of_lengths.smallest_block(small.pulses, small.length.block["z_detections"].sum()))
     if study.certified.hold_off_time:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from characterize import InputError
-from detcal.options import ReceiverOptions
+from detcal.options import ReceiverOptions, checked_states
 from detcal.output import time_text
 from detcal.results.lengths import epsilons
 from detcal.results.receivers import Certified, certify
@@ -20,7 +20,7 @@ from keyrate.refusals import require_range
 from ._aftermath import aftermath_of
 from ._hold_offs import HoldOffAdvice, search, time_flag
 from ._length_study import MOST_PULSES, BlockStudy
-from ._settings import OF_BLOCKS
+from ._settings import OF_BLOCKS, OF_STATES
 from ._signal import certified_signal, fill_in
 
 _OPTIMISED = ("mu", "decoys", "z_probability")
@@ -45,6 +45,8 @@ def study_blocks(
     measured = any(certified.memory_source.sheets) and certified.setup.needs_hold_off
     if obstacle or options is None or options.assume_no_memory or not (study.pulses and measured):
         return study
+    if study.by_state:
+        return replace(study, notes=(*study.notes, of_links.no_advice_by_state()))
     if options.late_afterpulse is not None or not study.link.clock_rate:
         return replace(study, notes=(*study.notes, of_links.no_hold_off_advice(bool(study.link.clock_rate))))
     return replace(study, advise=partial(_advise, options=options, study_of=study_of))
@@ -103,10 +105,15 @@ def _study(
         settings["decoys"] = (*settings["decoys"], 0.0)
     if settings.pop("optimize", False):
         settings.pop("mu", None)
+    shares = _state_shares(settings, held)
+    if "state_probabilities" in settings:
+        held = {*held, "z_probability"}
     freed = [name for name in _OPTIMISED if pulses is not None and name not in held and settings.pop(name, None)]
     secret, correct = settings.pop("epsilon_secret", 1e-10), settings.pop("epsilon_correct", 1e-15)
     epsilon = epsilons(certified, checked_epsilon("secret", secret), checked_epsilon("correct", correct))
     link, distance, notes, warnings = link_of(certified, settings)
+    if shares and len(link.efficiencies) != len(shares):
+        raise InputError(of_links.states_not_covered())
     if freed:
         notes.append(of_lengths.optimised(freed))
     planner, z = None, link.z_probability if "z_probability" in settings else None
@@ -118,10 +125,28 @@ def _study(
             epsilon_secret=secret,
             epsilon_correct=correct,
             intensity_tolerance=tolerance,
+            state_shares=shares,
         )
     pulses = None if pulses is None else require_range("pulses", pulses, 1, MOST_PULSES)
     warned = (*certified.warnings, *warnings)
-    return BlockStudy(link, certified, planner, pulses, distance, epsilon, tuple(notes), warned, progress)
+    return BlockStudy(
+        link, certified, planner, pulses, distance, epsilon, tuple(notes), warned, progress, by_state=bool(shares)
+    )
+
+
+def _state_shares(settings: dict[str, Any], held: Collection[str]) -> tuple[float, ...] | None:
+    """Of Z0, Z1, X0 and X1, if the blocks are by state. Stated probabilities give ``settings`` their z_probability."""
+    if OF_STATES.isdisjoint(settings):
+        return None
+    if "state_probabilities" not in settings:
+        return 1, 1, 1, 0
+    shares = checked_states(
+        settings["state_probabilities"], settings["z_probability"] if "z_probability" in held else None
+    )
+    if "three_states" in settings and all(shares):
+        raise InputError("--three-states contradicts --state-probabilities, which has four. Give one of them")
+    settings["z_probability"] = sum(shares[:2])
+    return shares
 
 
 def link_of(certified: Certified, settings: dict[str, Any]) -> tuple[Link, float, list[str], tuple[str, ...]]:

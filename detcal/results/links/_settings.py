@@ -24,10 +24,11 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
 }  # fmt: skip
 DETECTOR_DECOYS = ("detector_decoy", "detector_decoy_x")
-OF_BLOCKS = frozenset({"pulses", "epsilon_secret", "epsilon_correct", *OF_LENGTHS})
+OF_STATES = frozenset({"three_states", "state_probabilities"})
+OF_BLOCKS = frozenset({"pulses", "epsilon_secret", "epsilon_correct", *OF_STATES, *OF_LENGTHS})
 OF_HOLD_OFFS = frozenset({"joint_hold_off", "hold_off", "late_afterpulse"})
 _DETECTOR_DECOY = ("clicks", "attenuated_clicks", "transmission")
-_SWITCHES = ("optimize", "whole_gate", "four_phase")
+_SWITCHES = ("optimize", "whole_gate", "four_phase", "three_states")
 _OF_TABLES = [field.name for field in fields(TableOptions)]
 _KNOWN = [field.name for field in fields(LinkOptions) if field.name != "nu"] + [*_OF_TABLES, *OF_LENGTHS]
 
@@ -103,6 +104,8 @@ def _typed(settings: dict[str, Any], where: str) -> dict[str, Any]:
     for name in _SWITCHES:
         if not isinstance(settings.get(name, False), bool):
             raise InputError(f"{where}: {name} must be true or false")
+    if settings.get("three_states") is False:
+        del settings["three_states"]
     return settings
 
 
