@@ -11,6 +11,10 @@ passive_receiver = fixed(
 darks_left_to_eve = fixed(
     "Dark counts are treated as under Eve's control. That requires that she could imitate them with light."
 )
+estimated_optics = fixed(
+    "The analysers and efficiencies are a polarization scan's estimates, and epsilon does not cover their errors. "
+    "That scan shows nothing of a mismatch in time, colour or angle."
+)
 splitter_included = fixed(
     "Each detector's efficiency includes the splitter, and is that for light which its analyser passes."
 )
@@ -71,3 +75,10 @@ def pair_of_four(names: Sequence[str]) -> str:
 @finding
 def darks_refuted(names: Sequence[str]) -> str:
     return f"The dark runs of {joined(names)} contradict --dark-counts, so anything between the two is allowed for."
+
+
+@finding
+def within_tolerance(tolerance: float) -> str:
+    return (
+        f"Each detector's efficiency is within {100 * tolerance:g}% of the one in use, for all light that reaches it."
+    )

@@ -1,5 +1,6 @@
 """The options that describe a whole receiver."""
 
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +12,7 @@ from ._declaring import Group, flag_of, in_seconds, numbers, option, refusal
 # The options that only a key length has a use for.
 OF_LENGTHS = (
     "joint_hold_off", "hold_off", "recovery_time", "late_afterpulse", "backflash", "intensity_tolerance", "four_phase",
+    "analysers", "efficiency_tolerance",
 )  # fmt: skip
 # The options that a pair's asymptotic rate has no use for.
 BEYOND_PAIRS = ("max_efficiency", "assume_no_memory", "dark_counts", "multiple_clicks", *OF_LENGTHS)
@@ -84,6 +86,20 @@ class ReceiverOptions(BoundOptions):
         "or calibration. The block needs multiple_clicks.",
         Group.RECEIVER,
     )
+    analysers: str | os.PathLike[str] | None = option(
+        None,
+        "For four detectors' key lengths: their analysers, as a table of Stokes vectors, Jones vectors or angles, or "
+        "as a polarization calibration. [default: ideal]",
+        Group.RECEIVER,
+        metavar="FILE",
+    )
+    efficiency_tolerance: float | None = option(
+        None,
+        "For four detectors' key lengths: each of --efficiencies, or of a polarization calibration's, holds within "
+        "this fraction for all light.",
+        Group.RECEIVER,
+        metavar="D",
+    )
 
     def __post_init__(self) -> None:
         from characterize.checks import require_between
@@ -93,6 +109,10 @@ class ReceiverOptions(BoundOptions):
             require_between("max_efficiency", self.max_efficiency, 1e-9, 1)
         if self.intensity_tolerance is not None:
             require_between("--intensity-tolerance, a fraction,", self.intensity_tolerance, 0, 0.5)
+        if self.efficiency_tolerance is not None:
+            require_between("--efficiency-tolerance, a fraction,", self.efficiency_tolerance, 0, 0.9)
+        if not isinstance(self.analysers, str | os.PathLike | None):
+            raise refusal(f"analysers must be a file's path, found a {type(self.analysers).__name__}")
         if self.four_phase:
             self._check_four_phases()
         self._check_memory()

@@ -2,6 +2,7 @@
 
 from ._canvas import png
 from ._datasheet_page import add_datasheet_panels, datasheet_page
+from ._length_page import length_page
 from ._link_plots import against_distance
 from ._pages import report_files
 from ._pdf import QUIET, find_browser
@@ -14,6 +15,7 @@ __all__ = [
     "against_ratio",
     "datasheet_page",
     "find_browser",
+    "length_page",
     "papers_figure",
     "png",
     "report_files",

@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from detcal.advice import limits
 from detcal.results import (
     BlockStudy,
@@ -13,13 +11,13 @@ from detcal.results import (
     LinkStudy,
     Rated,
     Study,
-    block_record,
     block_sentences,
     budget_table,
     link_table,
     merged,
 )
 
+from ._length_page import counts_table
 from ._link_plots import against_distance, against_hold_off
 from ._panels import Content, Page
 
@@ -35,16 +33,16 @@ def add_studies(page: Page, result: Rated, studies: Sequence[Study]) -> None:
 
 def _length(page: Page, result: LengthResult, remarks: list[str]) -> None:
     def build() -> Content:
-        columns = {name: values for name, values in block_record(result.block).items() if np.ndim(values)}
-        rows = [[f"{cell:,.10g}" for cell in row] for row in zip(*columns.values(), strict=True)]
-        header = [name.replace("_", " ").capitalize() for name in columns]
         proof = (
             "A length comes from another proof than the rate above. It is for the intensities and basis bias that the "
             "block was sent with. A forecast chooses the best ones, so its length differs even on the same link."
         )
         items = [*filter(None, [limits(result)]), proof, *remarks]
         return Content(
-            answer=result.answer, tables=[[header, *rows]], items=items, fold="Counts, warnings and assumptions"
+            answer=result.answer,
+            tables=[counts_table(result.block)],
+            items=items,
+            fold="Counts, warnings and assumptions",
         )
 
     page.add("Key in one block", build, shown=True)

@@ -72,6 +72,9 @@ class ActiveSetup(Setup):
 def as_pair(found: Certified, options: ReceiverOptions) -> Certified:
     """Without key, if the detectors were taken out of a passive receiver."""
     options.require_unused(["dark_counts"], "is for four detectors. A pair's key length holds for any dark counts")
+    options.require_unused(
+        ["analysers", "efficiency_tolerance"], "is covered only at a passive receiver, with four detectors"
+    )
     if any(each.among_four for each in found.detectors):
         return found.without_key("passive_receiver", of_passive.pair_of_four(found.names))
     return found

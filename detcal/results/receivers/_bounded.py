@@ -22,7 +22,7 @@ def with_bound(found: Certified, options: ReceiverOptions) -> Certified:
     share = source.epsilon if options.hold_off_kind and any(source.sheets) else 0.0
     bound = ReceiverBound(join(found.detectors, max(epsilon - share, min(epsilon, MIN_EPSILON)), options.assumptions))
     found = replace(found, bound=bound, datasheet_epsilon=share, shutters_tried=options.shutters_tried or 1)
-    return replace(found, assumptions=bound.assumptions, warnings=bound.warnings)
+    return replace(found, assumptions=bound.assumptions, warnings=(*found.warnings, *bound.warnings))
 
 
 def covering(found: Certified, options: ReceiverOptions, finite: bool) -> Certified:
@@ -33,13 +33,19 @@ def covering(found: Certified, options: ReceiverOptions, finite: bool) -> Certif
         return found.without_key(bound.obstacle.code, bound.obstacle.message)
     if (rows := bound.refutation) and (finite or options.window is not None or rows.values["modes"] is None):
         return found.without_key("uncovered", rows)
+    if (found := with_memory_covered(found, options, finite)).zero_rate:
+        return found
+    warnings = tuple(filter(None, [*found.warnings, rows]))
+    return replace(found, warnings=warnings).provided(*conditions_of(bound.joint, warnings))
+
+
+def with_memory_covered(found: Certified, options: ReceiverOptions, finite: bool) -> Certified:
     memory = None if options.hold_off_kind or options.assume_no_memory else found.memory_source.uncovered
     if memory and finite:
         return found.without_key("memory", memory)
     if options.assume_no_memory:
         found = found.assuming(of_lengths.memory_removed())
-    warnings = tuple(filter(None, [memory, *found.warnings, rows]))
-    return replace(found, warnings=warnings).provided(*conditions_of(bound.joint, warnings))
+    return replace(found, warnings=(memory, *found.warnings)) if memory else found
 
 
 def within_capacity(found: Certified, options: ReceiverOptions) -> Certified:

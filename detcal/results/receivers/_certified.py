@@ -12,6 +12,7 @@ from characterize.files import PathLike
 from detcal.options import ReceiverOptions
 from detcal_findings import Condition, clause
 from keyrate import Link, Memory, Receiver, ZeroRate
+from keyrate.receiver import Stokes
 from reconstruct import DetectorCalibration
 from reconstruct.bounds import ReceiverBound
 from reconstruct.calibration import VERSION
@@ -83,6 +84,8 @@ class Certified:
 
     With four phases there is no ``bound``. The modulator must hold its phase over the ``modulator_span``: from, to,
     and their unit.
+
+    A polarization calibration of a passive receiver has the ``efficiencies`` for light that each analyser passes.
     """
 
     setup: Setup
@@ -101,6 +104,7 @@ class Certified:
     datasheet_epsilon: float = 0.0
     modulator_span: tuple[float, float, str] | None = None
     shutters_tried: int = 1
+    efficiencies: tuple[float, ...] | None = None
 
     @property
     def detectors(self) -> tuple[DetectorCalibration, ...]:
@@ -118,6 +122,11 @@ class Certified:
     @property
     def passive(self) -> bool:
         return self.setup.kind == "passive"
+
+    @property
+    def analysers(self) -> Stokes | None:
+        """Only a passive receiver has any."""
+        return self.receiver.analysers if self.receiver and self.passive else None
 
     @property
     def condition(self) -> str | None:
@@ -144,7 +153,8 @@ class Certified:
     def record(self) -> dict[str, Any]:
         """The keys that every JSON of a whole receiver has."""
         span = self.modulator_span
-        found = self.receiver and {"corners": self.receiver.corners, "darks": self.receiver.darks}
+        known = self.receiver
+        found = known and {"corners": known.corners, "darks": known.darks, "analysers": self.analysers}
         return {
             "detectors": self.names,
             "passive": self.passive,

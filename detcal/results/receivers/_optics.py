@@ -4,6 +4,7 @@ A Jones vector (h, v) has s1 = |h|² - |v|² and s2 + i s3 = 2 h* v. So H is +s1
 a polarization scan. Every other form is defined by its Jones vector.
 """
 
+import csv
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -33,6 +34,8 @@ _HEADERS = {
     },
 }
 _ROLES = {header: role for role, headers in _HEADERS.items() for header in headers}
+# Ample for four rows and their comments.
+_MOST_BYTES = 2**16
 _ANGLE_UNIT = re.compile(r"(.+) (deg|degrees|rad|radians)")
 
 
@@ -154,8 +157,12 @@ def _role_and_unit(header: str) -> tuple[str | None, str | None]:
 
 
 def _table(path: Path) -> tuple[Sheet, dict[str, Column]]:
-    # The readers find the header row by the names that a recipe mentions, under whichever role.
-    sheets = read_sheets(path, Recipe(columns={"clicks": list(_ROLES)}))
+    try:
+        # The readers find the header row by the names that a recipe mentions, under whichever role.
+        sheets = read_sheets(path, Recipe(columns={"clicks": list(_ROLES)}))
+    except InputError:
+        if not (sheets := _complex_only(path)):
+            raise
     named = [each for each in sheets if any(_role_and_unit(header)[0] == "name" for header in each.headers)]
     if len(named) > 1:
         raise InputError(f"{' and '.join(each.where for each in named)} could each be the table. Keep one in the file")
@@ -168,6 +175,22 @@ def _table(path: Path) -> tuple[Sheet, dict[str, Column]]:
         if role:
             columns[role] = sheet.load(index)
     return sheet, columns
+
+
+def _complex_only(path: Path) -> list[Sheet]:
+    """The readers know a table by its real numbers, and one of Jones vectors may have none."""
+    if not path.is_file() or path.stat().st_size > _MOST_BYTES:
+        return []
+    lines = enumerate(path.read_text("utf-8-sig", "replace").splitlines(), 1)
+    used = {number: line for number, line in lines if line.strip() and not line.startswith("#")}
+    for delimiter in ",;\t":
+        headers, *rows = [[cell.strip() for cell in row] for row in csv.reader(used.values(), delimiter=delimiter)] or [
+            []
+        ]
+        if {_role_and_unit(each)[0] for each in headers} >= {"name", "h", "v"} and {*map(len, rows)} == {len(headers)}:
+            columns = list(map(Column, headers, zip(*rows, strict=True)))
+            return [Sheet(str(path), headers, columns.__getitem__, np.array(list(used)[1:]), "line")]
+    return []
 
 
 def _form(sheet: Sheet, columns: Mapping[str, Column]) -> tuple[str, ...]:

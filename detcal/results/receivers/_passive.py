@@ -2,22 +2,30 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from characterize import InputError
 from detcal.options import ReceiverOptions
-from detcal_findings import Condition, conditions, of_passive, of_rates
-from keyrate import Receiver
-from keyrate.receiver import PLACES, dark_limits
+from detcal_findings import Condition, conditions, of_lengths, of_passive, of_rates
+from keyrate import KeyRateError, Link, Receiver
+from keyrate.receiver import PLACES, Stokes, dark_limits
 from reconstruct.bounds import ReceiverBound
 
-from ._bounded import covering, of_memory, with_bound, within_capacity
+from ._analysers import estimated, shows_analysers, with_analysers
+from ._bounded import covering, of_memory, with_bound, with_memory_covered, within_capacity
 from ._certified import Certified, Setup, Stated
 
 # Dark counts that are not known per gate are taken to be at most this likely. Mostly their ratios matter.
 _MOST_DARK, _USUAL_DARK = 1e-4, 1e-5
 # In seconds. It only stands in where no dark run counted anything.
 _LONGEST_GATE = 1.0
+# A link's efficiencies over the calibrated ones differ by less than this. Those of one polarization differ by more.
+_MOST_UNEVEN = 1.5
+# Four efficiencies with this sum fit any tolerance. The corners depend only on their ratios.
+_DIM = 0.01
 
 
 class PassiveSetup(Setup):
@@ -26,20 +34,45 @@ class PassiveSetup(Setup):
     def calibrated(self, found: Certified, options: ReceiverOptions, finite: bool) -> Certified:
         if options.dark_counts is not None:
             dark_limits(options.dark_counts)
+        if finite and shows_analysers(found.detectors):
+            return _of_polarizations(found, options)
+        options.require_unused(
+            ["efficiency_tolerance"],
+            "is for --efficiencies or a polarization calibration. This calibration bounds the mismatch by itself",
+        )
+        found, analysers = with_analysers(found, options.analysers)
         if (found := covering(with_bound(found, options), options, finite)).zero_rate:
             return found
-        assert found.bound is not None
-        found = _with_darks(found.assuming(of_passive.splitter_included()), found.bound, options)
-        return found if found.zero_rate else within_capacity(found, options)
+        bound = found.bound
+        assert bound is not None
+        found, darks = _with_darks(found.assuming(of_passive.splitter_included()), bound, options)
+        if found.zero_rate:
+            return found
+        receiver = Receiver.from_shares(bound.least, darks, bound.sizes, analysers)
+        return within_capacity(replace(found, receiver=receiver), options)
 
     def stated(self, given: Stated, options: ReceiverOptions) -> Certified:
         assert given.efficiencies is not None
         darks = None if options.dark_counts is None else list(options.dark_counts)
-        receiver = Receiver.from_efficiencies(given.efficiencies, darks or [_USUAL_DARK] * 4)
-        found = Certified(self, PLACES, receiver, provisos=(conditions.STATED_RECEIVER,)).assuming(
-            of_rates.exact_ratios(), of_passive.splitter_included(), of_passive.dark_probabilities(darks, _USUAL_DARK)
+        found = Certified(self, PLACES, provisos=(conditions.STATED_RECEIVER,)).assuming(
+            _ratios(options), of_passive.splitter_included(), of_passive.dark_probabilities(darks, _USUAL_DARK)
         )
+        found, analysers = with_analysers(found, options.analysers)
+        found = _within_tolerance(found, given.efficiencies, darks or [_USUAL_DARK] * 4, analysers, options)
         return found if darks else found.provided(conditions.EQUAL_DARKS)
+
+    def require_link(self, link: Link, certified: Certified) -> None:
+        """One polarization's efficiencies would make a forecast in which a detector is nearly blind."""
+        super().require_link(link, certified)
+        if certified.efficiencies is None:
+            return
+        losses = np.divide(link.efficiencies, certified.efficiencies)
+        if losses.max() > _MOST_UNEVEN * losses.min():
+            shown = ",".join(f"{each:.4g}" for each in certified.efficiencies)
+            raise InputError(
+                f"the link needs each detector's efficiency for light that its analyser passes. Give it the "
+                f"efficiencies {shown}, as calibrated"
+            )
 
     def conditions(self, certified: Certified) -> list[Condition]:
         return [conditions.SHUTTER, *of_memory(certified), conditions.MULTIPLE_CLICKS]
@@ -49,7 +82,60 @@ class PassiveSetup(Setup):
         return efficiencies.prod(axis=0)
 
 
-def _with_darks(found: Certified, bound: ReceiverBound, options: ReceiverOptions) -> Certified:
+def _of_polarizations(found: Certified, options: ReceiverOptions) -> Certified:
+    """The scan's two modes are the qubit itself, so their mismatch is the measurement. Only the darks are bounded."""
+    options.require_unused(["analysers"], "has no part here: this polarization calibration gives the analysers itself")
+    options.require_unused(["window"], "needs a calibration in time, and this one is in polarization")
+    found = with_bound(found, options)
+    bound = found.bound
+    assert bound is not None
+    efficiencies, analysers, warnings = estimated(found.detectors)
+    found = replace(found, efficiencies=tuple(efficiencies.tolist()), assumptions=(), warnings=warnings)
+    found = found.assuming(of_passive.estimated_optics(), _ratios(options), of_passive.splitter_included())
+    if (found := with_memory_covered(found.provided(conditions.ESTIMATED_ANALYSERS), options, True)).zero_rate:
+        return found
+    found, darks = _with_darks(found, bound, options)
+    if found.zero_rate:
+        return found
+    return _within_tolerance(found, efficiencies, darks, analysers, options, absolute=bound.joint.absolute)
+
+
+def _ratios(options: ReceiverOptions) -> str:
+    tolerance = options.efficiency_tolerance
+    return of_passive.within_tolerance(tolerance) if tolerance else of_rates.exact_ratios()
+
+
+def _within_tolerance(
+    found: Certified,
+    efficiencies: ArrayLike,
+    darks: ArrayLike,
+    analysers: Stokes,
+    options: ReceiverOptions,
+    absolute: bool = True,
+) -> Certified:
+    """Detectors that are too efficient for their tolerance, or whose scale is unknown, need ``max_efficiency``."""
+    tolerance = options.efficiency_tolerance or 0.0
+    receiver = partial(Receiver.from_efficiencies, darks=darks, tolerance=tolerance, analysers=analysers)
+    if absolute:
+        try:
+            return replace(found, receiver=receiver(efficiencies))
+        except KeyRateError as error:
+            if getattr(error.args[0], "code", None) != "too_efficient":
+                raise
+    total = float(np.sum(efficiencies))
+    dim = receiver(np.multiply(efficiencies, _DIM / total))
+    if not tolerance:
+        return replace(found, receiver=dim)
+    if options.max_efficiency is not None:
+        return replace(within_capacity(replace(found, receiver=dim, bound=None), options), bound=found.bound)
+    most = dim.capacity / 2
+    said = (
+        of_lengths.too_efficient(total * (1 + tolerance) / 2, most) if absolute else of_lengths.efficiency_unknown(most)
+    )
+    return found.without_key("too_efficient", said)
+
+
+def _with_darks(found: Certified, bound: ReceiverBound, options: ReceiverOptions) -> tuple[Certified, np.ndarray]:
     darks, per_second = bound.darks, np.array([each.scan.source == "continuous" for each in bound.joint.detectors])
     if options.dark_counts is not None:
         stated, measured = np.array(options.dark_counts, float), darks[1] > 0
@@ -61,12 +147,12 @@ def _with_darks(found: Certified, bound: ReceiverBound, options: ReceiverOptions
         if names := [name for name, wrong in zip(found.names, refuted, strict=True) if wrong]:
             found = replace(found, warnings=(of_passive.darks_refuted(names), *found.warnings))
     elif missing := [name for name, low in zip(found.names, darks[0], strict=True) if not low]:
-        return found.without_key("no_dark_run", of_passive.no_dark_run(missing))
+        return found.without_key("no_dark_run", of_passive.no_dark_run(missing)), darks
     elif per_second.all():
         darks, found = darks * _MOST_DARK / darks.max(), found.assuming(of_passive.darks_per_second(_MOST_DARK))
     elif per_second.any():
-        return found.without_key("no_dark_run", of_passive.darks_in_two_units(np.compress(per_second, found.names)))
-    return replace(found, receiver=Receiver.from_shares(bound.least, darks, bound.sizes))
+        found = found.without_key("no_dark_run", of_passive.darks_in_two_units(np.compress(per_second, found.names)))
+    return found, darks
 
 
 def _gate_length(stated: np.ndarray, low: np.ndarray, high: np.ndarray) -> float:
