@@ -154,10 +154,25 @@ EVEN = Receiver.from_efficiencies([0.5] * 4)
 PERFECT = results(KETS, np.full((4, 1, 1), 0.5))
 
 
+def damping(share):
+    """Of X1 toward X0."""
+    plus, minus = KETS[2:]
+    kept = np.outer(plus, plus) + np.sqrt(1 - share) * np.outer(minus, minus)
+    return channel(kept, np.sqrt(share) * np.outer(plus, minus))
+
+
+@pytest.mark.xfail(strict=True, reason="the menu's entry has a background that this receiver cannot have")
+def test_preset_weights_bear_a_little_damping():
+    V, p = np.concatenate([0.99**0.5 * damping(0.01), 0.1 * noisy(0.5)], axis=2), np.array([0.4, 0.4, 0.2])
+    states = 1e9 * p[:, None, None, None] * eves(V, KETS[:3], PERFECT)
+    left = secrecy(states[:2, :2].sum(axis=1))
+    result = key_length(EVEN, by_state(range(3), chances(states), probability=p), leaked_bits=0)
+    assert 0.8 * left < result.key_length < left
+
+
 def test_the_four_state_length_is_unsafe_on_three_states():
     """Eve damps X1 toward X0. Only the state that is never sent would show errors."""
-    plus, minus, p = KETS[2], KETS[3], np.array([0.4, 0.4, 0.2])
-    V = channel(np.outer(plus, plus) + 0.8**0.5 * np.outer(minus, minus), 0.2**0.5 * np.outer(plus, minus))
+    V, p = damping(0.2), np.array([0.4, 0.4, 0.2])
     states = 1e9 * p[:, None, None, None] * eves(V, KETS[:3], PERFECT)
     counts, left = chances(states).round(), secrecy(states[:2, :2].sum(axis=1))
     sifted = Block(
