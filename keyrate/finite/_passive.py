@@ -8,6 +8,7 @@ docs/proofs/states.md derives it, and docs/proofs/time-window.md adds a window.
 """
 
 import math
+from copy import copy
 from functools import cached_property, partial
 
 import numpy as np
@@ -41,6 +42,7 @@ class Passive(Kind):
         self.window, self._spill = receiver.window, receiver.window.spill if receiver.window else 0.0
         self.charge_slope = self.memory.late_afterpulse + _PER_SPILL * self._spill
         self.refines = bool(like.sent or self.window) or (like.states, receiver.analysers) != (IDEAL, IDEAL)
+        self._settings, self._rounds = dict[int, Settings](), dict[Protocol, PassiveRounds]()
         self.plain = ("key", *PLACES) if like.sent else PLAIN
         if not self.window:
             self.plain += ("multiple_clicks",)
@@ -82,10 +84,6 @@ class Passive(Kind):
             solved = [name for name in self.outcomes if name != "all_clicks"]
             self._settings[rows] = (ByState if protocol.sent else Sifted)(protocol, solved)
         return self._settings[rows]
-
-    @cached_property
-    def _settings(self) -> dict[int, Settings]:
-        return {}
 
     @cached_property
     def c2(self) -> float:
@@ -174,7 +172,11 @@ class Passive(Kind):
         return list(self._levels(self.like))
 
     def rounds(self, protocol: Protocol) -> Rounds:
-        return PassiveRounds(self.receiver, protocol, self.settings(protocol), self.outcomes, self.c2)
+        """Each test learns on a copy, so that it depends on no earlier one."""
+        if protocol not in self._rounds:
+            settings = self.settings(protocol)
+            self._rounds[protocol] = PassiveRounds(self.receiver, protocol, settings, self.outcomes, self.c2)
+        return copy(self._rounds[protocol])
 
     def exposure(self, G: float) -> float:
         late = self.memory.late_afterpulse

@@ -72,7 +72,7 @@ class PassiveRounds(Rounds):
         A = self._phi[self._state] if pulses.qubit else np.ones((len(self._state), 1, 1))
         size = A.shape[1] * M.shape[2]
         w = (pulses.low + pulses.high) / 2
-        on_bob = np.einsum("ps,sk,sab->pabk", w, u, A, optimize=True)
+        on_bob = np.tensordot(w, A[..., None] * u[:, None, None], 1)
         gains = np.tensordot(on_bob, M, (3, 1)).transpose(0, 3, 1, 4, 2, 5).reshape(len(w), len(M), size, size)
         values, vectors = np.linalg.eigh(gains)
         case = np.argsort(-values[..., -1], axis=1)[:, :_BEST]
