@@ -41,11 +41,12 @@ def diagonal_only(detector: str, missing: str | None) -> str:
     remedy = f"With superpositions, measure {missing}. {_REMEDIES['assume']}"
     if not missing:
         remedy = (
-            "Inside a --shutter, measure them with fringes, or assume them with --assume-diagonal or --max-coherence"
+            "Measure them with fringes inside a --shutter. For a first look, --assume-diagonal takes them as 0, and "
+            "--max-coherence as small"
         )
     return (
-        f"Only the diagonal of {detector} was measured, and unknown coherences could hide a mode that "
-        f"it cannot see. {remedy}."
+        f"Only the diagonal of {detector} was measured: its efficiency for one pulse at a time. The coherences "
+        f"between pulses are unknown, and could hide a superposition that it cannot see. {remedy}."
     )
 
 

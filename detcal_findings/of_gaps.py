@@ -64,9 +64,9 @@ def excess_unsettled(time: float) -> str:
 @finding
 def excess_like_bunching(peak: float, error: float) -> str:
     return (
-        f"The click rate after a click peaks at {peak:.2f} ± {error:.2f} times its settled level, and is nowhere "
-        "clearly above twice that level. So flickering or bunched light could cause all of the reported afterpulsing. "
-        f"{_TEST_THE_LIGHT}"
+        "Flickering or bunched light could cause all of the reported afterpulsing. Such light can double the rate "
+        f"after a click, and the peak here, {peak:.2f} ± {error:.2f} times the settled rate, is too uncertain to rule "
+        f"that out. {_TEST_THE_LIGHT}"
     )
 
 

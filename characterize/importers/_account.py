@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from characterize.files import plain, remark, remarks_in, warnings_in
+from characterize.files import plain, remarks_in, warning, warnings_in
 from characterize.model import Modes, Scan
 from characterize.tables import Reading, Recipe, coded
 
@@ -28,7 +28,7 @@ def account(
     found, remarks = _file_metadata(readings, recipe)
     lines += dict.fromkeys([*notes, *remarks])
     if idle := _idle_settings(scan, readings, recipe):
-        lines.append(remark(f"settings without effect: {', '.join(idle)}"))
+        lines.append(warning(f"settings without effect: {', '.join(idle)}"))
     lines += [f"{scan.domain} domain, {scan.source} source, {scan.scale} light level", _describe(scan.modes)]
     for name, detector in scan.detectors.items():
         tables = [f"{kind} {len(t):,} rows, {t.clicks.sum():,.0f} clicks" for kind, t in detector.tables.items()]

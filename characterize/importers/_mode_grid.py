@@ -6,7 +6,6 @@ import re
 import numpy as np
 
 from characterize.checks import InputError, quantity, split_quantity
-from characterize.files import remark
 from characterize.model import MAX_ROWS, Modes, match_positions
 from characterize.tables import Recipe
 
@@ -83,7 +82,7 @@ def build_modes(recipe: Recipe, pieces: list[Piece], unit: str | None, domain: s
         center = marked
     elif free and width and (laid := nyquist_grid(pieces, width, (low, high) if recipe.mode_range else None, unit)):
         center = laid[0]
-        notes.append(remark(laid[1]))
+        notes.append(laid[1])
     else:
         center = delays[(delays >= low) & (delays <= high)]
         notes.append("no mode grid was given (--mode-spacing, --modes), so the scanned delays are the modes")

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from characterize.files import remark, warning
 from characterize.model import MAX_DIMENSION, TIME_BANDWIDTH
 
 from ._piece import Piece
@@ -108,7 +109,7 @@ def nyquist_grid(
             " These steps fix the response between the rows only loosely, which can cost the whole key. Scan in steps "
             f"of {width / 4:.3g} {unit}."
         )
-    return center, said
+    return center, warning(said) if coarse or [before, after] != wanted else remark(said)
 
 
 def _shared_even_delays(scans: list[np.ndarray], step: float) -> np.ndarray | None:

@@ -214,7 +214,7 @@ def say_demo(outcome: Outcome, out: Path, with_length: bool) -> None:
     rate, length, detectors = cast(Result, outcome.result), outcome.length, outcome.calibration.detectors
     assert length is not None
     if with_length:
-        say(length.answer.headline, "bold")
+        say(f"Simulated: {length.answer.headline}", "bold")
         say(str(length).partition("\n")[2])
     fits = joined([chance(each.fit_test.p_value) for each in detectors.values()])
     spans = [
@@ -223,12 +223,14 @@ def say_demo(outcome: Outcome, out: Path, with_length: bool) -> None:
         if each.eigenvalues is not None
     ]
     say("\nHow two simulated detectors led to that key:", "bold")
-    say(f"1. A scan with fringes probed {len(outcome.calibration.scan.modes)} modes in time. Its fits have p = {fits}.")
+    say(
+        f"1. A scan probed {len(outcome.calibration.scan.modes)} arrival times (modes), and their pairs. Fits: p = {fits}."
+    )
     say(f"2. It gave two efficiency matrices: {joined(spans)}.")
     say(f"   Behind a shutter, Eve can favour one by a factor of at most {up(rate.headline.mismatch.max_ratio, 3)}.")
     bits, qber = rate_text(rate.key_rate, 3), percent(rate.estimate.qber)
-    say(f"3. That leaves {bits} bits per detection at {qber} QBER, a rate to compare them by.")
-    say("4. A real key comes from a block of counts. This repeats the length above:")
+    say(f"3. That leaves {bits} bits per detection at {qber} QBER, for single photons.")
+    say("4. A laser's finite block of counts keeps less. This gives the length above:")
     stated = {name: getattr(length.options, name) for name in _DEMO_OPTIONS}
     block = ["--block", str(out / "simulated-block.csv")]
     say_command(["detcal", "keylength", str(out / "calibration.h5"), *block, *flags_for(stated)])

@@ -127,7 +127,7 @@ def test_bunched_light_is_warned_of():
     twins = light[::100] + random.exponential(2e5, 3_000)
     gaps = counted(np.sort(np.append(light, twins)))
     said = gaps.warnings[codes(gaps).index("excess_like_bunching")]
-    assert f"peaks at {gaps.hazard.values.max() / gaps.hazard.level:.2f}" in said
+    assert f"the peak here, {gaps.hazard.values.max() / gaps.hazard.level:.2f}" in said
 
 
 def test_a_coarse_tagger_widens_the_error_of_the_dead_time():

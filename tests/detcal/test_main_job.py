@@ -59,7 +59,8 @@ def test_run_writes_the_contract_and_the_calibration_alone_gives_the_same(cli, t
 def test_the_demo_leads_with_one_key_to_keep_and_tells_the_way_to_it(cli, tmp_path):
     text = cli("demo")
     saved, rate = (json.loads(Path("detcal-demo", name).read_text()) for name in ("keylength.json", "result.json"))
-    assert text.startswith(f"{saved['key_length']:,} secret bits") and saved["keep"] and text.count("secret bits") == 1
+    assert text.startswith(f"Simulated: {saved['key_length']:,} secret bits") and saved["keep"]
+    assert text.count("secret bits") == 1
     assert height(text) <= 24 and all(f"- {each['text']}\n" in text for each in saved["conditions"])
     assert text.index("simulated") < text.index("fringes") < text.index("matrices") < text.index("bits per detection")
     (again,) = (line.split()[1:] for line in text.splitlines() if line.startswith("detcal keylength"))

@@ -62,4 +62,4 @@ def test_pages_keep_commands_and_flags_whole_and_other_text_as_text():
 
 def test_a_datasheet_says_why_its_limits_lie_so_high(cli):
     save("tags.npz", {1: clicks(1)})
-    assert "Upper limits allow for chance (epsilon 1e-06)" in cli("datasheet", "tags.npz", *TICK, "--epsilon", 1e-6)
+    assert "Upper limits hold to epsilon 1e-06" in cli("datasheet", "tags.npz", *TICK, "--epsilon", 1e-6)

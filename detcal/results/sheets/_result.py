@@ -63,8 +63,8 @@ class DatasheetResult:
         """What the upper limits on afterpulses allow for, in one line."""
         found = (sheet.afterpulse(self.asked.epsilon) for sheet in self.detectors.values())
         tail = any(isinstance(each, Afterpulse) and each.method == "gaps" for each in found)
-        rest = "a tail the light may hide, but no trap that outlives the mean gap" if tail else "afterpulses of any age"
-        return f"Upper limits allow for chance (epsilon {self.asked.epsilon:g}) and {rest}."
+        rest = "miss afterpulses later than the mean time between clicks" if tail else "count afterpulses of any age"
+        return f"Upper limits hold to epsilon {self.asked.epsilon:g}. They {rest}."
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints as JSON."""
