@@ -83,7 +83,7 @@ def after_length(result: LengthResult, *, with_gain: bool = True) -> str | None:
     if result.weights.choices == 1:
         return "Hash the corrected key down to this length. --out saves the weights, and --weights reuses them."
     if not with_gain:
-        return "For later blocks, give this one as --tuned-on: that usually gives more key."
+        return "For later blocks, give this one as --tuned-on: usually more key."
     receiver, length = result.weights.receiver, result.length
     weights = tune_weights(receiver, result.block, epsilon_secret=length.epsilon_secret)
     settings = {"epsilon_secret": length.epsilon_secret, "epsilon_correct": length.epsilon_correct}

@@ -79,7 +79,7 @@ def keylength(
     calibrations: a.Calibrations = None,
     tuned_on: Annotated[Path | None, Option(metavar="FILE", help=_TUNED_ON, rich_help_panel=Group.PROOF)] = None,
     weights: Annotated[Path | None, Option(metavar="JSON", help=_WEIGHTS, rich_help_panel=Group.PROOF)] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Folder for keylength.json.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Folder for keylength.json and .html.")] = None,
     require_key: a.RequireKey = False,
     details: a.Details = False,
     as_json: a.Json = False,
@@ -102,7 +102,7 @@ def keylength(
         say_json(result.to_dict())
     else:
         say_answer(result, details)
-        say_written([out / "keylength.json"] if out else [])
+        say_written([out / "keylength.json", out / "keylength.html"] if out else [])
     a.exit_unless(result.key_length, require_key)
 
 

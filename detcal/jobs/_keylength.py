@@ -13,7 +13,7 @@ from characterize.files import PathLike, identity, sha256
 from detcal import results
 from detcal.advice import length_routes
 from detcal.options import OF_LENGTHS, LengthOptions, TableOptions, split_off
-from detcal.output import job, json_text, write_files
+from detcal.output import job, json_text, warn_of, write_files
 from detcal.results import PRESETS, Certified, LengthResult, Saved, Stated
 from detcal_findings import of_lengths, of_swaps
 from keyrate import Block, KeyRateError
@@ -77,7 +77,7 @@ def keylength(
         detectors' memory, so no receiver need be given, and one detector will do. The block has single clicks only,
         and ``multiple_clicks``.
     dark_counts : a passive receiver's four dark probabilities per gate.
-    out : a folder for keylength.json.
+    out : a folder for keylength.json, and its report keylength.html.
 
     The other ``options`` are ``pair``, those of `reconstruct.Assumptions`, and those that say how to read a table.
     """
@@ -125,7 +125,12 @@ def keylength(
 
     result = replace(result, find_routes=partial(length_routes, again=again))
     if out is not None:
-        write_files(out, {"keylength.json": json_text(result.to_dict()).encode()})
+        # The plots' libraries take long to load, and an answer in the terminal needs none.
+        from detcal.reports import length_page
+
+        page, problems = length_page(result)
+        write_files(out, {"keylength.json": json_text(result.to_dict()).encode(), **page})
+        warn_of(problems)
     return result
 
 

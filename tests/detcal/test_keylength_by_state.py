@@ -161,6 +161,8 @@ def test_stated_states_combine_with_memory_and_tolerances(length, monkeypatch):
     assert np.allclose(found["weights"]["tuned_on"]["states"][:3], TILTED[:3], atol=1e-3)
     assert {"stated_states", "only_the_qubit"} <= {each["code"] for each in found["conditions"]}
 
+    assert f"{found['key_length']:,} secret bits" in Path("key/keylength.html").read_text(encoding="utf-8")
+
     # With saved weights, the terminal's answer needs no tuning at all.
     monkeypatch.setattr(_result, "tune_weights", lambda *_, **__: pytest.fail("it tuned"))
     text = length(*flags, "--weights", "key/keylength.json")
