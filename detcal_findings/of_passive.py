@@ -15,6 +15,10 @@ estimated_optics = fixed(
     "The analysers and efficiencies are a polarization scan's estimates, and epsilon does not cover their errors. "
     "That scan shows nothing of a mismatch in time, colour or angle."
 )
+no_rate_from_analysers = fixed(
+    "This polarization scan shows the four analysers, and an asymptotic rate takes only ideal ones. Give its "
+    "calibration to `detcal keylength`, by itself or as --analysers."
+)
 splitter_included = fixed(
     "Each detector's efficiency includes the splitter, and is that for light which its analyser passes."
 )

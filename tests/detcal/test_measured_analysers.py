@@ -31,7 +31,7 @@ def stokes():
 
 def calibrated(matrices, modes, domain, **probing):
     made = (bench.detector(name, matrices[k], modes, k, **probing) for k, name in enumerate("HVDA"))
-    placed = {each.name: replace(each, basis="ZX"[k // 2], bit=k % 2) for k, each in enumerate(made)}
+    placed = {each.name: each for each in made}
     return calibrate(Scan(domain, "coherent", modes, placed, "absolute"))
 
 
@@ -91,6 +91,10 @@ def test_analysers_from_a_calibration_go_beside_one_in_time(tmp_path):
 def test_polarization_stays_a_mode_where_no_detector_analyses_it():
     found = certified(calibrated([np.diag([eta, 0.2]) for eta in ETA], QUBIT, "polarization", probes=PROBES))
     assert len(found.receiver.corners) == 4 and "estimated_analysers" not in codes(found)
+
+
+def test_an_asymptotic_rate_points_to_the_key_length():
+    assert "detcal keylength" in detcal.rate(polarizations(), qber=0.02).zero_rate.message
 
 
 def test_a_scan_without_circular_light_gives_no_analysers():

@@ -8,8 +8,9 @@ import numpy as np
 
 from characterize import InputError
 from characterize.files import PathLike, require_file, sha256
+from characterize.model import passive_order
 from detcal_findings import conditions, joined
-from keyrate.receiver import IDEAL, PLACES, Stokes, checked_stokes
+from keyrate.receiver import IDEAL, Stokes, checked_stokes
 from reconstruct import DetectorCalibration, read_calibration
 from reconstruct.bounds import detector_warnings, join, scan_warnings
 
@@ -46,7 +47,8 @@ def estimated(detectors: Sequence[DetectorCalibration]) -> tuple[np.ndarray, Sto
     eta, lengths = stokes[:, 0], np.linalg.norm(stokes[:, 1:], axis=1)
     if names := [each.name for k, each in enumerate(detectors) if not (each.estimate.fit.converged and eta[k] > 0)]:
         raise InputError(f"{where}: the fit of {joined(names)} failed, so it gives no analyser. See `detcal check`")
-    found = (text for each in detectors for text in (*scan_warnings(each.scan), *detector_warnings(each)))
+    free = [replace(each, converged=True) for each in detectors]
+    found = (text for each in free for text in (*scan_warnings(each.scan), *detector_warnings(each)))
     analysers = checked_stokes("analyser", stokes[:, 1:] / np.maximum(eta, lengths)[:, None], pure=False)
     return eta, analysers, tuple(dict.fromkeys(found))
 
@@ -59,8 +61,9 @@ def with_analysers(found: Certified, path: PathLike | None) -> tuple[Certified, 
     if not h5py.is_hdf5(path):
         return found.provided(conditions.STATED_ANALYSERS), read_stokes(path, "analyser").vectors
     detectors = list(read_calibration(path).detectors.values())
-    detectors = [each for place in PLACES for each in detectors if f"{each.record.basis}{each.record.bit}" == place]
-    if not (detectors and detectors[0].among_four) or not shows_analysers(detectors):
+    order = passive_order(each.record for each in detectors)
+    detectors = [detectors[index] for index in order or ()]
+    if not detectors or not shows_analysers(detectors):
         raise InputError(
             f"{path}: --analysers needs a polarization calibration of four detectors at Z0, Z1, X0 and X1, behind "
             "their analysers"

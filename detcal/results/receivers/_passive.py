@@ -34,8 +34,13 @@ class PassiveSetup(Setup):
     def calibrated(self, found: Certified, options: ReceiverOptions, finite: bool) -> Certified:
         if options.dark_counts is not None:
             dark_limits(options.dark_counts)
-        if finite and shows_analysers(found.detectors):
-            return _of_polarizations(found, options)
+        if shows_analysers(found.detectors):
+            if finite:
+                return _of_polarizations(found, options)
+            return with_bound(found, options).without_key("unresolved", of_passive.no_rate_from_analysers())
+        if not finite:
+            # A rate refuses these itself, or leaves them to the key length beside it.
+            options = replace(options, analysers=None, efficiency_tolerance=None)
         options.require_unused(
             ["efficiency_tolerance"],
             "is for --efficiencies or a polarization calibration. This calibration bounds the mismatch by itself",
