@@ -1,14 +1,17 @@
 """Blocks by state: `detcal tally` against a plain loop, its checks of the choices, and a link of three states."""
 
+import json
 from collections import Counter
 from itertools import groupby
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import detcal
 from characterize import InputError
 from keyrate import StateBlock
+from tests.conftest import app
 from tests.detcal.test_tally import SOURCE, random_clicks, write_csv
 
 NAMES = "Z0", "Z1", "X0", "X1"
@@ -111,6 +114,16 @@ def test_probabilities_name_numbered_levels_or_their_intensities(tmp_path, keys)
     (clicks := tmp_path / "c.csv").write_text("round,detector,state,intensity\n1,H,H,0\n")
     probability = dict(zip(keys, SOURCE.values(), strict=True))
     assert detcal.tally(clicks, level=dict(enumerate(SOURCE)), probability=probability).probability == SOURCE
+
+
+def test_keylength_takes_the_block_with_the_printed_flags(tmp_path):
+    flags = {"clock": 1e6, "hold_off": 1e-6, "state_probabilities": THREE, "out": tmp_path / "b.csv"}
+    result = detcal.tally(simulated(tmp_path), **flags, **LEVELS)
+    stated = ["--efficiencies", "0.2,0.1,0.3,0.05", "--late-afterpulse", "0", "--json"]
+    done = CliRunner().invoke(app, ["keylength", *result.keylength_flags, *stated])
+    assert done.exit_code == 0, done.output
+    block = json.loads(done.stdout)["block"]
+    assert all(block[name] == result.columns[name] for name in ("state", "intensity", "z_followed", *NAMES))
 
 
 def test_a_link_holds_the_states_and_lists_each_intensity_once():
