@@ -223,9 +223,8 @@ def say_demo(outcome: Outcome, out: Path, with_length: bool) -> None:
         if each.eigenvalues is not None
     ]
     say("\nHow two simulated detectors led to that key:", "bold")
-    say(
-        f"1. A scan probed {len(outcome.calibration.scan.modes)} arrival times (modes), and their pairs. Fits: p = {fits}."
-    )
+    modes = len(outcome.calibration.scan.modes)
+    say(f"1. A scan with fringes probed {modes} arrival times (modes). Fits: p = {fits}.")
     say(f"2. It gave two efficiency matrices: {joined(spans)}.")
     say(f"   Behind a shutter, Eve can favour one by a factor of at most {up(rate.headline.mismatch.max_ratio, 3)}.")
     bits, qber = rate_text(rate.key_rate, 3), percent(rate.estimate.qber)

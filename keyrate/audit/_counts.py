@@ -29,7 +29,9 @@ def weighted_sum(weights: Weights, block: Counted) -> float:
 def _rows(protocol: Protocol) -> tuple[list[Any], list[int]]:
     """What tells the rows apart, in sorted order, and that order. A key row is known by the rows of its level."""
     count = len(protocol.probabilities)
-    own = list(zip(protocol.sent or [0] * count, protocol.intensities or [1] * count, strict=True))
+    # Rounded, since a reader may have divided the probabilities by their sum.
+    chances = [f"{p:.6e}" for p in protocol.probabilities]
+    own = list(zip(protocol.sent or [0] * count, protocol.intensities or [1] * count, chances, strict=True))
     levels = protocol.levels or [-1] * count
     mates = [sorted(own[other] for other in range(count) if levels[other] == level >= 0) for level in levels]
     order = sorted(range(count), key=lambda row: (own[row], mates[row], protocol.probabilities[row]))

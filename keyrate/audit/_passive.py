@@ -81,9 +81,10 @@ class _OnePhoton:
         whitener = np.linalg.inv(np.linalg.cholesky(self.R))[:, None]
         gains = whitener @ self.on_alice[:, results] @ whitener.conj().swapaxes(2, 3)
         self.v = np.linalg.eigvalsh(gains).max(axis=(1, 2)).clip(0)
-        # Each ⟨φ*| is a row of φᵀ, scaled so that its first entry that is not 0 is positive.
-        self._bras = np.array([each[int(not each[0, 0])] for each in phi[:2]])
-        self._bras = self._bras / np.linalg.norm(self._bras, axis=1, keepdims=True)
+        # Each ⟨φ*| from the sphere's angles, with a first entry that is real and not negative.
+        s1, s2, s3 = np.transpose(weights.protocol.states[:2])
+        half, turn = np.arctan2(np.hypot(s1, s2), s3) / 2, np.where(np.hypot(s1, s2), np.arctan2(s2, s1), 0)
+        self._bras = np.column_stack([np.cos(half), np.exp(1j * turn) * np.sin(half)])
 
     def _gained(self, M: np.ndarray, odds: float, probed: Sequence[int] = ()) -> np.ndarray:
         """Σ w g φᵀ ⊗ M by case and vertex, in a key round's frame. The last of the M is an other click's.

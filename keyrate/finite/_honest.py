@@ -11,7 +11,6 @@ of the grid, times 3/5 for each z = 0 and 1/(5 |z| (|z| + 1)) for any other z. T
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,14 +39,6 @@ _STEP = 6.0
 _OF_SIGNAL = 0.01
 
 
-class Entry(NamedTuple):
-    """Modelled ``counts``, and 1/π. They are ``possible`` if some attack is known to give them."""
-
-    counts: np.ndarray
-    choices: int
-    possible: bool = False
-
-
 def laid_on(analysers: ArrayLike, protocol: Protocol) -> np.ndarray:
     """Alice's states, turned so that those which she sends lie best on Bob's analysers."""
     states, sent = np.array(protocol.states), sorted(set(protocol.sent or range(len(PLACES))))
@@ -56,8 +47,8 @@ def laid_on(analysers: ArrayLike, protocol: Protocol) -> np.ndarray:
     return Rotation.align_vectors(np.asarray(analysers)[sent], states[sent])[0].apply(states)
 
 
-def honest_blocks(kind: Kind, protocol: Protocol, counts: np.ndarray) -> Iterator[Entry]:
-    """The entries of both parts that are nearest to these counts of the kind's plain outcomes."""
+def honest_blocks(kind: Kind, protocol: Protocol, counts: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
+    """The entries of both parts that are nearest to these counts of the kind's plain outcomes, each with 1/π."""
     sent, analysers = np.array(protocol.sent), np.array(kind.receiver.analysers)
     shares = kind.receiver.shares.mean(axis=0)
     aligned = laid_on(analysers, protocol)[sent]
@@ -88,10 +79,10 @@ def honest_blocks(kind: Kind, protocol: Protocol, counts: np.ndarray) -> Iterato
     fit = optimize.least_squares(residuals, start, bounds=limits, ftol=1e-4).x
     place = np.array([grid[np.abs(grid - value).argmin()] for grid, value in zip(_GRIDS, fit, strict=True)])
     model, choices = modelled(place), 2 * math.prod(map(len, _GRIDS))
-    yield Entry(model, choices, possible=True)
+    yield model, choices
 
     stepped = decoy[:, None] & (model > 0) & np.isin(kind.plain, ("key", *PLACES))
     z = stepped * np.rint((np.sqrt(counts * np.exp(place[0] - fit[0])) - np.sqrt(model)) * 2 / _STEP)
     if z.any():
         odds = math.prod(5 * each * (each + 1) or Fraction(5, 3) for each in np.abs(z[stepped]).astype(int).tolist())
-        yield Entry((np.sqrt(model) + z * _STEP / 2).clip(0) ** 2, math.ceil(choices * odds))
+        yield (np.sqrt(model) + z * _STEP / 2).clip(0) ** 2, math.ceil(choices * odds)

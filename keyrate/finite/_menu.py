@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ._consistency import judge
-from ._honest import Entry, honest_blocks
+from ._honest import honest_blocks
 from ._kind import Kind
 from ._protocol import Protocol
 
@@ -36,9 +36,10 @@ _PER_DETECTION = {
 def candidates(kind: Kind, protocol: Protocol, counts: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
     """The modelled counts of the entries that fit best, each with the number by which it divides epsilon."""
     plain = kind.merged(counts)
-    for entry in honest_blocks(kind, protocol, plain) if protocol.sent else [Entry(*_sifted(kind, protocol, plain))]:
-        model, choices = _with_further_clicks(kind, counts, entry.counts)
-        yield model if entry.possible else judge(kind, protocol, model).nearest, entry.choices * choices
+    for entry, entries in honest_blocks(kind, protocol, plain) if protocol.sent else [_sifted(kind, protocol, plain)]:
+        model, choices = _with_further_clicks(kind, counts, entry)
+        # Counts that no attack gives would let the weights grow without limit.
+        yield judge(kind, protocol, model).nearest, entries * choices
 
 
 def _with_further_clicks(kind: Kind, counts: np.ndarray, model: np.ndarray) -> tuple[np.ndarray, int]:

@@ -31,8 +31,8 @@ def unprobed(states: Stokes, light: Light, tilts: np.ndarray) -> Iterator[Sector
     """
     phi, M, labels = alice(states), _with_stray(light), np.fromiter(light.labels, object)
     regular = np.linalg.eigvalsh(M[:, Z0] + M[:, Z1])[:, 0] > _NULL
-    # The rows of K are the ⟨φ*| of the two bits. Each ket's first component is real and not negative.
-    to_J = np.linalg.inv([each[0] / np.sqrt(each[0, 0]) if each[0, 0] else each[1] for each in phi[:2]])
+    # The rows of K are the ⟨φ*| of the two bits.
+    to_J = np.linalg.inv([_bra(each) for each in phi[:2]])
     root = matrix_power(M[regular, Z0] + M[regular, Z1], -0.5)[:, None]
     operators = _events(dagger(to_J) @ phi @ to_J, root @ M[regular] @ root)
     balanced = tilts.shape == (1, 2) and tilts[0, 0] == tilts[0, 1]
@@ -57,6 +57,13 @@ def of_alice(states: Stokes, name: str, chances: np.ndarray, *, limit_v: bool = 
     """Bob's results, and straying, have these ``chances`` whatever he is sent. Each row is a sector."""
     labels = tuple((name, row) for row in range(len(chances)))
     return _public(labels, alice(states), chances[:, :, None, None], limit_v)
+
+
+def _bra(projector: np.ndarray) -> np.ndarray:
+    """From the larger row, since the other may be all rounding. Its first component is real and not negative."""
+    larger = projector.diagonal().real.argmax()
+    row = projector[larger] / np.sqrt(projector[larger, larger].real)
+    return np.asarray(row * abs(row[0]) / row[0] if row[0] else row)
 
 
 def _public(labels: tuple[Label, ...], phi: np.ndarray, M: np.ndarray, limit_v: bool = False) -> Sectors:

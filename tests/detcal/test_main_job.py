@@ -62,7 +62,7 @@ def test_the_demo_leads_with_one_key_to_keep_and_tells_the_way_to_it(cli, tmp_pa
     assert text.startswith(f"Simulated: {saved['key_length']:,} secret bits") and saved["keep"]
     assert text.count("secret bits") == 1
     assert height(text) <= 24 and all(f"- {each['text']}\n" in text for each in saved["conditions"])
-    assert text.index("simulated") < text.index("fringes") < text.index("matrices") < text.index("bits per detection")
+    assert text.index("Simulated") < text.index("fringes") < text.index("matrices") < text.index("bits per detection")
     (again,) = (line.split()[1:] for line in text.splitlines() if line.startswith("detcal keylength"))
     repeated = cli(*again, "--json")
     assert repeated["key_length"] == saved["key_length"] > 1e7 and repeated["keep"] and rate["key_rate"] > 0.3

@@ -100,8 +100,7 @@ def test_a_sifted_block_gives_about_the_length_of_its_counts_by_state():
         key_length(EVEN, sifted, result.weights)
 
 
-@pytest.mark.xfail(strict=True, reason="the ket of Z1 is read from a row of its projector that is all rounding")
-@pytest.mark.parametrize("z1", [(0, 0, -1 + 1e-16), (1e-6, 0, -1 + 5e-13)])
+@pytest.mark.parametrize("z1", [(0, 0, -1 + 1e-16), (3e-8, 0, -1 + 1e-16), (0, 1e-6, -1 + 5e-13)])
 def test_rounding_in_a_state_does_not_change_the_length(z1):
     block, result = four_states()
     rounded = replace(block, states=[IDEAL[0], z1, *IDEAL[2:]])

@@ -161,7 +161,6 @@ def damping(share):
     return channel(kept, np.sqrt(share) * np.outer(plus, minus))
 
 
-@pytest.mark.xfail(strict=True, reason="the menu's entry has a background that this receiver cannot have")
 def test_preset_weights_bear_a_little_damping():
     V, p = np.concatenate([0.99**0.5 * damping(0.01), 0.1 * noisy(0.5)], axis=2), np.array([0.4, 0.4, 0.2])
     states = 1e9 * p[:, None, None, None] * eves(V, KETS[:3], PERFECT)
