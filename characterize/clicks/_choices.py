@@ -63,7 +63,7 @@ def doubts(
     crossed = sample["alice_basis"] != bob_basis
     # Each state's share of the clicks, by dark or lit, basis and bit, if no detector favoured it.
     odds = (states or SentStates()).shares(list(source.values())).reshape(2, 2, 2)
-    of_bits = list(_of_bits(sample, crossed, results, odds, states and "--state-probabilities"))
+    of_bits = list(_of_bits(sample, crossed, results, odds, "--state-probabilities" if states else None))
     of_basis = _of_uneven_basis(sample, bob_basis, results, odds) if states else _of_basis(sample, alice_z)
     means = np.dot(states.probabilities, states.intensities).tolist() if states else list(source)
     levels = list(zip(means, source.values(), strict=True))
