@@ -39,8 +39,8 @@ def on_the_sphere(states: Mapping[int, np.ndarray], analysers: np.ndarray) -> Fi
         )
         each.plot(*alice.T, "o", color=VERMILION, markersize=5.5, **named("Alice's states"))
         for index, (place, point) in enumerate(zip(PLACES, seen, strict=True)):
-            at = point * _LABEL_RADIUS / np.linalg.norm(point)
-            each.text(*at, place if index in states else f"{place}\nnot\nsent", ha="center", va="center")
+            x, y = point * _LABEL_RADIUS / np.linalg.norm(point)
+            each.text(x, y, place if index in states else f"{place}\nnot\nsent", ha="center", va="center")
         each.set(xlim=(-1.45, 1.45), ylim=(-1.2, 1.4), aspect="equal", title=title)
         each.spines[:].set_visible(False)
         fixed_ticks(each.xaxis, [])

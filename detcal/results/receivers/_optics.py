@@ -6,6 +6,7 @@ a polarization scan. Every other form is defined by its Jones vector.
 
 import csv
 import re
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -131,7 +132,7 @@ def read_stokes(path: PathLike, what: Literal["state", "analyser"]) -> StokesTab
             raise InputError(f"{sheet.row(row)}: a second row for {place}")
         found[place] = stokes[row, 1:] / stokes[row, 0]
         # Its length is checked by itself, so that a refusal can name the line.
-        lengths = [[np.linalg.norm(found[place]) if each == place else 1.0] for each in PLACES]
+        lengths = [[float(np.linalg.norm(found[place])) if each == place else 1.0] for each in PLACES]
         _checked(sheet.row(row), what, np.multiply(IDEAL, lengths))
     given = tuple(place for place in PLACES if place in found)
     if what == "state":
@@ -181,15 +182,16 @@ def _complex_only(path: Path) -> list[Sheet]:
     """The readers know a table by its real numbers, and one of Jones vectors may have none."""
     if not path.is_file() or path.stat().st_size > _MOST_BYTES:
         return []
-    lines = enumerate(path.read_text("utf-8-sig", "replace").splitlines(), 1)
-    used = {number: line for number, line in lines if line.strip() and not line.startswith("#")}
+    data = path.read_bytes()
+    text = data.decode("utf-16" if data.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else "utf-8-sig", "replace")
+    used = {n: line for n, line in enumerate(text.splitlines(), 1) if line.strip(" ,;\t") and not line.startswith("#")}
     for delimiter in ",;\t":
-        headers, *rows = [[cell.strip() for cell in row] for row in csv.reader(used.values(), delimiter=delimiter)] or [
-            []
-        ]
-        if {_role_and_unit(each)[0] for each in headers} >= {"name", "h", "v"} and {*map(len, rows)} == {len(headers)}:
-            columns = list(map(Column, headers, zip(*rows, strict=True)))
-            return [Sheet(str(path), headers, columns.__getitem__, np.array(list(used)[1:]), "line")]
+        table = [[cell.strip() for cell in row] for row in csv.reader(used.values(), delimiter=delimiter)]
+        for start, headers in enumerate(table, 1):
+            roles, rows = {_role_and_unit(each)[0] for each in headers}, table[start:]
+            if roles >= {"name", "h", "v"} and {*map(len, rows)} == {len(headers)}:
+                columns = list(map(Column, headers, zip(*rows, strict=True)))
+                return [Sheet(str(path), headers, columns.__getitem__, np.array(list(used)[start:]), "line")]
     return []
 
 
