@@ -27,6 +27,14 @@ def no_proof(source: str) -> str:
 
 
 @finding
+def two_unseen() -> str:
+    return (
+        "Two photons or dark counts may all but never fire different detectors, so Eve could send them unseen. That "
+        "costs the key. Check the efficiencies, the analysers and the limits on the dark counts."
+    )
+
+
+@finding
 def analysers() -> str:
     return (
         "Bob's four detectors lie behind a splitter and the stated analysers. Each treats each photon independently, "

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from characterize.settings import ImportSettings
-from detcal.options import TAG_SETTINGS, DatasheetOptions, Group, ReportOptions, option
+from detcal.options import TAG_SETTINGS, DatasheetOptions, Heading, ReportOptions, option
 
 from . import _arguments as a
 from ._flags import Flags, Given
@@ -23,18 +23,18 @@ class _Reworded:
         None, "Gates per second, for gated detectors. [default: free-running]", metavar="'100 MHz'"
     )
     period: str | None = option(
-        None, "The period of pulsed light. [default: the gates', or the sync's]", Group.TAGS, metavar="'12.5 ns'"
+        None, "The period of pulsed light. [default: the gates', or the sync's]", Heading.TAGS, metavar="'12.5 ns'"
     )
     detector: str | None = option(
         None,
         "The detector's name, which may hold {stem} or {folder}. [default: the channel]",
-        Group.LAYOUT,
+        Heading.LAYOUT,
         metavar="NAME",
     )
     bin_width: str | None = option(
-        None, "The bin width of a histogram without a time axis.", Group.TAGS, metavar="'4 ps'"
+        None, "The bin width of a histogram without a time axis.", Heading.TAGS, metavar="'4 ps'"
     )
-    seconds: float | None = option(None, "The counting time of each file. [default: from the data]", Group.TAGS)
+    seconds: float | None = option(None, "The counting time of each file. [default: from the data]", Heading.TAGS)
 
 
 _UNCHANGED = set(TAG_SETTINGS) - {each.name for each in fields(_Reworded)}

@@ -7,7 +7,7 @@ from typing import Annotated, Any, get_args, get_origin
 
 from typer import Option
 
-from detcal.options import Group
+from detcal.options import Heading
 
 Given = dict[str, Any]
 
@@ -57,7 +57,7 @@ def _parameter(field: Field[Any], groups: Mapping[str, str]) -> inspect.Paramete
     flag, required = field.metadata, field.default is MISSING
     kind: Any = str if flag.get("parse") or str in get_args(field.type) else field.type
     kind = list[str] if flag.get("repeats") else kind
-    group = flag.get("group") or groups.get(field.name, Group.LAYOUT)
+    group = flag.get("group") or groups.get(field.name, Heading.LAYOUT)
     names, text = flag.get("names") or (f"--{field.name.replace('_', '-')}",), flag["help"]
     if not required and field.default is not None and kind is not bool and "[default" not in text:
         shown = ",".join(field.default) if isinstance(field.default, tuple) else field.default

@@ -4,16 +4,16 @@ from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
-from detcal.options import Group
+from detcal.options import Heading
 
 
 class SectionedCommand(TyperCommand):
     def sections(self, ctx: Any) -> dict[str, list[Any]]:
         """Each heading's flags, with their help. The manual's reference shows the same."""
-        sections: dict[str, list[Any]] = {heading: [] for heading in ("Arguments", *Group)}
+        sections: dict[str, list[Any]] = {heading: [] for heading in ("Arguments", *Heading)}
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
-                usual = "Arguments" if parameter.param_type_name == "argument" else Group.COMMON
+                usual = "Arguments" if parameter.param_type_name == "argument" else Heading.COMMON
                 own = getattr(parameter, "rich_help_panel", None)
                 sections[own if isinstance(own, str) else usual].append(record)
         return {heading: records for heading, records in sections.items() if records}

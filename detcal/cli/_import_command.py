@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from characterize.settings import ImportSettings
-from detcal.options import Group, option, pairs
+from detcal.options import Heading, option, pairs
 
 from . import _arguments as a
 from ._flags import Flags, Given
@@ -16,11 +16,11 @@ from ._terminal import say, say_json, warn, working
 
 # `ImportSettings` knows nothing of the help. Its other settings describe a file's layout.
 _SETTINGS = {
-    Group.BENCH: "gates seconds gate_rate mu pulse_fwhm relative",
-    Group.RECEIVER: "datasheet datasheet_channels",
-    Group.LIGHT: "domain source uniform_light flux power attenuation wavelength monitor_file monitor_column modes "
+    Heading.BENCH: "gates seconds gate_rate mu pulse_fwhm relative",
+    Heading.RECEIVER: "datasheet datasheet_channels",
+    Heading.LIGHT: "domain source uniform_light flux power attenuation wavelength monitor_file monitor_column modes "
     "mode_spacing mode_range control_zero control_period",
-    Group.TAGS: "period bin_width rebin tick sync tag_format",
+    Heading.TAGS: "period bin_width rebin tick sync tag_format",
 }
 GROUPS = tuple((name, group) for group, names in _SETTINGS.items() for name in names.split())
 
@@ -29,47 +29,47 @@ GROUPS = tuple((name, group) for group, names in _SETTINGS.items() for name in n
 class _Tables:
     """The recipe as a file, and the flags that fill its tables."""
 
-    recipe: Path | None = option(None, "Saved settings; flags override them.", Group.RECIPE, metavar="TOML")
-    save_recipe: Path | None = option(None, "Save the settings in use.", Group.RECIPE, metavar="TOML")
+    recipe: Path | None = option(None, "Saved settings; flags override them.", Heading.RECIPE, metavar="TOML")
+    save_recipe: Path | None = option(None, "Save the settings in use.", Heading.RECIPE, metavar="TOML")
     column: Any = option(
         None,
         "Which column holds a quantity, as in delay=t, clicks=A,B or clicks='data[4]'; may repeat.",
-        Group.LAYOUT,
+        Heading.LAYOUT,
         metavar="ROLE=NAME",
         repeats=True,
     )
     unit: Any = option(
-        None, "A column's unit, as in delay=ps; may repeat.", Group.LAYOUT, metavar="ROLE=UNIT", repeats=True
+        None, "A column's unit, as in delay=ps; may repeat.", Heading.LAYOUT, metavar="ROLE=UNIT", repeats=True
     )
     rows: Any = option(
         None,
         "Only rows with this value in a column, as in bias=0.5; may repeat.",
-        Group.LAYOUT,
+        Heading.LAYOUT,
         metavar="NAME=VALUE",
         repeats=True,
     )
     probe: Any = option(
         None,
         "A column that the files lack, as in wavelength=1530nm; may repeat.",
-        Group.LIGHT,
+        Heading.LIGHT,
         metavar="NAME=VALUE",
         repeats=True,
     )
     attribute: Any = option(
         None,
         "A property of one detector or of all, as in D0.dead_gates=20; may repeat.",
-        Group.RECEIVER,
+        Heading.RECEIVER,
         metavar="[NAME.]KEY=VALUE",
         repeats=True,
     )
     tolerance: Any = option(
         None,
         "A limit on a flaw of the bench, as in time_zero=10ps, fluctuation=1% or visibility=0.98; may repeat.",
-        Group.PROOF,
+        Heading.PROOF,
         metavar="NAME=LIMIT",
         repeats=True,
     )
-    meta: Any = option(None, "Metadata for the reports; may repeat.", Group.RECIPE, metavar="KEY=VALUE", repeats=True)
+    meta: Any = option(None, "Metadata for the reports; may repeat.", Heading.RECIPE, metavar="KEY=VALUE", repeats=True)
 
 
 Settings = Annotated[Given, Flags(ImportSettings, groups=GROUPS)]

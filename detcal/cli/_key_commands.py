@@ -7,7 +7,16 @@ from typing import Annotated
 
 from typer import Option
 
-from detcal.options import Group, LengthOptions, LinkOptions, MethodOptions, RateOptions, TableOptions, numbers, option
+from detcal.options import (
+    Heading,
+    LengthOptions,
+    LinkOptions,
+    MethodOptions,
+    RateOptions,
+    TableOptions,
+    numbers,
+    option,
+)
 
 from . import _arguments as a
 from ._flags import Flags, Given
@@ -31,13 +40,16 @@ class _Stated:
     """What may stand in place of a calibration."""
 
     matrices: tuple[Path, Path] | None = option(
-        None, "In place of a calibration: two exact efficiency matrices.", Group.RECEIVER, metavar="E0.npy E1.npy"
+        None, "In place of a calibration: two exact efficiency matrices.", Heading.RECEIVER, metavar="E0.npy E1.npy"
     )
     interval: tuple[float, float] | None = option(
-        None, "In place of a calibration: limits on every mode's efficiency ratio.", Group.RECEIVER, metavar="LOW HIGH"
+        None,
+        "In place of a calibration: limits on every mode's efficiency ratio.",
+        Heading.RECEIVER,
+        metavar="LOW HIGH",
     )
     efficiencies: list[float] | None = option(
-        None, "Four exact efficiencies, splitter included.", Group.RECEIVER, metavar="Z0,Z1,X0,X1", parse=_four
+        None, "Four exact efficiencies, splitter included.", Heading.RECEIVER, metavar="Z0,Z1,X0,X1", parse=_four
     )
 
 
@@ -45,8 +57,8 @@ def keyrate(
     rates: a.Rates,
     stated: Annotated[Given, Flags(_Stated)],
     calibrations: a.Calibrations = None,
-    attack: Annotated[bool, Option("--attack", help=_ATTACK, rich_help_panel=Group.OUTPUT)] = False,
-    sweep: Annotated[bool, Option("--sweep", help=_SWEEP, rich_help_panel=Group.OUTPUT)] = False,
+    attack: Annotated[bool, Option("--attack", help=_ATTACK, rich_help_panel=Heading.OUTPUT)] = False,
+    sweep: Annotated[bool, Option("--sweep", help=_SWEEP, rich_help_panel=Heading.OUTPUT)] = False,
     out: a.MaybeOut = None,
     require_key: a.RequireKey = False,
     details: a.Details = False,
@@ -77,8 +89,8 @@ def keylength(
     table: Annotated[Given, Flags(TableOptions)],
     stated: Annotated[Given, Flags(_Stated)],
     calibrations: a.Calibrations = None,
-    tuned_on: Annotated[Path | None, Option(metavar="FILE", help=_TUNED_ON, rich_help_panel=Group.PROOF)] = None,
-    weights: Annotated[Path | None, Option(metavar="JSON", help=_WEIGHTS, rich_help_panel=Group.PROOF)] = None,
+    tuned_on: Annotated[Path | None, Option(metavar="FILE", help=_TUNED_ON, rich_help_panel=Heading.PROOF)] = None,
+    weights: Annotated[Path | None, Option(metavar="JSON", help=_WEIGHTS, rich_help_panel=Heading.PROOF)] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Folder for keylength.json and .html.")] = None,
     require_key: a.RequireKey = False,
     details: a.Details = False,

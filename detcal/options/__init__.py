@@ -3,7 +3,7 @@
 from ._bench import PlanOptions, SimulateOptions
 from ._bounds import AssumptionOptions, CompareOptions
 from ._datasheet import TAG_SETTINGS, DatasheetOptions
-from ._declaring import Group, flag_of, numbers, option, pairs, refusal, split_off
+from ._declaring import Heading, flag_of, numbers, option, pairs, refusal, split_off
 from ._files import ReportOptions, TableOptions
 from ._length import LengthOptions
 from ._link import LinkOptions

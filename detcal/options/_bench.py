@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ._declaring import REQUIRED, Group, numbers, option, underscored
+from ._declaring import REQUIRED, Heading, numbers, option, underscored
 
 if TYPE_CHECKING:
     from characterize import Modes
@@ -25,10 +25,10 @@ def _echoes(texts: list[str]) -> tuple[tuple[float, ...], ...]:
 class _Measurement:
     bandwidth: str = option(REQUIRED, _BANDWIDTH, metavar="'4.4 GHz'")
     gate_length: str = option(REQUIRED, _GATE_LENGTH, metavar="'800 ps'")
-    oversampling: float = option(2.0, "Modes per 1/bandwidth: the paper's 2B over the filter's FWHM.", Group.LIGHT)
-    mu: float = option(0.5, "Mean photon number of a probe (in a plan, the least).", Group.LIGHT)
-    dark: float = option(1e-5, "Dark-count probability per gate.", Group.RECEIVER)
-    wavelength: str = option("1550 nm", "The centre wavelength, which converts a bandwidth in nm.", Group.LIGHT)
+    oversampling: float = option(2.0, "Modes per 1/bandwidth: the paper's 2B over the filter's FWHM.", Heading.LIGHT)
+    mu: float = option(0.5, "Mean photon number of a probe (in a plan, the least).", Heading.LIGHT)
+    dark: float = option(1e-5, "Dark-count probability per gate.", Heading.RECEIVER)
+    wavelength: str = option("1550 nm", "The centre wavelength, which converts a bandwidth in nm.", Heading.LIGHT)
 
     def modes(self, dimension: int | None = None) -> "Modes":
         from characterize import Modes
@@ -59,31 +59,31 @@ class PlanOptions(_Measurement):
     )
     efficiency: float = option(0.1, "The lowest efficiency expected among the modes.")
     phases: int | None = option(
-        None, "Phase settings per fringe. [default: enough for the intensity fluctuation]", Group.LIGHT
+        None, "Phase settings per fringe. [default: enough for the intensity fluctuation]", Heading.LIGHT
     )
     wander: float = option(
         0.0,
         "The intensity fluctuation that you expect between settings, as a relative rms.",
-        Group.LIGHT,
+        Heading.LIGHT,
         names=("--fluctuation", "--wander"),
     )
     gate_width: str | None = option(
         None,
         "The gate's FWHM, so that dim settings get brighter light. [default: the gate length]",
-        Group.RECEIVER,
+        Heading.RECEIVER,
         metavar="'900 ps'",
     )
     whole_gate: bool = option(
-        False, "Lay the modes over the gate's tails too, until they fade into the dark counts.", Group.LIGHT
+        False, "Lay the modes over the gate's tails too, until they fade into the dark counts.", Heading.LIGHT
     )
     seed: int = option(0, "The seed of the settings' random order.")
-    epsilon: float = option(1e-10, "Probability that the calibration's bound fails.", Group.PROOF)
+    epsilon: float = option(1e-10, "Probability that the calibration's bound fails.", Heading.PROOF)
     gate_rate: str = option("10 MHz", "Live gates per second.")
     settle: str = option("1 s", "Time to change a setting.")
     detectors: Sequence[str] = option(
-        ("D0", "D1"), "The detectors' names, with commas between them.", Group.RECEIVER, parse=_names
+        ("D0", "D1"), "The detectors' names, with commas between them.", Heading.RECEIVER, parse=_names
     )
-    passive: bool = option(False, "A passive receiver. Its four detectors are H, V, D and A.", Group.RECEIVER)
+    passive: bool = option(False, "A passive receiver. Its four detectors are H, V, D and A.", Heading.RECEIVER)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,65 +91,69 @@ class SimulateOptions(_Measurement):
     bandwidth: str = option("4.4 GHz", _BANDWIDTH)
     gate_length: str = option("800 ps", _GATE_LENGTH)
     seed: int = option(0, "The same seed gives the same counts.")
-    dimension: int | None = option(None, "The number of modes, in place of --gate-length.", Group.LIGHT)
-    detectors: int = option(2, "The number of detectors, from 1 to 64.", Group.RECEIVER)
-    passive: bool = option(False, "A passive receiver: H, V, D and A, behind an even splitter.", Group.RECEIVER)
+    dimension: int | None = option(None, "The number of modes, in place of --gate-length.", Heading.LIGHT)
+    detectors: int = option(2, "The number of detectors, from 1 to 64.", Heading.RECEIVER)
+    passive: bool = option(False, "A passive receiver: H, V, D and A, behind an even splitter.", Heading.RECEIVER)
     angles: int | None = option(
-        None, "Scan that receiver over N x N beam angles, in place of time.", Group.LIGHT, metavar="N"
+        None, "Scan that receiver over N x N beam angles, in place of time.", Heading.LIGHT, metavar="N"
     )
     shape: str = option(
-        "gaussian", "The gate's shape: gaussian, flat_top or skewed.", Group.RECEIVER, parse=underscored
+        "gaussian", "The gate's shape: gaussian, flat_top or skewed.", Heading.RECEIVER, parse=underscored
     )
-    peak: float = option(0.2, "The first detector's peak efficiency.", Group.RECEIVER)
+    peak: float = option(0.2, "The first detector's peak efficiency.", Heading.RECEIVER)
     width: float | None = option(
-        None, "The gate's FWHM in ps. [default: 900, or more for longer gates]", Group.RECEIVER
+        None, "The gate's FWHM in ps. [default: 900, or more for longer gates]", Heading.RECEIVER
     )
     shift: float = option(
-        50.0, "The time shift from each detector's gate to the next detector's, in ps.", Group.RECEIVER
+        50.0, "The time shift from each detector's gate to the next detector's, in ps.", Heading.RECEIVER
     )
-    imbalance: float = option(0.92, "Each detector's peak over that of the one before.", Group.RECEIVER)
+    imbalance: float = option(0.92, "Each detector's peak over that of the one before.", Heading.RECEIVER)
     reflection: tuple[tuple[float, float, float], ...] = option(
         ((0.03, 230.0, 1.0),),
         "An echo's field amplitude, delay and phase; may repeat. [default: 0.03,230,1]",
-        Group.RECEIVER,
+        Heading.RECEIVER,
         metavar="SIZE,PS,RAD",
         parse=_echoes,
         repeats=True,
     )
-    dead_gates: int = option(0, "Dead gates after each click.", Group.MEMORY)
-    afterpulse: float = option(0.0, "Afterpulse probability: the chance that a click causes a later one.", Group.MEMORY)
+    dead_gates: int = option(0, "Dead gates after each click.", Heading.MEMORY)
+    afterpulse: float = option(
+        0.0, "Afterpulse probability: the chance that a click causes a later one.", Heading.MEMORY
+    )
     drift: float = option(
         0.0,
         "Intensity fluctuation between settings (relative rms), drawn for each detector separately.",
-        Group.LIGHT,
+        Heading.LIGHT,
         names=("--fluctuation", "--drift"),
     )
     shared_drift: float = option(
         0.0,
         "Intensity fluctuation (relative rms) that is the same at all detectors, as when they count at once.",
-        Group.LIGHT,
+        Heading.LIGHT,
         names=("--shared-fluctuation", "--shared-drift"),
     )
-    phases: int = option(4, "Phase settings per fringe.", Group.LIGHT)
-    gates: float = option(1e8, "Gates counted at each setting.", Group.LIGHT)
-    source: str = option("coherent", "The probe light: coherent or single_photon.", Group.LIGHT)
+    phases: int = option(4, "Phase settings per fringe.", Heading.LIGHT)
+    gates: float = option(1e8, "Gates counted at each setting.", Heading.LIGHT)
+    source: str = option("coherent", "The probe light: coherent or single_photon.", Heading.LIGHT)
     tags: float | None = option(None, "Write the time tags of N clicks, in place of a scan.", metavar="N")
-    gate_rate: str | None = option(None, "Gates per second. [default: free-running]", Group.TAGS, metavar="'100 MHz'")
+    gate_rate: str | None = option(None, "Gates per second. [default: free-running]", Heading.TAGS, metavar="'100 MHz'")
     pulse_rate: str | None = option(
-        None, "Light pulses per second. [default: steady light, or one in each gate]", Group.TAGS, metavar="'1 MHz'"
+        None, "Light pulses per second. [default: steady light, or one in each gate]", Heading.TAGS, metavar="'1 MHz'"
     )
-    sync_divider: int | None = option(None, "Mark every Nth pulse or gate on channel 0.", Group.TAGS, metavar="N")
+    sync_divider: int | None = option(None, "Mark every Nth pulse or gate on channel 0.", Heading.TAGS, metavar="N")
     dead_time: str | None = option(
         None,
         "The dead time after each click. [default: 50 ns, or --dead-gates if gated]",
-        Group.TAGS,
+        Heading.TAGS,
         metavar="'50 ns'",
     )
-    recovery_time: str = option("0 ns", "The time from the end of the dead time to 90% of the efficiency.", Group.TAGS)
+    recovery_time: str = option(
+        "0 ns", "The time from the end of the dead time to 90% of the efficiency.", Heading.TAGS
+    )
     afterpulse_decay: str = option(
         "50 ns,500 ns",
         "The afterpulses' lifetimes, which get equal shares. A final ^P, as in '50 ns^1.5', makes them power laws.",
-        Group.TAGS,
+        Heading.TAGS,
     )
-    jitter: str = option("200 ps", "The FWHM of the timing response, which has a tail.", Group.TAGS)
-    crosstalk: float = option(0.0, "Probability that a click causes one in the next detector.", Group.TAGS)
+    jitter: str = option("200 ps", "The FWHM of the timing response, which has a tail.", Heading.TAGS)
+    crosstalk: float = option(0.0, "Probability that a click causes one in the next detector.", Heading.TAGS)

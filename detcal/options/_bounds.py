@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-from ._declaring import Group, numbers, option, refusal
+from ._declaring import Heading, numbers, option, refusal
 
 if TYPE_CHECKING:
     from reconstruct import Assumptions
@@ -21,13 +21,13 @@ class AssumptionOptions:
         False,
         "Assume instantaneous detectors, whose efficiency depends only on a photon's arrival time. That determines the "
         "coherences that were not measured. For a scan of frequency or position, read that in place of time.",
-        Group.ASSUMED,
+        Heading.ASSUMED,
     )
     max_coherence: float | None = option(
         None,
         "A weaker --assume-diagonal: each unmeasured coherence M_jk may differ from its assumed value by C sqrt(M_jj "
         "M_kk).",
-        Group.ASSUMED,
+        Heading.ASSUMED,
         metavar="C",
     )
     window: tuple[float, ...] | None = option(
@@ -39,13 +39,13 @@ class AssumptionOptions:
         parse=_window,
     )
     max_dark: float | None = option(
-        None, "Without a dark run: an upper limit on the dark-count probability per gate (or rate).", Group.ASSUMED
+        None, "Without a dark run: an upper limit on the dark-count probability per gate (or rate).", Heading.ASSUMED
     )
     max_wander: float | None = option(
         None,
         "An upper limit on the intensity fluctuation between the scan's settings (relative rms), as a power monitor "
         "shows. [default: 0.03]",
-        Group.ASSUMED,
+        Heading.ASSUMED,
         names=("--max-fluctuation", "--max-wander"),
         metavar="W",
     )
@@ -75,14 +75,14 @@ class CompareOptions(AssumptionOptions):
 class BoundOptions(AssumptionOptions):
     """Which detectors to bound, and how surely."""
 
-    epsilon: float = option(1e-10, "Probability that the calibration's bound fails.", Group.PROOF)
+    epsilon: float = option(1e-10, "Probability that the calibration's bound fails.", Heading.PROOF)
     shutters_tried: int | None = option(
         None,
         "The shutter was chosen from this scan, among N. The result then fails with N times --epsilon.",
-        Group.PROOF,
+        Heading.PROOF,
         metavar="N",
     )
-    pair: tuple[str, str] | None = option(None, "The detectors for bit 0 and bit 1.", Group.RECEIVER, metavar="A B")
+    pair: tuple[str, str] | None = option(None, "The detectors for bit 0 and bit 1.", Heading.RECEIVER, metavar="A B")
 
     def __post_init__(self) -> None:
         from characterize.checks import require_between

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from ._declaring import Group, in_seconds, option, refusal
+from ._declaring import Heading, in_seconds, option, refusal
 
 TAG_SETTINGS = (
     "tick", "sync", "tag_format", "gate_rate", "period", "bin_width", "seconds", "detector", "columns", "units",
@@ -21,11 +21,11 @@ class DatasheetOptions:
     span: str | float | None = option(
         None, "Count afterpulses up to this time. [default: until they fade]", metavar="'20 us'"
     )
-    epsilon: float = option(1e-10, "The chance that an afterpulse probability exceeds its upper limit.", Group.PROOF)
+    epsilon: float = option(1e-10, "The chance that an afterpulse probability exceeds its upper limit.", Heading.PROOF)
     histogram: str | None = option(
         None,
         "The files are histograms: of the gaps between clicks, or of arrival times.",
-        Group.LAYOUT,
+        Heading.LAYOUT,
         metavar="gaps|arrivals",
     )
     photon_rate: float | None = option(

@@ -9,7 +9,7 @@ T = TypeVar("T")
 REQUIRED: Any = MISSING
 
 
-class Group(StrEnum):
+class Heading(StrEnum):
     """The headings of the flags, in the order in which every help shows them."""
 
     COMMON = "Common options"
@@ -31,7 +31,7 @@ class Group(StrEnum):
 def option(
     default: Any,
     help: str,
-    group: Group = Group.COMMON,
+    group: Heading = Heading.COMMON,
     *,
     metavar: str | None = None,
     parse: Callable[[Any], Any] | None = None,

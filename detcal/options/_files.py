@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
-from ._declaring import Group, option, pairs
+from ._declaring import Heading, option, pairs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,18 +14,18 @@ class TableOptions:
     """The settings of `characterize.tables.read_table`, with the flags of `detcal import`."""
 
     sheet: str | None = option(
-        None, "The table's sheet in a workbook. [default: the one with its columns]", Group.LAYOUT
+        None, "The table's sheet in a workbook. [default: the one with its columns]", Heading.LAYOUT
     )
-    encoding: str | None = option(None, "A text table's encoding. [default: UTF-8, UTF-16 or cp1252]", Group.LAYOUT)
+    encoding: str | None = option(None, "A text table's encoding. [default: UTF-8, UTF-16 or cp1252]", Heading.LAYOUT)
     delimiter: str | None = option(
-        None, "What separates the columns: a character, or tab or space. [default: found from the file]", Group.LAYOUT
+        None, "What separates the columns: a character, or tab or space. [default: found from the file]", Heading.LAYOUT
     )
-    decimal: str | None = option(None, "The decimal mark, . or , [default: found from the numbers]", Group.LAYOUT)
-    skip_lines: str | None = option(None, "Lines or rows of the table to leave out.", Group.LAYOUT, metavar="3,10-12")
+    decimal: str | None = option(None, "The decimal mark, . or , [default: found from the numbers]", Heading.LAYOUT)
+    skip_lines: str | None = option(None, "Lines or rows of the table to leave out.", Heading.LAYOUT, metavar="3,10-12")
     columns: Mapping[str, str | int] | None = option(
         None,
         "The header, or position from 1, of a quantity's column. Repeatable.",
-        Group.LAYOUT,
+        Heading.LAYOUT,
         metavar="QUANTITY=NAME",
         parse=partial(pairs, flag="--column", form="QUANTITY=NAME"),
         names=("--column",),
@@ -42,10 +42,10 @@ class ReportOptions:
     """``link`` is a preset's name, a TOML file or a mapping."""
 
     link: str | os.PathLike[str] | Mapping[str, Any] | None = option(
-        None, "A link (a file, or the preset gys) for the receiver's report.", Group.OUTPUT, metavar="TOML"
+        None, "A link (a file, or the preset gys) for the receiver's report.", Heading.OUTPUT, metavar="TOML"
     )
     pulses: float | None = option(
-        None, "Adds that link's key lengths, for blocks of this many pulses.", Group.OUTPUT, metavar="N"
+        None, "Adds that link's key lengths, for blocks of this many pulses.", Heading.OUTPUT, metavar="N"
     )
-    pdf: bool = option(False, "Also print each report to PDF (needs Chromium, Chrome or Edge).", Group.OUTPUT)
-    figures: str | None = option(None, "Also write each figure as png, svg or pdf.", Group.OUTPUT, metavar="FORMAT")
+    pdf: bool = option(False, "Also print each report to PDF (needs Chromium, Chrome or Edge).", Heading.OUTPUT)
+    figures: str | None = option(None, "Also write each figure as png, svg or pdf.", Heading.OUTPUT, metavar="FORMAT")

@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from ._declaring import Group, option, refusal, underscored
+from ._declaring import Heading, option, refusal, underscored
 from ._receiver import ReceiverOptions
 
 # What people ask for, and no proof here covers.
@@ -17,32 +17,32 @@ class LengthOptions(ReceiverOptions):
 
     z_probability: float | None = option(None, "How often Alice picks Z. [default: 0.5, or as a block by state shows]")
     bob_z_probability: float | None = option(
-        None, "How often an active Bob picks Z. [default: as Alice]", Group.SOURCE, metavar="P"
+        None, "How often an active Bob picks Z. [default: as Alice]", Heading.SOURCE, metavar="P"
     )
     max_vacuum: float | None = option(
-        None, "The setting 0 has any intensity up to this. [default: 0]", Group.SOURCE, metavar="MU"
+        None, "The setting 0 has any intensity up to this. [default: 0]", Heading.SOURCE, metavar="MU"
     )
     states: Path | None = option(
         None,
         "For four detectors: a table of Alice's states, as name,s1,s2,s3, or Jones vectors or angles. [default: ideal]",
-        Group.SOURCE,
+        Heading.SOURCE,
         metavar="TABLE",
     )
     source: str | None = option(
         None,
         "Alice's source: weak_coherent or single_photon. [default: by the block's columns]",
-        Group.SOURCE,
+        Heading.SOURCE,
         parse=underscored,
     )
     ec_efficiency: float | None = option(
         None,
         "The bits that error correction reveals, as a multiple of the Shannon limit. log2(n + 1) bits are added. "
         "[default: 1.16]",
-        Group.PROOF,
+        Heading.PROOF,
     )
     leaked_bits: float | None = option(None, "In place of --ec-efficiency: the bits that error correction revealed.")
-    epsilon_secret: float = option(1e-10, "Probability that the key is not secret.", Group.PROOF)
-    epsilon_correct: float = option(1e-15, "Probability that Alice's and Bob's keys differ.", Group.PROOF)
+    epsilon_secret: float = option(1e-10, "Probability that the key is not secret.", Heading.PROOF)
+    epsilon_correct: float = option(1e-15, "Probability that Alice's and Bob's keys differ.", Heading.PROOF)
 
     def __post_init__(self) -> None:
         from detcal_findings import of_states

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from ._declaring import Group, numbers, option
+from ._declaring import Heading, numbers, option
 from ._states import four_probabilities
 
 
@@ -14,97 +14,101 @@ class LinkOptions:
     """docs/link.md documents these."""
 
     preset: str | None = option(None, "A published link to start from. gys is that of Ma, Qi, Zhao and Lo (2005).")
-    source: str | None = option(None, "Alice's source: weak_coherent (default) or single_photon.", Group.SOURCE)
+    source: str | None = option(None, "Alice's source: weak_coherent (default) or single_photon.", Heading.SOURCE)
     decoy: str | None = option(
         None,
         "The decoy states: infinite (default), vacuum-weak, none, or intensities such as 0,0.05,0.1.",
-        Group.SOURCE,
+        Heading.SOURCE,
     )
     decoys: Sequence[float] | None = None
     mu: float | None = option(
-        None, "The signal's mean photon number. [default: the best at each distance]", Group.SOURCE
+        None, "The signal's mean photon number. [default: the best at each distance]", Heading.SOURCE
     )
-    nu: float | None = option(None, "The weak decoy's mean photon number, for --decoy vacuum-weak.", Group.SOURCE)
+    nu: float | None = option(None, "The weak decoy's mean photon number, for --decoy vacuum-weak.", Heading.SOURCE)
     optimize: bool | None = option(
-        None, "Take the best mu at each distance, whatever the file or preset says.", Group.SOURCE
+        None, "Take the best mu at each distance, whatever the file or preset says.", Heading.SOURCE
     )
     whole_gate: bool | None = option(
-        None, "Rate the whole gate, at each distance's single-photon yield.", Group.RECEIVER
+        None, "Rate the whole gate, at each distance's single-photon yield.", Heading.RECEIVER
     )
     distance: float | None = option(None, "The distance in km for the headline rate. [default: 0]")
     clock_rate: str | float | None = option(None, "Pulses per second.", metavar="'1 GHz'")
-    z_probability: float | None = option(None, "How often each party picks Z. [default: 0.5]", Group.SOURCE)
-    three_states: bool | None = option(None, "Alice sends only Z0, Z1 and X0. For a passive receiver.", Group.SOURCE)
+    z_probability: float | None = option(None, "How often each party picks Z. [default: 0.5]", Heading.SOURCE)
+    three_states: bool | None = option(None, "Alice sends only Z0, Z1 and X0. For a passive receiver.", Heading.SOURCE)
     state_probabilities: Sequence[float] | None = option(
         None,
         "How often Alice picks Z0, Z1, X0 and X1, held fixed. For a passive receiver.",
-        Group.SOURCE,
+        Heading.SOURCE,
         metavar="A,B,C,D",
         parse=four_probabilities,
     )
     fibre_loss: float | None = option(
-        None, "The fibre's loss in dB/km. [default: 0.2]", Group.CHANNEL, names=("--fibre-loss", "--fiber-loss")
+        None, "The fibre's loss in dB/km. [default: 0.2]", Heading.CHANNEL, names=("--fibre-loss", "--fiber-loss")
     )
     extra_loss: float | None = option(
-        None, "The loss in dB of everything else before the detectors. [default: 0]", Group.CHANNEL
+        None, "The loss in dB of everything else before the detectors. [default: 0]", Heading.CHANNEL
     )
     misalignment: float | None = option(
-        None, "Chance that a photon takes the wrong path. [default: 0.01]", Group.CHANNEL
+        None, "Chance that a photon takes the wrong path. [default: 0.01]", Heading.CHANNEL
     )
-    misalignment_x: float | None = option(None, "The misalignment in the X basis. [default: as in Z]", Group.CHANNEL)
+    misalignment_x: float | None = option(None, "The misalignment in the X basis. [default: as in Z]", Heading.CHANNEL)
     background: float | None = option(
-        None, "Dark and background clicks per pulse, both detectors together. [default: as calibrated]", Group.RECEIVER
+        None,
+        "Dark and background clicks per pulse, both detectors together. [default: as calibrated]",
+        Heading.RECEIVER,
     )
     efficiencies: tuple[float, float] | None = option(
         None,
         "The two detectors' efficiencies for Alice's signal, in place of the matrices'. With --four-phase, B = 0 is "
         "one detector.",
-        Group.RECEIVER,
+        Heading.RECEIVER,
         metavar="A B",
     )
     signal_mode: int | None = option(
-        None, "The mode in which Alice's signal arrives, counted from 0. [default: the most efficient]", Group.RECEIVER
+        None,
+        "The mode in which Alice's signal arrives, counted from 0. [default: the most efficient]",
+        Heading.RECEIVER,
     )
     measured: Any = option(
         None,
         "A table of measurements in place of the channel model, with the columns intensity, sent, detected, errors, "
         "or intensity, gain, qber.",
-        Group.CHANNEL,
+        Heading.CHANNEL,
         metavar="TABLE",
         parse=Path,
     )
     tagged_fraction: float | None = option(
-        None, "An upper limit on the share of Bob's detections in which several photons reached him.", Group.PHOTONS
+        None, "An upper limit on the share of Bob's detections in which several photons reached him.", Heading.PHOTONS
     )
     detector_decoy: tuple[float, float, float] | None = option(
         None,
         "Bounds --tagged-fraction from a measurement: click probabilities without and with an attenuator, and its "
         "transmission.",
-        Group.PHOTONS,
+        Heading.PHOTONS,
         metavar="C1 CT T",
     )
     detector_decoy_x: tuple[float, float, float] | None = option(
-        None, "As --detector-decoy, for the X basis.", Group.PHOTONS, metavar="C1 CT T"
+        None, "As --detector-decoy, for the X basis.", Heading.PHOTONS, metavar="C1 CT T"
     )
     attenuator_tolerance: float | None = option(
         None,
         "The relative tolerance of the transmission in --detector-decoy. [default: the scan's, or none]",
-        Group.PHOTONS,
+        Heading.PHOTONS,
     )
     ec_efficiency: float | None = option(
         None,
         "The bits that error correction reveals, as a multiple of the Shannon limit. [default: 1, or 1.16 with "
         "--pulses]",
-        Group.PROOF,
+        Heading.PROOF,
     )
     pulses: float | None = option(
         None, "Pulses sent in one block. Gives key lengths, at the best intensities and probabilities.", metavar="N"
     )
     epsilon_secret: float | None = option(
-        None, "With --pulses: probability that a key is not secret. [default: 1e-10]", Group.PROOF
+        None, "With --pulses: probability that a key is not secret. [default: 1e-10]", Heading.PROOF
     )
     epsilon_correct: float | None = option(
-        None, "With --pulses: probability that the keys differ. [default: 1e-15]", Group.PROOF
+        None, "With --pulses: probability that the keys differ. [default: 1e-15]", Heading.PROOF
     )
 
     def settings(self) -> dict[str, Any]:

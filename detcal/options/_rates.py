@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from ._declaring import Group, numbers, option, refusal, underscored
+from ._declaring import Heading, numbers, option, refusal, underscored
 from ._receiver import ReceiverOptions
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class MethodOptions(ReceiverOptions):
     method: str = option(
         "tight",
         "The proof behind the headline rate: tight, joint, separate, closed_form, noiseless or four_phase.",
-        Group.PROOF,
+        Heading.PROOF,
         parse=underscored,
     )
 
@@ -47,12 +47,12 @@ class RateOptions(MethodOptions):
     """`detcal.rate` documents these."""
 
     qber: float | None = option(None, "The QBER in the Z basis, as a fraction: 0.02 for 2%.")
-    qber_x: float | None = option(None, "The QBER in the X basis. [default: as in Z]", Group.PROOF)
+    qber_x: float | None = option(None, "The QBER in the X basis. [default: as in Z]", Heading.PROOF)
     counts: Any = option(
         None,
         'Sifted counts in place of --qber: a JSON file {"z": [[n00, n01], [n10, n11]], "x": ...} with '
         "Alice's bit as the row, or those eight numbers with commas between them.",
-        Group.PROOF,
+        Heading.PROOF,
         metavar="TABLES",
         parse=_count_tables,
     )
@@ -60,15 +60,15 @@ class RateOptions(MethodOptions):
         None,
         "The single-photon yield: the chance that one photon sent by Alice is detected (not the detections per "
         "pulse). Gives the rate of the whole gate, which needs no shutter.",
-        Group.RECEIVER,
+        Heading.RECEIVER,
         names=("--yield", "--gain"),
         metavar="Q",
     )
     ec_efficiency: float = option(
-        1.0, "The bits that error correction reveals, as a multiple of the Shannon limit.", Group.PROOF
+        1.0, "The bits that error correction reveals, as a multiple of the Shannon limit.", Heading.PROOF
     )
     multiple_clicks: float | None = option(
-        None, "For four detectors: gates with several clicks, per single click in Z. [default: 0]", Group.RECEIVER
+        None, "For four detectors: gates with several clicks, per single click in Z. [default: 0]", Heading.RECEIVER
     )
 
     def __post_init__(self) -> None:

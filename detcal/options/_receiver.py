@@ -7,7 +7,7 @@ from functools import partial
 from typing import Literal
 
 from ._bounds import BoundOptions
-from ._declaring import Group, flag_of, in_seconds, numbers, option, refusal
+from ._declaring import Heading, flag_of, in_seconds, numbers, option, refusal
 
 # The options that only a key length has a use for.
 OF_LENGTHS = (
@@ -26,78 +26,78 @@ class ReceiverOptions(BoundOptions):
         None,
         "For key lengths and four detectors: an upper limit on half the sum of the detectors' efficiencies, Bob's "
         "losses included.",
-        Group.RECEIVER,
+        Heading.RECEIVER,
     )
     assume_no_memory: bool | None = option(
         None,
         "For key lengths and four detectors: assume that Eve does not use dead time or afterpulses. Dropping the "
         "gates after a click does not make that true.",
-        Group.MEMORY,
+        Heading.MEMORY,
     )
     dark_counts: Sequence[float] | None = option(
         None,
         "Four detectors' dark probabilities per gate. [default: as calibrated, or equal]",
-        Group.RECEIVER,
+        Heading.RECEIVER,
         metavar="Z0,Z1,X0,X1",
         parse=partial(numbers, flag="--dark-counts", form="Z0,Z1,X0,X1", count=4),
     )
     joint_hold_off: str | float | None = option(
         None,
         "For key lengths, a hold-off in hardware: every click switches all detectors off for this long.",
-        Group.MEMORY,
+        Heading.MEMORY,
         metavar="'10 us'",
     )
     hold_off: str | float | None = option(
         None,
         "For key lengths, a hold-off in software: a click was kept only if no detector clicked in this time before "
         "it. The block needs z_followed, as `detcal tally` counts it.",
-        Group.MEMORY,
+        Heading.MEMORY,
         metavar="'1 us'",
     )
     recovery_time: str | float | None = option(
         None,
         "For a hold-off: the longest that a detector takes from the end of its dead time to its full efficiency. "
         "[default: as its datasheet shows, or until its afterpulses have faded]",
-        Group.MEMORY,
+        Heading.MEMORY,
         metavar="'20 ns'",
     )
     late_afterpulse: float | None = option(
         None,
         "An upper limit on the chance of an afterpulse after the hold-off, summed over the detectors. "
         "[default: as calibrated]",
-        Group.MEMORY,
+        Heading.MEMORY,
         metavar="P",
     )
     backflash: float | None = option(
         None,
         "For key lengths: an upper limit on the chance that a click sends light to Eve. [default: 0]",
-        Group.RECEIVER,
+        Heading.RECEIVER,
         metavar="P",
     )
     intensity_tolerance: float | None = option(
         None,
         "For key lengths: each pulse's intensity is within this fraction of its setting.",
-        Group.SOURCE,
+        Heading.SOURCE,
         metavar="D",
     )
     four_phase: bool | None = option(
         None,
         "For key lengths: Bob swaps his detectors' bit values at random in each round. That needs no shutter, hold-off "
         "or calibration. The block needs multiple_clicks.",
-        Group.RECEIVER,
+        Heading.RECEIVER,
     )
     analysers: str | os.PathLike[str] | None = option(
         None,
         "For four detectors' key lengths: their analysers, as a table of Stokes vectors, Jones vectors or angles, or "
         "as a polarization calibration. [default: ideal]",
-        Group.RECEIVER,
+        Heading.RECEIVER,
         metavar="FILE",
     )
     efficiency_tolerance: float | None = option(
         None,
         "For four detectors' key lengths: each of --efficiencies, or of a polarization calibration's, holds within "
         "this fraction for all light.",
-        Group.RECEIVER,
+        Heading.RECEIVER,
         metavar="D",
     )
 

@@ -73,6 +73,10 @@ class Kind(ABC):
     # The block
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        return ()
+
+    @property
     def outcomes(self) -> tuple[str, ...]:
         """The solved ones come first."""
         return (*self.plain, "followed") if self.memory.in_software else self.plain

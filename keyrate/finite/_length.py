@@ -125,7 +125,7 @@ def key_length(
     detections = float(block["z_detections"].sum())
     # A leak that is computed from the number of errors makes that number, one of n + 1, public.
     leak = corrected + (0 if factor is None else math.log2(detections + 1))
-    warnings += few_errors(block)
+    warnings += (*kind.warnings, *few_errors(block))
     if weights is not None and not _same_receiver(weights.receiver, receiver):
         raise KeyRateError("the weights were proven for another receiver")
     protocol, counts = block.protocol, block.counts_of(kind.outcomes)

@@ -9,16 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from keyrate.receiver import PLACES, Receiver, projectors
-from keyrate.refusals import KeyRateError
 
 from ._sectors import Label
 from ._settings import OTHER, RESULTS
 
-# Below this chance of showing themselves, two photons could do anything for free.
-_LEAST_C2 = 1e-4
 
-
-class Light(NamedTuple):
+class Arrival(NamedTuple):
     """Cases of one size, with Bob's operators ``M`` by case and result. Each strays with the given ``odds``."""
 
     labels: list[Label]
@@ -26,13 +22,13 @@ class Light(NamedTuple):
     odds: float = 0.0
 
 
-def one_photon(receiver: Receiver) -> Light:
+def one_photon(receiver: Receiver) -> Arrival:
     """At each corner. With a window, a dark count beside it is a second arrival, and else the round strays."""
     dark = 0.0 if receiver.darks is None or receiver.window else receiver.darks[1].sum()
     return _through_window(receiver, (), _photons(receiver))._replace(odds=dark / (1 - dark))
 
 
-def dark_click(receiver: Receiver) -> Light:
+def dark_click(receiver: Receiver) -> Arrival:
     return _through_window(receiver, ("dark",), _darks(receiver)[:, :, None, None])
 
 
@@ -45,12 +41,7 @@ def least_apart(receiver: Receiver) -> float:
         np.linalg.eigvalsh(np.kron(one.sum(axis=0), two.sum(axis=0)) - sum(map(np.kron, one, two)))[0]
         for one, two in combinations_with_replacement(arrivals, 2)
     )
-    if c2 < _LEAST_C2:
-        raise KeyRateError(
-            "two photons or dark counts may all but never fire different detectors, so Eve could send them unseen. "
-            "Check the efficiencies, the analysers and the dark counts"
-        )
-    return float(c2)
+    return max(float(c2), 0.0)
 
 
 def _photons(receiver: Receiver) -> np.ndarray:
@@ -67,7 +58,7 @@ def _darks(receiver: Receiver) -> np.ndarray:
     return odds / odds.sum(axis=1, keepdims=True)
 
 
-def _through_window(receiver: Receiver, prefix: Label, M: np.ndarray) -> Light:
+def _through_window(receiver: Receiver, prefix: Label, M: np.ndarray) -> Arrival:
     """M_k becomes w_k M_k, and the rest is an other click. Eve picks w, so the vertices of its band suffice."""
     delta = receiver.window.band if receiver.window else 0.0
     edges = [(1.0, 1 - delta), (delta, 0.0)] if receiver.window else [(1.0,)]
@@ -77,4 +68,4 @@ def _through_window(receiver: Receiver, prefix: Label, M: np.ndarray) -> Light:
     found[:, :, OTHER] = np.einsum("wk,ckij->wcij", 1 - w, M)
     suffixes = [tuple(each.tolist()) if receiver.window else () for each in w]
     labels = [(*prefix, case, *suffix) for suffix in suffixes for case in range(len(M))]
-    return Light(labels, found.reshape(-1, *found.shape[2:]))
+    return Arrival(labels, found.reshape(-1, *found.shape[2:]))

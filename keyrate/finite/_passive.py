@@ -24,7 +24,7 @@ from ._passive_rounds import PassiveRounds
 from ._passive_sectors import STRAY, alice, of_alice, probed, unprobed
 from ._protocol import Protocol
 from ._sectors import Sectors, matrix_power
-from ._settings import CLOSE, MULTIPLE, OTHER, X0, X1, Z0, ByState, Settings, Sifted
+from ._settings import CLOSE, MULTIPLE, OTHER, X0, X1, Z0, AliceSettings, ByState, Sifted
 from ._terms import Terms
 
 # The stray rounds that a spilled tag pays for: the one it joins, one with its detector dead unseen, and where it lands.
@@ -32,6 +32,8 @@ _PER_SPILL = 3
 # Levels whose ratios of the two bits' weights agree to so many digits share one entropy. The prover's spare
 # nats cover the rest.
 _SAME_TILT = 9
+# Below this chance of showing themselves, two photons can do nearly anything for free.
+_LEAST_C2 = 1e-4
 
 
 class Passive(Kind):
@@ -42,7 +44,7 @@ class Passive(Kind):
         self.window, self._spill = receiver.window, receiver.window.spill if receiver.window else 0.0
         self.charge_slope = self.memory.late_afterpulse + _PER_SPILL * self._spill
         self.refines = bool(like.sent or self.window) or (like.states, receiver.analysers) != (IDEAL, IDEAL)
-        self._settings, self._rounds = dict[int, Settings](), dict[Protocol, PassiveRounds]()
+        self._settings, self._rounds = dict[int, AliceSettings](), dict[Protocol, PassiveRounds]()
         self.plain = ("key", *PLACES) if like.sent else PLAIN
         if not self.window:
             self.plain += ("multiple_clicks",)
@@ -79,7 +81,7 @@ class Passive(Kind):
 
     # One round
 
-    def settings(self, protocol: Protocol) -> Settings:
+    def settings(self, protocol: Protocol) -> AliceSettings:
         if (rows := len(protocol.probabilities)) not in self._settings:
             solved = [name for name in self.outcomes if name != "all_clicks"]
             self._settings[rows] = (ByState if protocol.sent else Sifted)(protocol, solved)
@@ -218,6 +220,10 @@ class Passive(Kind):
     def background_shares(self, efficiencies: np.ndarray) -> np.ndarray:
         darks = self.receiver.darks
         return darks.sum(axis=0) if darks is not None and darks.any() else np.ones(len(efficiencies))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (of_states.two_unseen(),) if self.c2 < _LEAST_C2 else ()
 
     @property
     def assumptions(self) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from ._kind import Rounds
 from ._light import dark_click, one_photon
 from ._passive_sectors import alice
 from ._protocol import Protocol
-from ._settings import CLOSE, MULTIPLE, OTHER, RESULTS, Pulses, Settings
+from ._settings import CLOSE, MULTIPLE, OTHER, RESULTS, AliceSettings, Pulses
 
 # Of the cases that win on a bet, so many are kept for each kind of pulse.
 _BEST = 5
@@ -21,7 +21,7 @@ class PassiveRounds(Rounds):
     """Any key click can be followed, and any number of clicks dropped, so neither is judged."""
 
     def __init__(
-        self, receiver: Receiver, protocol: Protocol, settings: Settings, outcomes: Sequence[str], c2: float
+        self, receiver: Receiver, protocol: Protocol, settings: AliceSettings, outcomes: Sequence[str], c2: float
     ) -> None:
         place = np.arange(settings.size + 1)
         followed = settings.column("followed")

@@ -10,7 +10,7 @@ import numpy as np
 from keyrate.receiver import Stokes, projectors
 
 from ._entropy import dagger
-from ._light import Light
+from ._light import Arrival
 from ._sectors import Label, Sectors, matrix_power
 from ._settings import F0, RESULTS, Z0, Z1
 
@@ -24,7 +24,7 @@ def alice(states: Stokes) -> np.ndarray:
     return projectors(states).conj()
 
 
-def unprobed(states: Stokes, light: Light, tilts: np.ndarray) -> Iterator[Sectors]:
+def unprobed(states: Stokes, light: Arrival, tilts: np.ndarray) -> Iterator[Sectors]:
     """``tilts`` are each level's √w for the two bits, with a mean square of 1.
 
     Where M_Z = M_Z0 + M_Z1 is singular, as when a window hides one Z detector, no entropy is claimed.
@@ -40,7 +40,7 @@ def unprobed(states: Stokes, light: Light, tilts: np.ndarray) -> Iterator[Sector
     yield _public(tuple(labels[~regular]), phi, M[~regular])
 
 
-def probed(states: Stokes, light: Light, choices: Sequence[tuple[int, ...]]) -> Sectors:
+def probed(states: Stokes, light: Arrival, choices: Sequence[tuple[int, ...]]) -> Sectors:
     """Eve has the clicks of the Z detectors in each of the ``choices`` followed, and so learns the bit."""
     found, labels = [], list[Label]()
     for bits in choices:
@@ -70,7 +70,7 @@ def _public(labels: tuple[Label, ...], phi: np.ndarray, M: np.ndarray, limit_v: 
     return Sectors(labels, _events(phi, M), secret=False, limit_v=limit_v)
 
 
-def _with_stray(light: Light) -> np.ndarray:
+def _with_stray(light: Arrival) -> np.ndarray:
     cases, _, size, _ = light.M.shape
     return np.concatenate([light.M, np.tile(light.odds * np.eye(size), (cases, 1, 1, 1))], axis=1)
 

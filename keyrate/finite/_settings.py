@@ -37,7 +37,7 @@ class Pulses(NamedTuple):
     free: bool = False
 
 
-class Settings(ABC):
+class AliceSettings(ABC):
     """For a block with these solved ``outcomes``, and the rows of ``like``.
 
     Attributes
@@ -85,7 +85,7 @@ class Settings(ABC):
         return np.zeros(0, int)
 
 
-class Sifted(Settings):
+class Sifted(AliceSettings):
     """Each row holds the four states. Pairs of unequal bases have the weight 0, and a row's tolerance is common."""
 
     def __init__(self, like: Protocol, outcomes: Sequence[str]) -> None:
@@ -121,7 +121,7 @@ class Sifted(Settings):
         return _with_common(self, Rows(A, np.zeros(A.shape), b))
 
 
-class ByState(Settings):
+class ByState(AliceSettings):
     """Each row is one setting, with a tolerance of its own. A level's key rows share the weight of their Z clicks."""
 
     def __init__(self, like: Protocol, outcomes: Sequence[str]) -> None:
@@ -199,7 +199,7 @@ def _weights(protocol: Protocol, photons: int) -> np.ndarray:
     return w / w[1].sum()
 
 
-def _with_common(settings: Settings, rows: Rows) -> Rows:
+def _with_common(settings: AliceSettings, rows: Rows) -> Rows:
     """Eve can add any number of other and close clicks, so their weights are at most 0."""
     common = np.eye(settings.size)[[settings.column(name)[0] for name in _COMMON if name in settings.outcomes]]
     return Rows(np.vstack([rows.A, common]), np.vstack([rows.W, 0 * common]), np.append(rows.b, np.zeros(len(common))))

@@ -18,7 +18,7 @@ from keyrate.finite import MAX_BETA, MIN_BETA, KeyLength, Optimum, Protocol, Tun
 from keyrate.receiver import IDEAL, Memory, Receiver, Stokes
 from keyrate.refusals import KeyRateError, require_range
 
-from ._descent import Descent, descend
+from ._descent import Descent, Loss, descend
 from ._forecast import Forecast, forecast
 from ._link import Link
 
@@ -31,9 +31,6 @@ _TRACE = 0.01
 _ROUGH, _FINE, _LEAST_GAIN = 5e-4, 3e-5, 3e-6
 # It is repeated, at most so often, while a tuning then takes this many such steps away.
 _MAX_SEARCHES, _TRUSTED = 4, 10
-# A tuner that picks its cuts knows only the present protocol's surroundings. Each search then stays within this reach,
-# and they go on until one gains little.
-_MAX_LOCAL_SEARCHES, _REACH = 12, 0.5
 # ln μ; the weak decoy's logit as a share of μ; ln of the decoys' probabilities over the signal's; logit of Z; ln β.
 _START = np.array([-0.7, -0.8, -0.5, -1.2, 1.0, -5.0])
 _LIMITS = np.array([[-9, 0.3], [-4, 2.5], [-7, 3], [-7, 3], [-1.5, 5], [math.log(MIN_BETA), math.log(MAX_BETA)]])
@@ -131,25 +128,32 @@ class Planner:
             x[5] = math.log(weights.alpha - 1)
             return weights
 
+        def retuned(loss: Loss, y: np.ndarray) -> tuple[float, Callable[[], np.ndarray]]:
+            x[:5] = y[:5]
+            tuned(math.exp(x[5]))
+            return loss(x.copy())
+
+        # A tuner that picks its cuts knows only the present protocol's surroundings. So it is tuned at every step.
+        local = self._tuner.kind.refines
+
         def enough(loss: float) -> float:
-            return max((_ROUGH if rough else _FINE) * abs(loss), _LEAST_GAIN)
+            return max((_ROUGH if rough or local else _FINE) * abs(loss), _LEAST_GAIN)
 
         if near is None or not self._has_cuts or (not pulses and x[5] > _LIMITS[5, 0] + _STEP):
             tuned(math.exp(x[5]) if near else None)
-        self._has_cuts, B, local, last = True, start.B, self._tuner.kind.refines, math.inf
-        for _ in range(_MAX_LOCAL_SEARCHES if local else _MAX_SEARCHES):
+        self._has_cuts, B = True, start.B
+        for _ in range(_MAX_SEARCHES):
             scale = sent * expect(self._protocol(x)).outcomes[:, 0].sum() + 1
-            limits = _LIMITS if pulses else np.vstack([_LIMITS[:5], [x[5], x[5]]])
-            if local:
-                limits = np.clip(x[:, None] + [-_REACH, _REACH], limits[:, :1], limits[:, 1:])
+            held = np.vstack([_LIMITS[:5], [x[5], x[5]]])
             loss = partial(self._loss, expect=expect, pulses=sent, cost=cost, scale=scale)
-            (x, B), promised = descend(loss, Descent(x, B), limits, enough)
+            if local:
+                (x, B), promised = descend(partial(retuned, loss), Descent(x, B), held, enough)
+            else:
+                (x, B), promised = descend(loss, Descent(x, B), _LIMITS if pulses else held, enough)
             found, weights = x.copy(), tuned(math.exp(x[5]))
             # The search has used only Eve's earlier answers. It is done if her new ones take little away.
-            reached = loss(found)[0]
-            if (last / scale - reached if local else reached - promised) < _TRUSTED * enough(promised):
+            if local or loss(found)[0] - promised < _TRUSTED * enough(promised):
                 break
-            last = reached * scale
         expected = expect(protocol := self._protocol(x))
         block = expected.block(protocol, sent)
         # An endless block owes nothing to epsilon.

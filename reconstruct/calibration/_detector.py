@@ -9,7 +9,7 @@ import numpy as np
 from characterize import Detector, Fits, Modes, Scan
 from characterize.goodness import FitTest, TestedRows, fit_test
 from characterize.model import passive_order
-from reconstruct.confidence import Enclosure, JointScans, Observations, Premises, enclose, observations_of, pool
+from reconstruct.confidence import Enclosure, Group, Observations, Premises, enclose, observations_of, pool
 from reconstruct.diagnostics import (
     Coherence,
     Verdict,
@@ -157,7 +157,7 @@ class DetectorCalibration:
     @cached_property
     def observations(self) -> Observations:
         """Its settings as every bound starts from them."""
-        return observations_of(JointScans((self.estimate,), (pool(self.estimate),)), self.scan.tolerances)
+        return observations_of(Group((self.estimate,), (pool(self.estimate),)), self.scan.tolerances)
 
     def enclose(self, modes: np.ndarray, epsilon: float, premises: Premises, *, peak: bool = False) -> Enclosure:
         key = modes.tobytes(), epsilon, premises, peak

@@ -1,7 +1,7 @@
 """The mathematics of the confidence bounds, for any fitted matrix."""
 
 from ._enclosure import Enclosure, budget_name, budget_of, enclose, lasting_sources, one_matrix
-from ._groups import JointScans, together
+from ._groups import Group, together
 from ._matrices import Matrices, Observations, Premises, Risk, limits_of, matrices_of, observations_of, time_zero_in
 from ._noise import worst_variance
 from ._pooling import pool, pooled_rows
@@ -12,7 +12,7 @@ from ._tolerances import typical_errors
 
 __all__ = [
     "Enclosure",
-    "JointScans",
+    "Group",
     "Matrices",
     "Observations",
     "Premises",

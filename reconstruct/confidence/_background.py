@@ -12,7 +12,7 @@ import numpy as np
 from characterize.goodness import MAX_WANDER
 
 from ._estimator import Estimator
-from ._groups import JointScans
+from ._groups import Group
 from ._pooling import Pooled
 from ._shifts import Shift, dark_width, separately, through
 from ._tails import Tail
@@ -31,13 +31,13 @@ class Floor(NamedTuple):
     by_dark: float
 
 
-def floors_of(group: JointScans, chance: float, dark_chance: float, max_dark: float | None) -> list[Floor | None]:
+def floors_of(group: Group, chance: float, dark_chance: float, max_dark: float | None) -> list[Floor | None]:
     """For each detector. Each limit is too low with at most this ``chance``."""
     widths = (dark_width(estimate, dark_chance, max_dark) for estimate in group.estimates)
     return [_floor(pooled, Tail(chance), width) for pooled, width in zip(group.pooled, widths, strict=True)]
 
 
-def background_shifts(group: JointScans, estimator: Estimator, floors: list[Floor | None]) -> list[Shift]:
+def background_shifts(group: Group, estimator: Estimator, floors: list[Floor | None]) -> list[Shift]:
     """Room light adds counts at a fixed rate, D₁, and the laser's leakage in proportion to the light, D₂.
 
     Together they reach the floor at most: θ₁D₁ + θ₂D₂ = (θ₁ + θ₂) D₁ + θ₂ (D₂ - D₁), with θ₁ + θ₂ <= 1.

@@ -15,7 +15,7 @@ from characterize import InputError
 from characterize.fits import Stencil, curve_weights
 from reconstruct.tomography import midpoints
 
-from ._groups import JointScans
+from ._groups import Group
 from ._noise import Noise
 from ._shifts import Shift, diagonal_above, separately
 
@@ -37,7 +37,7 @@ class _Reading(NamedTuple):
 class Curves:
     """The timing curves of a ``group`` with this ``noise`` and these fitted ``centers``, for a bound on ``modes``."""
 
-    group: JointScans
+    group: Group
     noise: Noise
     centers: np.ndarray
     modes: np.ndarray

@@ -10,7 +10,7 @@ from characterize.fits import curve_weights
 from characterize.model import match_positions
 from reconstruct.tomography import Normal, midpoints
 
-from ._groups import JointScans
+from ._groups import Group
 
 
 class LinearMap(Protocol):
@@ -55,7 +55,7 @@ class Estimator:
         )
 
 
-def estimator_of(group: JointScans, variance: np.ndarray, assume: bool) -> Estimator:
+def estimator_of(group: Group, variance: np.ndarray, assume: bool) -> Estimator:
     """Least squares for settings of this ``variance``, relative to the peak. Any weights would be unbiased.
 
     With ``assume``, unmeasured coherences are those of an instantaneous detector, M_jk = S_jk u((t_j + t_k)/2).
@@ -86,7 +86,7 @@ def estimator_of(group: JointScans, variance: np.ndarray, assume: bool) -> Estim
     )
 
 
-def _read_off(group: JointScans, variance: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _read_off(group: Group, variance: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The timing scan at ``points`` as weights on the settings, and what its step can hide there."""
     curve, train, delay = (
         np.zeros((len(points), len(variance))),

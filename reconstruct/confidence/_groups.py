@@ -16,7 +16,7 @@ _DROPPED = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class JointScans:
+class Group:
     """The ``pooled`` settings of each of the ``estimates``, in one order: the ``probes`` first."""
 
     estimates: tuple[Estimate, ...]
@@ -81,7 +81,7 @@ class JointScans:
         return np.max(np.abs(self["level"]) + np.sqrt(self["variance"]), axis=1, keepdims=True, initial=1e-300)
 
 
-def together(alone: Sequence[JointScans]) -> list[JointScans]:
+def together(alone: Sequence[Group]) -> list[Group]:
     """One group of these single detectors of one scan, if nearly all their settings match; else as they are."""
     estimates, pooled = tuple(each.estimates[0] for each in alone), [each.pooled[0] for each in alone]
     common = reduce(np.intersect1d, [each.key for each in pooled])
@@ -91,7 +91,7 @@ def together(alone: Sequence[JointScans]) -> list[JointScans]:
         return list(alone)
     orders = [np.argsort(each.key) for each in pooled]
     matched = (each[order[np.searchsorted(each.key[order], keys)]] for each, order in zip(pooled, orders, strict=True))
-    group = JointScans(estimates, tuple(matched))
+    group = Group(estimates, tuple(matched))
     timed = [np.isfinite(each.delay) for each in group.pooled]
     whole = all(np.array_equal(each.known, group.tomography.known) for each in estimates)
     return [group] if whole and all(np.array_equal(each, timed[0]) for each in timed) else list(alone)

@@ -18,7 +18,7 @@ from reconstruct.tomography import IMBALANCE, PHASE_NOISE
 
 from ._background import Floor, background_shifts, floors_of
 from ._estimator import estimator_of
-from ._groups import JointScans
+from ._groups import Group
 from ._noise import Noise, worst_variance
 from ._residuals import Evidence, evidence_of
 from ._shifts import Shift, coherence_shifts, dark_shifts, hidden_shifts
@@ -37,7 +37,7 @@ _EIGENVALUES = 1000
 class Observations:
     """A ``group``, with the ``evidence`` on its fluctuation and the ``tolerances`` of its scan."""
 
-    group: JointScans
+    group: Group
     evidence: list[Evidence]
     tolerances: Tolerances
 
@@ -222,5 +222,5 @@ def _ceilings(bench: Bench, tail: Tail) -> np.ndarray:
     return np.maximum(bench.centers.diagonal(0, 1, 2).real, 0) + tail.sigmas() * errors
 
 
-def observations_of(group: JointScans, tolerances: Tolerances) -> Observations:
+def observations_of(group: Group, tolerances: Tolerances) -> Observations:
     return Observations(group, evidence_of(group), tolerances)

@@ -13,7 +13,7 @@ from scipy import interpolate, linalg
 
 from reconstruct.tomography import MatrixModel
 
-from ._groups import JointScans
+from ._groups import Group
 
 # The spline's knots lie this many pulse widths apart.
 _KNOTS = (math.inf, 2.0, 0.6)
@@ -51,13 +51,13 @@ class Evidence(NamedTuple):
     others: list[Squares]
 
 
-def relative_counting(group: JointScans) -> np.ndarray:
+def relative_counting(group: Group) -> np.ndarray:
     """Each setting's variance from counting over its efficiency squared; infinite where no light is seen."""
     level, expected = group["level"], group["expected"]
     return np.divide(expected, level**2, out=np.full(level.shape, np.inf), where=level > np.sqrt(expected))
 
 
-def evidence_of(group: JointScans) -> list[Evidence]:
+def evidence_of(group: Group) -> list[Evidence]:
     """From the most precise settings, which suit a steady source, and from all that can show an ordinary wander."""
     # Repeats may have averaged a wander down. Scaled up, they cannot vouch for a setting that was measured once.
     if not group["level"].size:
@@ -78,7 +78,7 @@ def evidence_of(group: JointScans) -> list[Evidence]:
     return found
 
 
-def _of_matrix(group: JointScans, chosen: np.ndarray, scale: np.ndarray, counting: np.ndarray) -> Squares:
+def _of_matrix(group: Group, chosen: np.ndarray, scale: np.ndarray, counting: np.ndarray) -> Squares:
     inside, tomography = slice(group.probes), group.tomography
     if not (used := chosen[inside]).any():
         return Squares()
@@ -96,9 +96,7 @@ def _of_matrix(group: JointScans, chosen: np.ndarray, scale: np.ndarray, countin
     return Squares.of(np.array(residuals), dof, counting[inside][used]) if dof > 0.5 else Squares()
 
 
-def _of_timing_scan(
-    group: JointScans, chosen: np.ndarray, scale: np.ndarray, counting: np.ndarray
-) -> Iterator[Squares]:
+def _of_timing_scan(group: Group, chosen: np.ndarray, scale: np.ndarray, counting: np.ndarray) -> Iterator[Squares]:
     """About splines through the logarithm, which is a parabola for a Gaussian gate."""
     train, delay, values = group.estimates[0].fits.pulse_train, group.pooled[0].delay, group["value"]
     used = np.flatnonzero(chosen & np.isfinite(delay) & (values > 0).all(axis=0))
@@ -113,7 +111,7 @@ def _of_timing_scan(
             yield Squares.of((logs - basis @ (basis.T @ logs)).T, len(used) - basis.shape[1], counting[used])
 
 
-def _of_repeats(group: JointScans, chosen: np.ndarray, counting: np.ndarray) -> Squares:
+def _of_repeats(group: Group, chosen: np.ndarray, counting: np.ndarray) -> Squares:
     """Repeats are not matched between detectors, so the widest scatter stands for both parts."""
     repeats = group["repeats"][:, chosen]
     if not (dof := int((repeats - 1).sum(axis=1).min())):

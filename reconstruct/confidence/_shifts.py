@@ -8,7 +8,7 @@ from characterize.model import CountModel, rate_interval
 from reconstruct.tomography import Estimate
 
 from ._estimator import Estimator
-from ._groups import JointScans
+from ._groups import Group
 from ._noise import Noise
 
 
@@ -35,12 +35,12 @@ def through(estimator: Estimator, too_high: np.ndarray) -> np.ndarray:
     return -estimator.normal.tomography.layout.matrix(estimator(too_high.T).T)
 
 
-def dark_shifts(group: JointScans, estimator: Estimator, chance: float, max_dark: float | None) -> list[Shift]:
+def dark_shifts(group: Group, estimator: Estimator, chance: float, max_dark: float | None) -> list[Shift]:
     widths = np.array([[dark_width(estimate, chance, max_dark)] for estimate in group.estimates])
     return separately("dark", through(estimator, widths * group["by_dark"]))
 
 
-def hidden_shifts(group: JointScans, estimator: Estimator, modes: np.ndarray) -> list[Shift]:
+def hidden_shifts(group: Group, estimator: Estimator, modes: np.ndarray) -> list[Shift]:
     """For what lies between the steps of a timing scan."""
     if not estimator.hidden.any():
         return []
@@ -50,7 +50,7 @@ def hidden_shifts(group: JointScans, estimator: Estimator, modes: np.ndarray) ->
     return separately("interpolation", group.peaks[:, :, None] * room)
 
 
-def coherence_shifts(group: JointScans, departure: float, ceilings: np.ndarray, modes: np.ndarray) -> list[Shift]:
+def coherence_shifts(group: Group, departure: float, ceilings: np.ndarray, modes: np.ndarray) -> list[Shift]:
     """For unmeasured entries within κ √(M_jj M_kk) of the model. κ is ``departure``; ``ceilings`` bound the M_jj."""
     unknown = group.tomography.layout.matrix((~group.tomography.known).astype(float)) != 0
     if not departure or not unknown.any():

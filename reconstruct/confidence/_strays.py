@@ -6,7 +6,7 @@ an error of its own. docs/proofs/bound.md has the rule.
 
 import numpy as np
 
-from ._groups import JointScans
+from ._groups import Group
 from ._residuals import relative_counting
 from ._tails import Tail
 from ._wander import Wander
@@ -20,7 +20,7 @@ _ROOM = 2.0
 _LEAST_FREEDOM = 0.25
 
 
-def stray_errors(group: JointScans, wander: Wander, tail: Tail) -> np.ndarray:
+def stray_errors(group: Group, wander: Wander, tail: Tail) -> np.ndarray:
     """For each detector and setting, the signed standard deviation 2e/z. It is 0 for all but the outliers."""
     found, delay, counting = np.zeros(group["value"].shape), group.pooled[0].delay, relative_counting(group).max(axis=0)
     trains = [each.fits.pulse_train for each in group.estimates if each.fits.pulse_train and each.trusts_train]

@@ -14,7 +14,7 @@ from reconstruct.tomography import IMBALANCE, VISIBILITY, Estimate
 
 from ._curve import Curves
 from ._estimator import Estimator
-from ._groups import JointScans
+from ._groups import Group
 from ._noise import Noise
 from ._shifts import Shift, separately, through
 
@@ -45,7 +45,7 @@ def typical_errors(estimate: Estimate) -> dict[str, float]:
 class Bench:
     """A ``group`` with its ``noise`` and its fitted matrices, the ``centers``, for a bound on ``modes``."""
 
-    group: JointScans
+    group: Group
     estimator: Estimator
     noise: Noise
     centers: np.ndarray
@@ -113,7 +113,7 @@ def _sharpening(variance: float, times: float = 1.0) -> Stencil:
     return [(0.0, size), (step, -size / 2), (-step, -size / 2)]
 
 
-def drift_shifts(group: JointScans, estimator: Estimator, drift: float) -> list[Shift]:
+def drift_shifts(group: Group, estimator: Estimator, drift: float) -> list[Shift]:
     """What a stated drift Δ of the light can do.
 
     If the brightest row has at most 1 + Δ times the light of the dimmest, and the stated light lies between them, each

@@ -17,7 +17,7 @@ from scipy import special
 
 from characterize.goodness import MAX_WANDER
 
-from ._groups import JointScans
+from ._groups import Group
 from ._residuals import Evidence, Squares, relative_counting
 from ._tails import Tail
 
@@ -40,7 +40,7 @@ class Wander(NamedTuple):
     refuted: float | None
 
 
-def allow_wander(group: JointScans, evidence: list[Evidence], tail: Tail, stated: float | None) -> Wander:
+def allow_wander(group: Group, evidence: list[Evidence], tail: Tail, stated: float | None) -> Wander:
     count = len(group)
     shown = _beyond(stated, group, evidence) if stated is not None else None
     limit = MAX_WANDER if stated is None or shown else stated
@@ -76,7 +76,7 @@ def _lowest(estimates: list[tuple[float, int]], counting: float, limit: float, t
     return Part(max(min(lowest, stated), 0.0), stated < lowest)
 
 
-def _beyond(limit: float, group: JointScans, evidence: list[Evidence]) -> float | None:
+def _beyond(limit: float, group: Group, evidence: list[Evidence]) -> float | None:
     """Only the matrix's residuals are held to the limit strictly: a curve that fits imperfectly is no fluctuation."""
     count = len(group)
     shown = [

@@ -22,8 +22,6 @@ from ._hold_offs import HoldOffAdvice
 _ENDLESS = 100.0
 # The steps along a curve and how finely its end is found, in dB, and its least points. A search by state is slow.
 _DENSE, _SPARSE = (4.0, 0.13, 10), (10.0, 1.3, 4)
-# A search by state can stop short. It is resumed, at most so often, while that raises the key by this factor.
-_RESUMED, _WORTHWHILE = 3, 1.01
 MOST_PULSES = 1e17
 # A software hold-off that drops more than this share of the rounds may be why there is no key.
 _CROWDED = 0.05
@@ -74,18 +72,7 @@ class BlockStudy(Answered):
     def _best(self, distance_km: float, pulses: float | None, near: BestBlock | None) -> BestBlock:
         assert self.planner is not None
         self.progress(f"Optimising {f'{pulses:.3g} pulses' if pulses else 'the protocol'} at {distance_km:.4g} km")
-        return self._search(self.planner, distance_km, pulses, near, rough=True)
-
-    def _search(
-        self, planner: Planner, distance_km: float, pulses: float | None, near: BestBlock | None, *, rough: bool = False
-    ) -> BestBlock:
-        found = planner.best(distance_km, pulses, near, rough=rough)
-        for _ in range(_RESUMED if self.by_state else 0):
-            before, again = found, planner.best(distance_km, pulses, found, rough=True)
-            found = max(before, again, key=lambda each: each.per_pulse)
-            if found.per_pulse <= _WORTHWHILE * before.per_pulse:
-                break
-        return found
+        return self.planner.best(distance_km, pulses, near, rough=True)
 
     def _crowded(self, point: BestBlock) -> bool:
         """Then more loss may give key, since fewer clicks are followed."""
@@ -119,14 +106,14 @@ class BlockStudy(Answered):
         if not (found := self._afresh()).per_pulse:
             # Near the end of the range, only a search that has followed the curve may find key.
             near = min(self._points, key=lambda each: abs(each.distance_km - self.distance_km), default=None)
-            found = self._search(self.planner, self.distance_km, self.pulses, near)
+            found = self.planner.best(self.distance_km, self.pulses, near)
         verify(found.length)
         return found
 
     def _afresh(self) -> BestBlock:
         """The same whatever was computed before."""
         assert self.planner is not None
-        return self._search(self.planner.anew(), self.distance_km, self.pulses, None)
+        return self.planner.anew().best(self.distance_km, self.pulses)
 
     @cached_property
     def hold_off_advice(self) -> HoldOffAdvice | None:

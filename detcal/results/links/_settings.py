@@ -47,8 +47,9 @@ def link_settings(
     if source is not None and not isinstance(source, Mapping):
         where, stated = str(source), {"preset": source} if source in PRESETS else read_toml(source)
     stated = {key.replace("-", "_"): value for key, value in stated.items()}
-    if isinstance(stated.get("measured"), str):
-        stated["measured"] = Path(where).parent / stated["measured"]
+    for name in ("measured", "analysers"):
+        if isinstance(stated.get(name), str):
+            stated[name] = Path(where).parent / stated[name]
     given = {key: value for key, value in flags.items() if value is not None}
     if all(isinstance(each.get("columns"), Mapping) for each in (stated, given)):
         given["columns"] = {**stated["columns"], **given["columns"]}

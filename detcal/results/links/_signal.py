@@ -33,7 +33,11 @@ def calibrated_signal(joint: Joint, settings: Mapping[str, Any]) -> Signal:
 
 def certified_signal(certified: Certified, settings: Mapping[str, Any]) -> Signal:
     if certified.bound:
-        return calibrated_signal(certified.bound.joint, settings)
+        signal = calibrated_signal(certified.bound.joint, settings)
+        if certified.efficiencies is None:
+            return signal
+        passed = np.array(certified.efficiencies)[:, None]
+        return signal._replace(diagonals=passed, names=("the light that each analyser passes",))
     if not (detectors := certified.detectors):
         return exact_signal(certified.matrices)
     # Four phases bound no ratios, so every mode is in use. Detectors that were scanned on different ones share none.

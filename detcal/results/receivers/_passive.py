@@ -7,10 +7,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from characterize import InputError
 from detcal.options import ReceiverOptions
 from detcal_findings import Condition, conditions, of_lengths, of_passive, of_rates
-from keyrate import KeyRateError, Link, Receiver
+from keyrate import KeyRateError, Receiver
 from keyrate.receiver import PLACES, Stokes, dark_limits
 from reconstruct.bounds import ReceiverBound
 
@@ -22,8 +21,6 @@ from ._certified import Certified, Setup, Stated
 _MOST_DARK, _USUAL_DARK = 1e-4, 1e-5
 # In seconds. It only stands in where no dark run counted anything.
 _LONGEST_GATE = 1.0
-# A link's efficiencies over the calibrated ones differ by less than this. Those of one polarization differ by more.
-_MOST_UNEVEN = 1.5
 # Four efficiencies with this sum fit any tolerance. The corners depend only on their ratios.
 _DIM = 0.01
 
@@ -65,19 +62,6 @@ class PassiveSetup(Setup):
         found, analysers = with_analysers(found, options.analysers)
         found = _within_tolerance(found, given.efficiencies, darks or [_USUAL_DARK] * 4, analysers, options)
         return found if darks else found.provided(conditions.EQUAL_DARKS)
-
-    def require_link(self, link: Link, certified: Certified) -> None:
-        """One polarization's efficiencies would make a forecast in which a detector is nearly blind."""
-        super().require_link(link, certified)
-        if certified.efficiencies is None:
-            return
-        losses = np.divide(link.efficiencies, certified.efficiencies)
-        if losses.max() > _MOST_UNEVEN * losses.min():
-            shown = ",".join(f"{each:.4g}" for each in certified.efficiencies)
-            raise InputError(
-                f"the link needs each detector's efficiency for light that its analyser passes. Give it the "
-                f"efficiencies {shown}, as calibrated"
-            )
 
     def conditions(self, certified: Certified) -> list[Condition]:
         return [conditions.SHUTTER, *of_memory(certified), conditions.MULTIPLE_CLICKS]
