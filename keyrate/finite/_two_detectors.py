@@ -23,15 +23,22 @@ from ._terms import Terms
 _FIRST_BETS = np.array([[0, 1, 0, 0], [0, 0, 1, 0], [1, 0, -1, 0], [1, -1, 0, 0], [0, 1, 1, 0], [1, -1, -1, 0]])
 
 
+def _require_ideal(protocol: Protocol) -> None:
+    if protocol.sent or protocol.states != IDEAL:
+        raise KeyRateError(
+            "three states, measured states and a block by state are covered only at a passive receiver, with four "
+            "detectors behind a beam splitter. detcal has no proof for them where Bob picks the basis"
+        )
+
+
 class TwoDetectors(Kind):
+    def __init__(self, receiver: Receiver, like: Protocol) -> None:
+        _require_ideal(like)
+        super().__init__(receiver, like)
+
     @classmethod
     def require_columns(cls, block: Counted) -> None:
-        protocol = block.protocol
-        if protocol.sent or protocol.states != IDEAL:
-            raise KeyRateError(
-                "three states, measured states and a block by state are covered only at a passive receiver, with four "
-                "detectors behind a beam splitter. detcal has no proof for them where Bob picks the basis"
-            )
+        _require_ideal(block.protocol)
         if block.other_clicks is not None:
             raise KeyRateError(
                 "a time window in software is covered only at a passive receiver. Where Bob picks the basis, light "

@@ -55,6 +55,8 @@ class Rules:
     four_phase : the clicks had a swap, which gave their bits.
     z_probability : how often Alice picks Z, if the tally was told.
     bob_z_probability : how often an active Bob does, if it was told that too.
+    time_window, timing_span, delays : in seconds, where the tally applied the window itself, by the rules of its proof.
+        The delays are those of Z0, Z1, X0 and X1.
     """
 
     hold_off: str | None = None
@@ -66,6 +68,9 @@ class Rules:
     four_phase: bool = False
     z_probability: float | None = None
     bob_z_probability: float | None = None
+    time_window: float | None = None
+    timing_span: float | None = None
+    delays: tuple[float, ...] | None = None
 
     @property
     def kind(self) -> ListKind:
