@@ -28,6 +28,8 @@ _WORDS: dict[str, dict[str, Any]] = {
 }
 # These are recorded only if the tally was told.
 _BASES = "z_probability", "bob_z_probability"
+# In seconds, and only if the tally applied a time window: its width, the span, and the four delays.
+_TIMES = "time_window_s", "span_s", "delay_z0_s", "delay_z1_s", "delay_x0_s", "delay_x1_s"
 HOLD_OFF_FLAGS = {"joint": "--joint-hold-off", "software": "--hold-off"}
 # No text that is longer is read as a block.
 _MOST_BYTES = 2**20
@@ -50,7 +52,7 @@ class Rules:
     hold_off_time : in seconds, as applied: a whole number of rounds.
     clock : rounds per second.
     passive : the receiver has four detectors.
-    window : clicks were marked as outside a time window.
+    window : clicks came marked as outside a time window. No proof covers that.
     seeded : the double clicks' bits came from a seed, so Eve could predict them.
     four_phase : the clicks had a swap, which gave their bits.
     z_probability : how often Alice picks Z, if the tally was told.
@@ -93,7 +95,11 @@ class Rules:
         words = [f"{name}={word}" for name in values for word, means in _WORDS[name].items() if means == values[name]]
         numbers = [f"rounds={self.rounds}", f"clock_hz={repr(self.clock) if self.clock else 'none'}"]
         bases = [f"{name}={float(p)!r}" for name in _BASES if (p := getattr(self, name)) is not None]
-        return f"# {_MARK}: {' '.join([words[0], *numbers, *words[1:], *bases])}"
+        times = (self.time_window, self.timing_span, *(self.delays or ()))
+        timing = (
+            [f"{name}={float(t or 0)!r}" for name, t in zip(_TIMES, times, strict=True)] if self.time_window else []
+        )
+        return f"# {_MARK}: {' '.join([words[0], *numbers, *words[1:], *bases, *timing])}"
 
     def z_probability_with(self, given: float | None) -> float | None:
         """The recorded one, or else the ``given`` one. If there are both, they must agree."""
@@ -162,6 +168,13 @@ def _remarks(path: Path, settings: Mapping[str, Any]) -> list[str]:
     return decode(start, settings.get("encoding"), str(path), partial=len(start) == _MOST_BYTES)[0].split("\n")
 
 
+def _timing(times: list[float]) -> dict[str, Any]:
+    width, span, *delays = times
+    if not (all(map(math.isfinite, times)) and width > 0 and span >= 0):
+        raise ValueError
+    return {"time_window": width, "timing_span": span, "delays": tuple(delays)}
+
+
 def _parse(text: str, path: Path) -> Rules:
     entries = dict(_ENTRY.findall(text.casefold()))
     try:
@@ -171,6 +184,7 @@ def _parse(text: str, path: Path) -> Rules:
         bases = {name: float(entries.pop(name)) for name in _BASES if name in entries}
         if not all(0 < p < 1 for p in bases.values()):
             raise ValueError
+        timing = _timing([float(entries.pop(name)) for name in _TIMES]) if _TIMES[0] in entries else {}
         if entries or (not (rounds > 0 and clock) if hold_off else rounds) or not 0 < (clock or 1) < math.inf:
             raise ValueError
     except (KeyError, ValueError):
@@ -178,5 +192,5 @@ def _parse(text: str, path: Path) -> Rules:
             f"{path}: the comment '{_MARK}' is damaged, or from a later version of detcal. Tally the clicks again"
         ) from None
     time = rounds / clock if rounds and clock else None
-    fields: dict[str, Any] = fields_of_kind(kind) | bases
+    fields: dict[str, Any] = fields_of_kind(kind) | bases | timing
     return Rules(hold_off=hold_off, hold_off_time=time, clock=clock, window=window, seeded=seeded, **fields)

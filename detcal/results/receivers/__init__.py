@@ -15,3 +15,4 @@ from ._certify import (
 from ._choosing import Pair, choose_detectors, loaded, pair_setup, positions, require_one_receiver, setup_for
 from ._hold_off import MemorySource
 from ._optics import read_stokes
+from ._recoveries import least_hold_off

@@ -16,7 +16,7 @@ from detcal_findings import of_hold_offs as say
 from keyrate.receiver import MOST_EXPOSED, Memory
 from reconstruct import DetectorCalibration
 
-from ._recoveries import Need, need_of
+from ._recoveries import Need, OnRecord, need_of
 
 # Times that differ by less than this share are one time, written in two units.
 _ROUNDING = 1e-9
@@ -48,20 +48,27 @@ class MemorySource:
 
     The datasheets' limits hold for all hold-offs at once, except with probability ``epsilon``: each is one of a ladder
     that shares it (docs/proofs/afterpulses.md). So the hold-off may be chosen from the same datasheets.
-    A ``recovery_time`` is the user's statement.
+    A ``recovery_time`` is the user's statement. Detectors without a calibration may have a datasheet ``alone``.
+    With a time window, the tags' errors take a ``margin`` from every hold-off.
     """
 
     detectors: tuple[DetectorCalibration, ...] = ()
     epsilon: float = 0.0
     recovery_time: float | None = None
+    alone: tuple[DetectorSheet, ...] = ()
+    margin: float = 0.0
+
+    @cached_property
+    def records(self) -> list[OnRecord]:
+        return [*map(OnRecord.of, self.detectors), *(OnRecord(each.name, each) for each in self.alone)]
 
     @property
     def sheets(self) -> tuple[DetectorSheet | None, ...]:
-        return tuple(_sheet(each) for each in self.detectors)
+        return tuple(_sheet(each) for each in self.records)
 
     @cached_property
     def needs(self) -> list[Need | None]:
-        return [need_of(each, self.recovery_time) for each in self.detectors]
+        return [need_of(each, self.recovery_time) for each in self.records]
 
     @property
     def slowest(self) -> Need | None:
@@ -73,16 +80,18 @@ class MemorySource:
     @property
     def shortest_hold_off(self) -> float | None:
         """No shorter one will do. It is enough if no detector is `unchecked`."""
-        return self.slowest.time if self.slowest else None
+        return self.slowest.time + self.margin if self.slowest else None
 
     @property
     def unchecked(self) -> list[str]:
         """The detectors whose recovery is neither measured nor stated."""
-        pairs = zip(self.detectors, self.needs, strict=True)
+        pairs = zip(self.records, self.needs, strict=True)
         return [each.name for each, need in pairs if need is None or need.basis == "dead_time"]
 
     def each_late(self, hold_off: float) -> list[Late | None]:
-        return [_late(each, hold_off, self.epsilon / len(self.detectors)) for each in self.detectors]
+        return [
+            _late(each, max(hold_off - self.margin, 0.0), self.epsilon / len(self.records)) for each in self.records
+        ]
 
     def late_afterpulse(self, hold_off: float) -> float | None:
         """The upper limit, summed over the detectors. None if one of them is unknown."""
@@ -95,7 +104,8 @@ class MemorySource:
     @property
     def uncovered(self) -> str | None:
         """What is to be said if there is no hold-off."""
-        if not (slow := [each.name for each in self.detectors if each.record.has_memory or _sheet(each)]):
+        pairs = zip(self.detectors, self.sheets, strict=False)
+        if not (slow := [each.name for each, sheet in pairs if each.record.has_memory or sheet]):
             return None
         said = of_lengths.memory(slow, self.sufficient(), self.late_afterpulse(0.0) is not None)
         return Finding(" ".join([said, *self.caveats]), said.code, said.values)
@@ -133,14 +143,14 @@ def cover(source: MemorySource, options: ReceiverOptions) -> Covered:
         return Covered(Memory(backflash=backflash))
     if options.recovery_seconds is not None:
         source = replace(source, recovery_time=options.recovery_seconds)
-    if (slowest := source.slowest) and time < slowest.time * (1 - _ROUNDING):
+    if (slowest := source.slowest) and time < (slowest.time + source.margin) * (1 - _ROUNDING):
         enough = source.sufficient(backflash) or slowest.time
         known = options.late_afterpulse is not None or source.late_afterpulse(enough) is not None
         flag = options.hold_off_flag
         return Covered(say.hold_off_too_short(flag, time, slowest.name, enough, slowest.basis, known, source.caveats))
     late, assumptions, warnings = _late_in_use(source.each_late(time), options.late_afterpulse)
     if late is None:
-        unknown = [each for each, found in zip(source.detectors, source.each_late(time), strict=True) if not found]
+        unknown = [each for each, found in zip(source.records, source.each_late(time), strict=True) if not found]
         figures = [sheet.afterpulse(source.epsilon) for each in unknown if (sheet := _sheet(each))]
         reasons = dict.fromkeys(each.reason for each in figures if isinstance(each, Unknown))
         return Covered(say.late_afterpulses_unknown([each.name for each in unknown], list(reasons)))
@@ -155,13 +165,13 @@ def _of_recovery(source: MemorySource, hold_off: float) -> tuple[list[str], list
     assumptions: list[str] = []
     warnings: list[str] = []
     needs = [each for each in source.needs if each]
-    if unknown := [each for each, need in zip(source.detectors, source.needs, strict=True) if need is None]:
-        in_gates = all(each.record.dead_gates for each in unknown)
+    if unknown := [each for each, need in zip(source.records, source.needs, strict=True) if need is None]:
+        in_gates = all(each.in_gates for each in unknown)
         warnings.append(say.recovery_unchecked([each.name for each in unknown], in_gates))
     if names := [each.name for each in needs if each.basis == "dead_time"]:
         warnings.append(say.recovery_unmeasured(names))
     if needs and not source.unchecked:
-        assumptions.append(say.recovery_checked(hold_off, max(each.time for each in needs)))
+        assumptions.append(say.recovery_checked(hold_off, max(each.time for each in needs) + source.margin))
     if names := [each.name for each in needs if each.basis == "hidden"]:
         assumptions.append(say.recovery_ends_with_afterpulses(names))
     if names := [each.name for each in needs if each.basis == "seen"]:
@@ -196,9 +206,9 @@ def _summed(found: list[Late | None]) -> float | None:
     return math.fsum(each.upper for each in found if each) if found and all(found) else None
 
 
-def _sheet(detector: DetectorCalibration) -> DetectorSheet | None:
+def _sheet(detector: OnRecord) -> DetectorSheet | None:
     """One that shows only the jitter says nothing of the memory."""
-    sheet = detector.record.datasheet
+    sheet = detector.sheet
     return sheet if sheet and (sheet.gaps is not None or isinstance(sheet.dead_time, Figure)) else None
 
 
@@ -211,7 +221,7 @@ def _limit(sheet: DetectorSheet, hold_off: float, epsilon: float) -> tuple[float
     return None
 
 
-def _late(detector: DetectorCalibration, hold_off: float, epsilon: float) -> Late | None:
+def _late(detector: OnRecord, hold_off: float, epsilon: float) -> Late | None:
     name = detector.name
     if (sheet := _sheet(detector)) and (limit := _limit(sheet, hold_off, epsilon)):
         after, found = limit
@@ -222,8 +232,8 @@ def _late(detector: DetectorCalibration, hold_off: float, epsilon: float) -> Lat
         assert isinstance(hazard, Hazard)
         said = say.late_from_datasheet(name, found.upper, after, found.span, epsilon)
         return Late(name, found.upper, said, found, seen, 1 / hazard.level)
-    if (stated := detector.record.afterpulse) is None:
+    if (stated := detector.afterpulse) is None:
         return None
-    if (tolerance := detector.scan.tolerances.afterpulse) is None:
+    if (tolerance := detector.afterpulse_tolerance) is None:
         return Late(name, stated, say.late_from_attribute(name, stated, False), on_trust=True)
     return Late(name, stated + tolerance, say.late_from_attribute(name, stated + tolerance, True))

@@ -1,8 +1,10 @@
 """The shortest hold-off that one detector allows, and what that rests on."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from characterize import InputError
 from characterize.datasheets import DetectorSheet, Figure, Gaps, Unknown
 from reconstruct import DetectorCalibration
 
@@ -24,9 +26,37 @@ class Need(NamedTuple):
     basis: Basis
 
 
-def need_of(detector: DetectorCalibration, recovery: float | None) -> Need | None:
+class OnRecord(NamedTuple):
+    """What is known of one detector's memory: its ``sheet``, and what its attributes state.
+
+    The stated ``dead_time`` is the least and the most that they allow. One that is ``in_gates`` may have no length.
+    """
+
+    name: str
+    sheet: DetectorSheet | None
+    dead_time: tuple[float, float] | None = None
+    in_gates: bool = False
+    afterpulse: float | None = None
+    afterpulse_tolerance: float | None = None
+
+    @classmethod
+    def of(cls, detector: DetectorCalibration) -> "OnRecord":
+        record, tolerance = detector.record, detector.scan.tolerances.afterpulse
+        dead = _stated_dead_time(detector), bool(record.dead_gates)
+        return cls(detector.name, record.datasheet, *dead, record.afterpulse, tolerance)
+
+
+def least_hold_off(sheets: Sequence[DetectorSheet], span: float) -> float:
+    """The slowest recovery and twice the ``span``, in seconds. A time window needs at least that."""
+    needs = {each.name: need_of(OnRecord(each.name, each), None) for each in sheets}
+    if unknown := [name for name, need in needs.items() if need is None]:
+        raise InputError(f"the datasheet does not show the dead time of {', '.join(unknown)}. Give --hold-off T")
+    return max(need.time for need in needs.values() if need) + 2 * span
+
+
+def need_of(detector: OnRecord, recovery: float | None) -> Need | None:
     """None if not even the dead time is known. A stated ``recovery`` stands in for what the gaps cannot tell."""
-    sheet = detector.record.datasheet
+    sheet = detector.sheet
     gaps = sheet.gaps if sheet else None
     shown = None if gaps is None or isinstance(gaps.recovery, Unknown) else gaps.recovery
     if (dead := _dead_time(detector, sheet)) is None:
@@ -42,9 +72,9 @@ def need_of(detector: DetectorCalibration, recovery: float | None) -> Need | Non
     return Need(detector.name, dead + recovery, "stated")
 
 
-def _dead_time(detector: DetectorCalibration, sheet: DetectorSheet | None) -> float | None:
+def _dead_time(detector: OnRecord, sheet: DetectorSheet | None) -> float | None:
     """The datasheet's, unless the stated one is surely longer. Then one is wrong, and the longer is safe."""
-    least, most = _stated_dead_time(detector) or (0.0, None)
+    least, most = detector.dead_time or (0.0, None)
     gaps = sheet.gaps if sheet else None
     if sheet and isinstance(sheet.dead_time, Figure):
         measured = _hold_off(gaps, sheet.dead_time.value)
