@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from characterize.checks import InputError
-from characterize.tables import Heading, StreamedTable, TablePart, listed
+from characterize.tables import ColumnHeading, StreamedTable, TablePart, listed
 
 from . import _spellings as spelt
 from ._clicks import BLANK, INSIDE, Clicks, X
 from ._kinds import kind_of_columns
 
 
-def _heading(name: str, *aliases: str, required: bool = False) -> Heading:
+def _heading(name: str, *aliases: str, required: bool = False) -> ColumnHeading:
     """Its words may be run together too, as in AliceBasis."""
     joined = [re.sub("[_ ]", "", each) for each in (name, *aliases) if re.search("[_ ]", each)]
-    return Heading(name, (*aliases, *joined), required=required)
+    return ColumnHeading(name, (*aliases, *joined), required=required)
 
 
 _HEADINGS = (

@@ -7,7 +7,7 @@ from ._grid import COMMENT, Row, refuse_failed_formula, skipped_lines
 from ._long_text import Lines, LongText, start_of_text
 from ._numbers import decimal_mark, looks_numeric, number, parse, texts
 from ._picoquant import curves_sheet, using_ptufile
-from ._plain import Heading, NumberTable, PercentError, read_table
+from ._plain import ColumnHeading, NumberTable, PercentError, read_table
 from ._reading import Reading
 from ._recipe import Recipe, read_toml, unknown_setting
 from ._roles import AMPLITUDE, recognise, recognise_for
@@ -24,7 +24,7 @@ __all__ = [
     "COMMENT",
     "PROBE_ROLES",
     "Column",
-    "Heading",
+    "ColumnHeading",
     "Label",
     "Lines",
     "LongText",

@@ -31,7 +31,7 @@ class PercentError(InputError):
 
 
 @dataclass(frozen=True)
-class Heading:
+class ColumnHeading:
     """A column that a table can have.
 
     Attributes
@@ -58,7 +58,7 @@ class NumberTable:
     Attributes
     ----------
     where, places : what messages call the table, and each of its rows.
-    rows : numbers by `Heading.name`, without the empty cells. Percentages have become fractions.
+    rows : numbers by `ColumnHeading.name`, without the empty cells. Percentages have become fractions.
     columns : the names that were read. ``passed_over`` are those that only the other layout has.
     notes : how the file was read, and everything in it that was not.
     words : for each row, its cells in the columns of text, without the empty ones.
@@ -85,11 +85,11 @@ class NumberTable:
 
 def read_table(
     path: Path,
-    columns: Sequence[Heading],
+    columns: Sequence[ColumnHeading],
     settings: Mapping[str, Any] | None = None,
     *,
-    otherwise: Sequence[Heading] = (),
-    lastly: Sequence[Heading] = (),
+    otherwise: Sequence[ColumnHeading] = (),
+    lastly: Sequence[ColumnHeading] = (),
     most_rows: int | None = None,
 ) -> NumberTable:
     """The one table in ``path`` that has ``columns``, or failing that the layout ``otherwise``, or ``lastly``.
@@ -133,7 +133,7 @@ def read_table(
 
 
 def find_columns(
-    sheets: list[Sheet], layout: Sequence[Heading], named: Mapping[str, str]
+    sheets: list[Sheet], layout: Sequence[ColumnHeading], named: Mapping[str, str]
 ) -> tuple[Sheet, dict[str, str]]:
     """The one sheet that has ``layout``, and what it calls each of those columns. No array is read."""
     sheet, _, positions = _find_table(sheets, [layout], {each.name: each for each in layout}, named)
@@ -148,8 +148,11 @@ def find_columns(
 
 
 def _find_table(
-    sheets: list[Sheet], layouts: list[Sequence[Heading]], headings: Mapping[str, Heading], named: Mapping[str, str]
-) -> tuple[Sheet, Sequence[Heading], dict[str, list[int]]]:
+    sheets: list[Sheet],
+    layouts: list[Sequence[ColumnHeading]],
+    headings: Mapping[str, ColumnHeading],
+    named: Mapping[str, str],
+) -> tuple[Sheet, Sequence[ColumnHeading], dict[str, list[int]]]:
     offers = [(sheet, _positions(sheet, headings)) for sheet in sheets]
     fitting = [each for each in offers if any(not _missing(one, {*each[1], *named}) for one in layouts)]
     if len(fitting) > 1:
@@ -166,7 +169,7 @@ def _find_table(
 
 
 def table_recipe(
-    settings: Mapping[str, Any], headings: Mapping[str, Heading], where: str
+    settings: Mapping[str, Any], headings: Mapping[str, ColumnHeading], where: str
 ) -> tuple[Recipe, dict[str, str]]:
     for key in settings:
         if key not in _SETTINGS:
@@ -205,7 +208,7 @@ def _name_and_unit(header: str) -> tuple[str, str | None]:
     return (percent[1], "%") if percent else (name, unit)
 
 
-def _positions(sheet: Sheet, headings: Mapping[str, Heading]) -> dict[str, list[int]]:
+def _positions(sheet: Sheet, headings: Mapping[str, ColumnHeading]) -> dict[str, list[int]]:
     names = {_key(alias): each.name for each in headings.values() for alias in (each.name, *each.aliases)}
     found: dict[str, list[int]] = {}
     for index, header in enumerate(sheet.headers):
@@ -216,17 +219,17 @@ def _positions(sheet: Sheet, headings: Mapping[str, Heading]) -> dict[str, list[
     return found
 
 
-def _missing(layout: Sequence[Heading], offered: set[str]) -> list[str]:
+def _missing(layout: Sequence[ColumnHeading], offered: set[str]) -> list[str]:
     return [each.name for each in layout if each.required and each.name not in offered]
 
 
-def _distance(layout: Sequence[Heading], offered: set[str]) -> float:
+def _distance(layout: Sequence[ColumnHeading], offered: set[str]) -> float:
     """The share of its required columns that are missing."""
     return len(_missing(layout, offered)) / max(len(_missing(layout, set())), 1)
 
 
 def _choose(
-    sheet: Sheet, layout: Sequence[Heading], positions: Mapping[str, list[int]], named: Mapping[str, str]
+    sheet: Sheet, layout: Sequence[ColumnHeading], positions: Mapping[str, list[int]], named: Mapping[str, str]
 ) -> dict[str, Column]:
     given = {name: sheet[wanted] for name, wanted in named.items()}
     taken, chosen = {column.header for column in given.values()}, {}
@@ -254,7 +257,7 @@ def _unused(sheet: Sheet, chosen: Mapping[str, Column]) -> list[str]:
     return unused
 
 
-def _numbers(sheet: Sheet, column: Column, heading: Heading, mark: str) -> np.ndarray:
+def _numbers(sheet: Sheet, column: Column, heading: ColumnHeading, mark: str) -> np.ndarray:
     is_alias = _key(column.header) in map(_key, (heading.name, *heading.aliases))
     unit = _key(column.stated_unit or ("" if is_alias else _name_and_unit(column.header)[1] or ""))
     percent = heading.fraction and unit in ("%", "percent", "pct")
@@ -274,7 +277,7 @@ def _numbers(sheet: Sheet, column: Column, heading: Heading, mark: str) -> np.nd
     return values / 100 if percent else values
 
 
-def _words(sheet: Sheet, column: Column, heading: Heading) -> list[str]:
+def _words(sheet: Sheet, column: Column, heading: ColumnHeading) -> list[str]:
     if isinstance(column.cells, np.ndarray):
         if column.cells.ndim > 1:
             raise InputError(f"{sheet.where}: {column.header} must be a list, found the shape {column.cells.shape}")
@@ -284,7 +287,7 @@ def _words(sheet: Sheet, column: Column, heading: Heading) -> list[str]:
     return words
 
 
-def _require_filled(sheet: Sheet, column: Column, heading: Heading, empty: np.ndarray) -> None:
+def _require_filled(sheet: Sheet, column: Column, heading: ColumnHeading, empty: np.ndarray) -> None:
     if heading.required and not heading.blanks and empty.any():
         raise InputError(
             f"{sheet.row(int(empty.argmax()))}, column {column.header!r}: the cell is empty. Fill it in, or leave the "

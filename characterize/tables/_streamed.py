@@ -16,7 +16,7 @@ from ._grid import COMMENT
 from ._labview import is_labview
 from ._long_text import Lines, LongText, start_of_text
 from ._numbers import decimal_mark, number, parse, texts
-from ._plain import Heading, find_columns, table_recipe, without_scan_advice
+from ._plain import ColumnHeading, find_columns, table_recipe, without_scan_advice
 from ._recipe import Recipe
 from ._sheet import BLOCK, Column, Sheet, listed
 
@@ -63,7 +63,7 @@ class StreamedTable:
     ``settings`` are those of `read_table`. Text and arrays are never held whole. Workbooks and LabVIEW files are.
     """
 
-    def __init__(self, path: Path, headings: Sequence[Heading], settings: Mapping[str, Any]) -> None:
+    def __init__(self, path: Path, headings: Sequence[ColumnHeading], settings: Mapping[str, Any]) -> None:
         recipe, named = table_recipe(settings, {each.name: each for each in headings}, str(path))
         with without_scan_advice():
             sheets, self._text = _open(path, recipe)

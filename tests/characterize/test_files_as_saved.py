@@ -8,7 +8,7 @@ from scipy import io, sparse
 
 from characterize.checks import InputError
 from characterize.importers import import_scan
-from characterize.tables import Heading, Recipe, read_sheets, read_table
+from characterize.tables import ColumnHeading, Recipe, read_sheets, read_table
 
 LIGHT = {"uniform_light": True, "seconds": 1}
 BINS = LIGHT | {"bin_width": "8 ps"}
@@ -172,7 +172,7 @@ def test_a_leading_percent_sign_scales_its_column(write, tmp_path, row):
         book.active.append(cells)
     book.save(tmp_path / "a.xlsx")
     for path in (write(f"qber,sifted\n{row}\n2,1000\n"), tmp_path / "a.xlsx"):
-        assert read_table(path, [Heading("qber", fraction=True)]).rows == ({"qber": 0.02},)
+        assert read_table(path, [ColumnHeading("qber", fraction=True)]).rows == ({"qber": 0.02},)
 
 
 def test_an_empty_comment_is_no_unit(write):

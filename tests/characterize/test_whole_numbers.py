@@ -3,7 +3,7 @@
 import pytest
 
 from characterize import InputError
-from characterize.tables import Heading, Recipe, StreamedTable
+from characterize.tables import ColumnHeading, Recipe, StreamedTable
 from characterize.tags import open_tags
 
 # As for a user, to whom Python does not show them.
@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
 def rounds(path, cells):
     path.write_text("round,detector\n" + "".join(f"{cell},1\n" for cell in cells))
-    table = StreamedTable(path, [Heading("round"), Heading("detector")], {})
+    table = StreamedTable(path, [ColumnHeading("round"), ColumnHeading("detector")], {})
     return [number for part in table.parts() for number in part.numbers.tolist()]
 
 
