@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from characterize import InputError
-from characterize.tables import Heading, NumberTable
+from characterize.tables import ColumnHeading, NumberTable
 from keyrate import StateBlock
 from keyrate.receiver import PLACES
 
 HEADINGS = (
-    Heading("state", ("alice state",), text=True),
-    Heading("level", required=False, text=True),
-    Heading("key", required=False, text=True),
-    *(Heading(place, (alias,)) for place, alias in zip(PLACES, "HVDA", strict=True)),
+    ColumnHeading("state", ("alice state",), text=True),
+    ColumnHeading("level", required=False, text=True),
+    ColumnHeading("key", required=False, text=True),
+    *(ColumnHeading(place, (alias,)) for place, alias in zip(PLACES, "HVDA", strict=True)),
 )
 _STATES = {
     name.casefold(): place

@@ -9,7 +9,7 @@ from typing import Any
 
 from characterize import InputError
 from characterize.files import decode, require_file
-from characterize.tables import Heading, PercentError, coded, read_table
+from characterize.tables import ColumnHeading, PercentError, coded, read_table
 from detcal_findings import of_lengths
 from keyrate import Block, KeyRateError
 from keyrate.finite import COUNTS, KINDS, MAX_INTENSITIES, Counted
@@ -24,26 +24,26 @@ _MOST_ROWS = 1000
 _UNIT = re.compile(r"[-#%1]?|(?:count|click|event|photon|bit)s?", re.IGNORECASE)
 _RATE_ADVICE = "QBERs belong in columns headed z_qber (%) and x_qber (%)"
 _SOURCE = (
-    Heading("intensity", ("mu", "μ", "mean photon number"), required=False),
-    Heading("probability", ("p",), required=False, fraction=True),
+    ColumnHeading("intensity", ("mu", "μ", "mean photon number"), required=False),
+    ColumnHeading("probability", ("p",), required=False, fraction=True),
 )
 _FURTHER = (
-    Heading("multiple_clicks", ("multi clicks", "double clicks"), required=False),
-    Heading("z_followed", ("followed z",), required=False),
-    Heading("all_clicks", ("total clicks",), required=False),
-    Heading("other_clicks", required=False),
-    Heading("close_clicks", required=False),
+    ColumnHeading("multiple_clicks", ("multi clicks", "double clicks"), required=False),
+    ColumnHeading("z_followed", ("followed z",), required=False),
+    ColumnHeading("all_clicks", ("total clicks",), required=False),
+    ColumnHeading("other_clicks", required=False),
+    ColumnHeading("close_clicks", required=False),
 )
 _BY_STATE = (*HEADINGS, *_SOURCE, *_FURTHER)
 
 
-def _sifted(*, rates: bool) -> tuple[Heading, ...]:
+def _sifted(*, rates: bool) -> tuple[ColumnHeading, ...]:
     found = list(_SOURCE)
     for b in "zx":
-        found.append(Heading(f"{b}_detections", (f"detections {b}", f"n{b}", f"n {b}")))
-        found.append(Heading(f"{b}_errors", (f"errors {b}", f"m{b}", f"m {b}"), required=not rates))
+        found.append(ColumnHeading(f"{b}_detections", (f"detections {b}", f"n{b}", f"n {b}")))
+        found.append(ColumnHeading(f"{b}_errors", (f"errors {b}", f"m{b}", f"m {b}"), required=not rates))
         aliases = f"qber {b}", f"{b} error rate", f"error rate {b}"
-        found += [Heading(f"{b}_qber", aliases, required=False, fraction=True)] * rates
+        found += [ColumnHeading(f"{b}_qber", aliases, required=False, fraction=True)] * rates
     return *found, *_FURTHER
 
 

@@ -5,12 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from characterize import InputError
-from characterize.tables import Heading, read_table
+from characterize.tables import ColumnHeading, read_table
 from detcal_findings import of_links
 from keyrate import Gain, GainCounts
 
 
-def _in_both_bases(name: str, *aliases: str, fraction: bool = False, blanks: bool = False) -> tuple[Heading, Heading]:
+def _in_both_bases(
+    name: str, *aliases: str, fraction: bool = False, blanks: bool = False
+) -> tuple[ColumnHeading, ColumnHeading]:
     z, x = (
         tuple(
             spelling for each in (name, *aliases) for spelling in (f"{each} {basis}", each + basis, f"{basis} {each}")
@@ -18,12 +20,12 @@ def _in_both_bases(name: str, *aliases: str, fraction: bool = False, blanks: boo
         for basis in "zx"
     )
     return (
-        Heading(name, (*aliases, *z), blanks=blanks, fraction=fraction),
-        Heading(f"{name}_x", x, required=False, fraction=fraction),
+        ColumnHeading(name, (*aliases, *z), blanks=blanks, fraction=fraction),
+        ColumnHeading(f"{name}_x", x, required=False, fraction=fraction),
     )
 
 
-_INTENSITY = Heading("intensity", ("mu", "μ", "mean photon number"))
+_INTENSITY = ColumnHeading("intensity", ("mu", "μ", "mean photon number"))
 _COUNTS = (
     _INTENSITY,
     *_in_both_bases("sent", "pulses", "pulses sent"),
