@@ -3,6 +3,7 @@
 from ._angles import simulate_angles
 from ._clicks import ClickModel, Light
 from ._design import Design
+from ._records import LinkModel, simulate_link
 from ._settings import DARK_RUN
 from ._simulator import DetectorModel, renewal_clicks, simulate
 from ._tags import SimulatedTags, simulate_tags
@@ -13,9 +14,11 @@ __all__ = [
     "Design",
     "DetectorModel",
     "Light",
+    "LinkModel",
     "SimulatedTags",
     "renewal_clicks",
     "simulate",
     "simulate_angles",
+    "simulate_link",
     "simulate_tags",
 ]

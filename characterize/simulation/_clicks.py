@@ -16,6 +16,8 @@ _TAIL_SHARE, _TAIL_DELAY = 0.2, 3.0
 class ClickModel:
     """A detector, click by click. ``dark_rate`` counts a second, and ``jitter`` is the response's FWHM.
 
+    Its cable adds the ``delay`` to every tag.
+
     After the dead time the efficiency rises exponentially, and is at 90% ``recovery_time`` later. A click causes
     another with the chance ``afterpulse``, at a time t after its dead time. Each of the ``lifetimes`` takes an equal
     share of those. With a ``power``, t has the density (1 + t/lifetime)^-power in place of an exponential.
@@ -29,12 +31,13 @@ class ClickModel:
     lifetimes: tuple[float, ...] = (50e-9, 500e-9)
     power: float | None = None
     jitter: float = 0.0
+    delay: float = 0.0
 
     def __post_init__(self) -> None:
         require_between("a detector's efficiency", self.efficiency, 0, 1)
         require_between("the dark counts a second", self.dark_rate, 0, 1e12)
         require_between("afterpulse", self.afterpulse, 0, 0.99)
-        for name in ("dead_time", "recovery_time", "jitter"):
+        for name in ("dead_time", "recovery_time", "jitter", "delay"):
             require_between(f"the {name.replace('_', ' ')} in seconds", getattr(self, name), 0, 1)
         if not self.lifetimes:
             raise InputError("afterpulses need at least one lifetime")
@@ -50,7 +53,7 @@ class ClickModel:
 
     def timing_errors(self, rng: np.random.Generator, count: int) -> np.ndarray:
         tail = rng.exponential(_TAIL_DELAY, count) * (rng.random(count) < _TAIL_SHARE)
-        return (rng.normal(size=count) + tail) * self.jitter / _response_width()
+        return self.delay + (rng.normal(size=count) + tail) * self.jitter / _response_width()
 
 
 @dataclass(frozen=True, kw_only=True)

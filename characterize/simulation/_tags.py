@@ -59,10 +59,9 @@ def simulate_tags(
             raise InputError("a sync channel needs pulses or gates")
     _require_feasible(detectors, light, clicks)
     rng = np.random.default_rng(seed)
-    time, channel = _avalanches(detectors, light, clicks, crosstalk, lit_every, rng)
-    for index, detector in enumerate(detectors):
-        own = np.flatnonzero(channel == index + 1)
-        time[own] += np.rint(detector.timing_errors(rng, len(own)) * _PS).astype(np.int64)
+    gate = light.period * _PS if light.gated and light.period else 0.0
+    arrivals = chain.from_iterable(_arrivals(detectors, light, lit_every, rng))
+    time, channel = _tagged(detectors, *_avalanches(detectors, arrivals, rng, clicks, crosstalk, gate), rng)
     if sync_divider is not None and light.period is not None:
         interval = sync_divider * light.period * _PS
         if (marks := int(time.max() / interval) + 1) > _MOST_TAGS:
@@ -72,6 +71,30 @@ def simulate_tags(
         time, channel = np.concatenate([sync, time]), np.concatenate([np.zeros(marks, np.uint8), channel])
     order = np.argsort(time, kind="stable")
     return SimulatedTags(time[order] - min(0, time.min()), channel[order])
+
+
+def tags_of(detectors: Sequence[ClickModel], arrivals: Sequence[np.ndarray], rng: np.random.Generator) -> SimulatedTags:
+    """For each detector, the ``arrivals`` are the times in seconds at which it would click if it were live."""
+    causes = _in_order([np.rint(each * _PS).astype(np.int64) for each in arrivals])
+    time, channel = _tagged(detectors, *_avalanches(detectors, causes, rng), rng)
+    order = np.argsort(time, kind="stable")
+    return SimulatedTags(time[order], channel[order])
+
+
+def _tagged(
+    detectors: Sequence[ClickModel], time: np.ndarray, channel: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    for index, detector in enumerate(detectors):
+        own = np.flatnonzero(channel == index + 1)
+        time[own] += np.rint(detector.timing_errors(rng, len(own)) * _PS).astype(np.int64)
+    return time, channel
+
+
+def _in_order(times: Sequence[np.ndarray]) -> Iterator[tuple[int, int]]:
+    """All detectors' times, each with its detector."""
+    time, index = np.concatenate(times), np.repeat(np.arange(len(times)), [len(each) for each in times])
+    order = np.argsort(time, kind="stable")
+    return zip(time[order].tolist(), index[order].tolist(), strict=True)
 
 
 def _rates(detectors: Sequence[ClickModel], light: Light) -> list[float]:
@@ -94,14 +117,13 @@ def _require_feasible(detectors: Sequence[ClickModel], light: Light, clicks: int
 
 def _avalanches(
     detectors: Sequence[ClickModel],
-    light: Light,
-    clicks: int,
-    crosstalk: float,
-    lit_every: int,
+    arrivals: Iterator[tuple[int, int]],
     rng: np.random.Generator,
+    clicks: float = np.inf,
+    crosstalk: float = 0.0,
+    gate: float = 0.0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each cause of a click, in time order, gives one if its detector is live, and may then add later causes."""
-    gate = light.period * _PS if light.gated and light.period else 0.0
     # A gate is live if the dead time has ended by then. The 2 ps allow for the rounding of both gates' times.
     dead = [max(1, round(each.dead_time * _PS) - 2 * bool(gate)) for each in detectors]
     rise = [each.recovery_time * _PS / log(10) for each in detectors]
@@ -117,13 +139,14 @@ def _avalanches(
     live_from = [-_END] * len(detectors)
     times: list[int] = []
     channels = bytearray()
-    arrivals = chain.from_iterable(_arrivals(detectors, light, lit_every, rng))
-    arrival = next(arrivals)
+    arrival = next(arrivals, last := (_END, 0))
     while len(times) < clicks:
         if trapped := caused[0] < arrival:
             time, index = heappop(caused)
+        elif arrival is last:
+            break
         else:
-            (time, index), arrival = arrival, next(arrivals)
+            (time, index), arrival = arrival, next(arrivals, last)
         since = time - live_from[index]
         # The afterpulse probability is that of a click, so the slow recovery does not thin it again.
         if since < 0 or (rise[index] and not trapped and next(uniform) >= -expm1(-since / rise[index])):
@@ -163,7 +186,4 @@ def _arrivals(
             photons = lit_every * np.ceil(np.interp(shares, exposure, edges) * _PS / period / lit_every)
             dark = rng.uniform(0, periods, rng.poisson(each.dark_rate * seconds))
             found.append(np.concatenate([photons, np.ceil(dark) if light.gated else dark]))
-        time = np.rint((np.concatenate(found) + batch * periods) * period).astype(np.int64)
-        index = np.repeat(np.arange(len(detectors)), [len(each) for each in found])
-        order = np.argsort(time, kind="stable")
-        yield zip(time[order].tolist(), index[order].tolist(), strict=True)
+        yield _in_order([np.rint((each + batch * periods) * period).astype(np.int64) for each in found])

@@ -10,7 +10,7 @@ from detcal.options import AssumptionOptions, PlanOptions, SimulateOptions
 
 from . import _arguments as a
 from ._flags import Flags, Given
-from ._terminal import say, say_json, say_list, working
+from ._terminal import say, say_command, say_json, say_list, working
 
 # What a flag of the plan asks of whoever measures it.
 _AT_THE_BENCH = {"passive": "Send circular polarisation at twice the sheet's mu: each analyser then passes mu."}
@@ -63,15 +63,31 @@ def plan(
 
 def simulate(
     out: Annotated[
-        Path, Option(metavar="FILE", help="A scan file, or a table if the name ends in .csv. Tags: .npz or .csv.")
+        Path,
+        Option(
+            metavar="FILE",
+            help="A scan file, or a table if the name ends in .csv. Tags: .npz or .csv. Records: a folder.",
+        ),
     ],
     given: Annotated[Given, Flags(SimulateOptions)],
     as_json: a.Json = False,
 ) -> None:
-    """Write a seeded scan of simulated detectors, or their time tags."""
-    from detcal.jobs import write_simulated, write_simulated_tags
+    """Write a seeded scan of simulated detectors, their time tags, or a link's records."""
+    from detcal.jobs import write_simulated, write_simulated_records, write_simulated_tags
 
     options = SimulateOptions(**given)
+    if options.records is not None:
+        records = write_simulated_records(out, options)
+        commands = [["detcal", *words] for words in records.commands]
+        if as_json:
+            say_json({"files": records.files, "pulses": records.pulses, "clicks": records.clicks,
+                      "commands": commands, "seed": options.seed})  # fmt: skip
+        else:
+            say(f"Wrote {out}: a simulated link, {records.pulses:,} pulses and {records.clicks:,} clicks.")
+            say("These commands go from its records to a key length:")
+            for command in commands:
+                say_command(command)
+        return
     if options.tags is not None:
         written = write_simulated_tags(out, options)
         if as_json:

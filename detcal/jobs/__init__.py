@@ -15,6 +15,7 @@ from ._report import Outcome, links_for_report, report_again, write_reports
 from ._run import calibrate, process, rated_source, run
 from ._scans import source_of
 from ._simulate import write_simulated
+from ._simulate_records import write_simulated_records
 from ._simulate_tags import write_simulated_tags
 from ._tally import tally
 from ._workers import map_unordered

@@ -3,6 +3,7 @@
 import io
 import math
 import zipfile
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 
@@ -20,6 +21,7 @@ _FOR_TAGS = {
     "crosstalk",
 }  # fmt: skip
 _FOR_BOTH = {"seed", "detectors", "mu", "dark", "peak", "imbalance", "dead_gates", "afterpulse", "shared_drift"}
+_FOR_RECORDS = {"records", "three_states"}
 # What --mu and --dark count in where there is no pulse or gate. Their defaults then give 100 kHz and 10 Hz.
 _MICROSECOND = 1e-6
 # Of a free-running detector, as in a silicon module.
@@ -36,12 +38,19 @@ class WrittenTags:
 
 
 def refuse_unused(options: SimulateOptions) -> None:
-    """A scan and tags share only some options, and the others would silently do nothing."""
+    """A scan, tags and records share only some options, and the others would silently do nothing."""
     changed = {each.name for each in fields(options) if getattr(options, each.name) != each.default}
-    unused = changed & _FOR_TAGS if options.tags is None else changed - _FOR_TAGS - _FOR_BOTH
+    if options.records is not None:
+        unused, reason = changed - _FOR_RECORDS - {"seed"}, "not used with --records, whose bench is fixed"
+    elif changed & _FOR_RECORDS:
+        unused, reason = changed & _FOR_RECORDS, "used only with --records N"
+    elif options.tags is None:
+        unused, reason = changed & _FOR_TAGS, "used only with --tags N"
+    else:
+        unused, reason = changed - _FOR_TAGS - _FOR_BOTH, "used only for a scan, not --tags"
     if unused:
         flags = ", ".join(f"--{name.replace('_', '-')}" for name in sorted(unused))
-        raise InputError(f"{flags}: used only {'with --tags N' if options.tags is None else 'for a scan, not --tags'}")
+        raise InputError(f"{flags}: {reason}")
 
 
 def simulate_bench_tags(options: SimulateOptions) -> SimulatedTags:
@@ -80,8 +89,7 @@ def write_simulated_tags(out: Path, options: SimulateOptions) -> WrittenTags:
     if encode is None:
         raise InputError(f"{out}: time tags are written as arrays or as a table. End the name in .npz or .csv")
     refuse_unused(options)
-    if not _simulated_arrays(out):
-        protect_measurements(out, importing=False)
+    protect_arrays(out)
     tags = simulate_bench_tags(options)
     write_atomically(out, encode(tags))
     clicks = np.bincount(tags.channel, minlength=options.detectors + 1)
@@ -135,12 +143,24 @@ def _decay(text: str) -> tuple[tuple[float, ...], float | None]:
 
 
 def _arrays(tags: SimulatedTags) -> bytes:
+    return marked_arrays({"time_ps": tags.time, "channel": tags.channel}, zipfile.ZIP_STORED)
+
+
+def marked_arrays(arrays: Mapping[str, np.ndarray], compression: int = zipfile.ZIP_DEFLATED) -> bytes:
     """The mark of simulated data is the archive's comment, where no reader takes it for a column."""
     buffer = io.BytesIO()
-    np.savez(buffer, time_ps=tags.time, channel=tags.channel)
-    with zipfile.ZipFile(buffer, "a") as archive:
+    with zipfile.ZipFile(buffer, "w", compression, compresslevel=1) as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                np.save(file, array)
         archive.comment = SIMULATED_SHEET.encode()
     return buffer.getvalue()
+
+
+def protect_arrays(path: Path) -> None:
+    """Only simulated data may be replaced."""
+    if not _simulated_arrays(path):
+        protect_measurements(path, importing=False)
 
 
 def _simulated_arrays(path: Path) -> bool:

@@ -136,6 +136,10 @@ class SimulateOptions(_Measurement):
     gates: float = option(1e8, "Gates counted at each setting.", Heading.LIGHT)
     source: str = option("coherent", "The probe light: coherent or single_photon.", Heading.LIGHT)
     tags: float | None = option(None, "Write the time tags of N clicks, in place of a scan.", metavar="N")
+    records: float | None = option(
+        None, "Write the raw records of a passive link with N pulses, such as 1e7, in place of a scan.", metavar="N"
+    )
+    three_states: bool = option(False, "With --records: Alice sends only Z0, Z1 and X0.", Heading.SOURCE)
     gate_rate: str | None = option(None, "Gates per second. [default: free-running]", Heading.TAGS, metavar="'100 MHz'")
     pulse_rate: str | None = option(
         None, "Light pulses per second. [default: steady light, or one in each gate]", Heading.TAGS, metavar="'1 MHz'"
