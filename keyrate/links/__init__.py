@@ -4,7 +4,7 @@ from ._aftermath import MOST_AFTERPULSES, Aftermath
 from ._best_block import BestBlock, Planner
 from ._decoy import multi_photon_share
 from ._forecast import forecast
-from ._link import DECOYS, SOURCES, Link
+from ._link import DECOYS, SOURCES, Link, WindowShares
 from ._link_rates import LinkRate, link_rate, max_distance, optimal_intensity
 from ._measured import Gain, GainCounts
 
@@ -19,6 +19,7 @@ __all__ = [
     "Link",
     "LinkRate",
     "Planner",
+    "WindowShares",
     "forecast",
     "link_rate",
     "max_distance",

@@ -9,7 +9,10 @@ from keyrate.receiver import PLACES, Receiver
 from keyrate.refusals import KeyRateError
 
 from ._aftermath import Aftermath, steady_state
-from ._link import Link
+from ._link import Link, WindowShares
+
+# Stands for a chance of zero where it divides.
+_NEVER = 1e-300
 
 
 class Forecast(NamedTuple):
@@ -29,6 +32,8 @@ class Forecast(NamedTuple):
     all_clicks: np.ndarray | None = None
     kept: float = 1.0
     singles: np.ndarray | None = None
+    other_clicks: np.ndarray | None = None
+    close_clicks: np.ndarray | None = None
 
     @property
     def outcomes(self) -> np.ndarray:
@@ -36,7 +41,8 @@ class Forecast(NamedTuple):
         tests = [self.x_detections - self.x_errors, self.x_errors]
         if self.singles is not None:
             tests = [*(self.singles[:, :2] * (self.z_detections == 0)[:, None]).T, *self.singles[:, 2:].T]
-        columns = [key, *tests, self.multiple_clicks, self.z_followed, self.all_clicks]
+        columns = [key, *tests, self.multiple_clicks, self.z_followed]
+        columns += [self.other_clicks, self.close_clicks, self.all_clicks]
         return np.column_stack([each for each in columns if each is not None])
 
     def block(self, protocol: Protocol, pulses: float) -> Counted:
@@ -79,8 +85,11 @@ def forecast(link: Link, receiver: Receiver, protocol: Protocol, distance_km: fl
         raise KeyRateError(
             "a forecast needs both the kind of the hold-off, in the receiver, and its length, in the link"
         )
-    if receiver.window is not None:
-        raise KeyRateError("a link does not say which clicks fall outside a time window. Tune on an earlier block")
+    if bool(receiver.window) != bool(window := link.window) or (window and len(window.inside) != count):
+        raise KeyRateError(
+            "a forecast needs both the time window's limits, in the receiver, and each detector's share inside it, in "
+            "the link. Or tune on an earlier block"
+        )
     shares, names = kind.background_shares(np.array(link.efficiencies)), kind.outcomes
     quiet = (1 - link.background) ** (shares / shares.sum())
     transmission = 10 ** (-(link.fibre_loss * distance_km + link.extra_loss) / 10)
@@ -102,23 +111,60 @@ def forecast(link: Link, receiver: Receiver, protocol: Protocol, distance_km: fl
     exactly = [_of_photon(n * one[None] * live, 1 - live * (1 - quiet)) for n in (0, 1)]
     clicks = _independent(live * (1 - quiet + quiet * lit)) if mu.size else exactly[1]
 
-    def kept(found: _Clicks) -> np.ndarray:
+    def kept(found: _Clicks, light: np.ndarray) -> np.ndarray:
         """By row, bases, Alice's bit and detector. A double click that is not counted apart has a random bit."""
-        alone = found.alone if "multiple_clicks" in names else found.alone + found.several[..., None] / 2
-        return steady.kept * sent[..., None] * alone
+        if window:
+            counted = _first_inside(window, found, light, 1 - quiet)
+        else:
+            counted = found.alone if "multiple_clicks" in names else found.alone + found.several[..., None] / 2
+        return steady.kept * sent[..., None] * counted
 
     # Rows that are disclosed as tests give no key.
-    keyed, singles = np.array(protocol.levels or [0] * len(chances)) >= 0, kept(clicks)
+    keyed, singles = np.array(protocol.levels or [0] * len(chances)) >= 0, kept(clicks, lit)
     z, x = keyed[:, None, None] * singles[:, 0, :, :2], singles[:, 1, :, -2:]
     z_all, z_wrong, x_all, x_wrong = (n for part in (z, x) for n in (part.sum((1, 2)), part[:, 0, 1] + part[:, 1, 0]))
-    by_photons = [keyed * kept(found)[:, 0, :, :2].sum(axis=(1, 2)) for found in exactly]
+    by_photons = [keyed * kept(exactly[n], n * one[None])[:, 0, :, :2].sum(axis=(1, 2)) for n in (0, 1)]
     untagged = np.exp(-mu) * (by_photons[0] + mu * by_photons[1]) if mu.size else by_photons[1]
     multiple = steady.kept * np.sum(sent * clicks.several, axis=(1, 2)) if "multiple_clicks" in names else None
-    followed = np.minimum(z.sum(axis=1) @ steady.followed[:2], z_all) if "followed" in names else None
+    # With a window, a second click in the same round follows the first.
+    alone = kept(clicks._replace(several=0 * clicks.several), lit) if window else singles
+    unfollowed = keyed * (alone[:, 0, :, :2].sum(axis=1) @ (1 - steady.followed[:2]))
+    followed = np.clip(z_all - unfollowed, 0, z_all) if "followed" in names else None
     # Only the sum of these matters, so they are shared among the intensities as the light's clicks are.
-    every = steady.clicks.sum() * each.sum(axis=1) / (each.sum() or 1) if "all_clicks" in names else None
+    by_row = each.sum(axis=1) / (each.sum() or 1)
+    every = steady.clicks.sum() * by_row if "all_clicks" in names else None
     by_state = singles.sum(axis=(1, 2)) if protocol.sent else None
-    return Forecast(z_all, z_wrong, x_all, x_wrong, multiple, untagged, followed, every, steady.kept, by_state)
+    found = Forecast(z_all, z_wrong, x_all, x_wrong, multiple, untagged, followed, every, steady.kept, by_state)
+    if window is None:
+        return found
+    other = max(steady.clicks.sum() - singles.sum(), 0.0) * by_row
+    close = (
+        _close(window, sent, lit if mu.size else np.zeros(lit.shape), np.einsum("mbk,mbkd->d", sent, lit), 1 - quiet)
+        * by_row
+    )
+    every = None if every is None else other + singles.sum(axis=(1, 2, 3))
+    return found._replace(other_clicks=other, close_clicks=close, all_clicks=every)
+
+
+def _first_inside(window: WindowShares, clicks: _Clicks, light: np.ndarray, steady: np.ndarray) -> np.ndarray:
+    """The chance that a round's first click is each detector's, and lies in the window. Any click may be the first."""
+    either = np.maximum(light + steady, _NEVER)
+    first = clicks.alone + clicks.several[..., None] * either / either.sum(axis=-1, keepdims=True)
+    return first * (light * window.inside + steady * window.width) / either
+
+
+def _close(
+    window: WindowShares, sent: np.ndarray, together: np.ndarray, light: np.ndarray, steady: np.ndarray
+) -> float:
+    """Close clicks per round. One pulse fires the detectors independently, with the chances ``together``."""
+
+    def pairs(first: np.ndarray, second: np.ndarray) -> float:
+        return float(first.sum() * second.sum() - first @ second)
+
+    reach = 2 * window.span
+    of_one_pulse = np.sum(sent * (together.sum(axis=-1) - 1 + np.prod(1 - together, axis=-1)))
+    by_chance = reach * pairs(steady, 2 * light + steady) + int(reach) * pairs(light, light)
+    return max(float(of_one_pulse), 0.0) + by_chance
 
 
 def _paths(link: Link, receiver: Receiver, protocol: Protocol) -> np.ndarray:

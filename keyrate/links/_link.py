@@ -15,6 +15,27 @@ DECOYS = ("none", "infinite", "vacuum-weak", "lp")
 
 
 @dataclass(frozen=True, kw_only=True)
+class WindowShares:
+    """What a time window does to honest clicks.
+
+    Attributes
+    ----------
+    inside : each detector's share of a pulse's clicks that falls inside it.
+    width, span : the window's full width and the detectors' span, in rounds.
+    """
+
+    inside: tuple[float, ...]
+    width: float
+    span: float
+
+    def __post_init__(self) -> None:
+        shares = tuple(require_range("the share inside the window", each, 0, 1) for each in self.inside)
+        object.__setattr__(self, "inside", shares)
+        require_range("the window's width, in rounds,", self.width, 0, 1)
+        require_range("the span, in rounds,", self.span, 0, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Link:
     """Everything about a BB84 link except the mismatch.
 
@@ -37,6 +58,7 @@ class Link:
     clock_rate : pulses per second, if rates per second are wanted.
     epsilon : the most that the chance can be that any confidence interval of ``measured`` counts fails.
     aftermath : the detectors' dead time, afterpulses and hold-off, for the forecast of a block.
+    window : for a receiver with a time window. The ``background`` is then that of the whole round.
     """
 
     efficiencies: tuple[float, ...]
@@ -56,6 +78,7 @@ class Link:
     clock_rate: float | None = None
     epsilon: float = 1e-10
     aftermath: Aftermath | None = None
+    window: WindowShares | None = None
 
     def __post_init__(self) -> None:
         if self.decoy is None:
