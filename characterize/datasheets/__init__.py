@@ -1,7 +1,7 @@
 """A detector's dead time, afterpulses, jitter and cross-talk, from histograms of its time tags."""
 
 from ._afterpulses import HIDDEN
-from ._arrivals import Arrivals
+from ._arrivals import Arrivals, SharedClock
 from ._between_pulses import FADED, BetweenPulses, DarkRun
 from ._crosstalk import Coincidences
 from ._datasheet import Datasheet, DetectorSheet
@@ -18,6 +18,7 @@ from ._file import (
 )
 from ._gaps import Decay, Gaps, Hazard
 from ._shared_excess import Waits
+from ._timing import Timing, TimingLimits
 
 __all__ = [
     "DATASHEET_FORMAT",
@@ -34,6 +35,9 @@ __all__ = [
     "Figure",
     "Gaps",
     "Hazard",
+    "SharedClock",
+    "Timing",
+    "TimingLimits",
     "Unknown",
     "Waits",
     "datasheet_bytes",

@@ -42,17 +42,34 @@ class Pulse(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class SharedClock:
+    """Arrival times of the same ``run`` count from the same ``pulses``. The tagger counts in a ``step`` of seconds.
+
+    Without a sync, ``early`` and ``late`` are the bins of the run's first and last clicks, which show a drift. The
+    share ``apart`` of the run lies between them.
+    """
+
+    run: str
+    pulses: float
+    step: float
+    early: np.ndarray | None = None
+    late: np.ndarray | None = None
+    apart: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
 class Arrivals:
     """Clicks by their delay after the pulse: ``counts[i]`` came between ``edges[i]`` and ``edges[i + 1]`` seconds.
 
     ``motion`` is how far the pulse moved during the measurement (rms, in seconds), where that was seen. ``period`` is
-    the laser's, which a saved histogram may leave unknown.
+    the laser's, which a saved histogram may leave unknown. Only time tags have a ``clock``.
     """
 
     counts: np.ndarray
     edges: np.ndarray
     motion: float = 0.0
     period: float | None = None
+    clock: SharedClock | None = None
 
     @classmethod
     def from_histogram(cls, counts: ArrayLike, edges: ArrayLike) -> "Arrivals":

@@ -1,11 +1,11 @@
 """A datasheet holds counts. Each figure is derived from them when it is asked for."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from detcal_findings import of_datasheets
+from detcal_findings import of_datasheets, of_timing
 
 from ._after_the_peak import AfterThePeak
 from ._afterpulses import HIDDEN
@@ -14,7 +14,9 @@ from ._between_pulses import FADED, AgainstDark, BetweenPulses, DarkRun
 from ._crosstalk import Coincidences
 from ._figures import Afterpulse, Figure, Unknown
 from ._gaps import Decay, Gaps, Hazard
+from ._response import Response
 from ._shared_excess import Waits
+from ._timing import Timing
 
 # For figures of which only the value is used.
 _ANY_EPSILON = 0.1
@@ -138,6 +140,21 @@ class DetectorSheet:
     def jitter(self) -> Figure | Unknown:
         return Unknown(of_datasheets.no_arrivals()) if self.arrivals is None else self.arrivals.jitter
 
+    @cached_property
+    def response(self) -> Response | Unknown:
+        """To the pulses, on the clock that the detectors of its file share."""
+        arrivals, unlit = self.arrivals, self._against_dark
+        if self.gaps and self.gaps.gate:
+            return Unknown(of_timing.gated_response(self.name))
+        if arrivals is None or arrivals.clock is None:
+            return Unknown(of_timing.not_on_a_clock(self.name))
+        if arrivals.pulse is None:
+            return Unknown(of_timing.no_response(self.name))
+        # Of several files, another may have given the clicks between the pulses.
+        same_run = unlit is not None and 0 <= arrivals.counts.sum() - unlit.run.phases.sum() <= 1
+        recovered = self.recovered or 0.0
+        return Response(arrivals, arrivals.pulse, arrivals.clock, recovered, self.dark, unlit if same_run else None)
+
     @property
     def warnings(self) -> tuple[str, ...]:
         found: list[str] = []
@@ -207,12 +224,30 @@ class DetectorSheet:
 
 @dataclass(frozen=True, eq=False)
 class Datasheet:
-    """``inputs`` are the files' names and SHA-256 digests. Of the ``notes``, `warnings_in` gives the warnings."""
+    """``inputs`` are the files' names and SHA-256 digests. Of the ``notes``, `warnings_in` gives the warnings.
+
+    The light's pulses were stated to last at most ``pulse_length`` seconds.
+    """
 
     detectors: Mapping[str, DetectorSheet]
     coincidences: tuple[Coincidences, ...] = ()
     inputs: tuple[tuple[str, str], ...] = ()
     notes: tuple[str, ...] = ()
+    pulse_length: float | None = None
+    simulated: bool = False
+
+    def timing(self, names: Sequence[str]) -> Timing | Unknown:
+        """Of these detectors, in this order."""
+        responses = []
+        for name in names:
+            if name not in self.detectors:
+                return Unknown(of_timing.not_in_datasheet(name))
+            if isinstance(response := self.detectors[name].response, Unknown):
+                return response
+            responses.append(response)
+        if len({each.clock.run for each in responses}) != 1:
+            return Unknown(of_timing.several_clocks())
+        return Timing(tuple(names), tuple(responses), self.pulse_length)
 
 
 def _rate(clicks: int, seconds: float | None) -> Figure | Unknown:

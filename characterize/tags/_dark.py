@@ -30,4 +30,5 @@ def with_dark(lit: Datasheet, dark: Datasheet, path: Path) -> Datasheet:
         detectors={name: replace(sheet, dark=runs.get(name)) for name, sheet in lit.detectors.items()},
         inputs=lit.inputs + dark.inputs,
         notes=(*lit.notes, *dark.notes, *missing),
+        simulated=lit.simulated or dark.simulated,
     )

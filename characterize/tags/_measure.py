@@ -169,9 +169,9 @@ def _of_tags(path: Path, recipe: Recipe, progress: Progress, between: bool) -> D
         sheets = {name: replace(sheet, between=unlit.get(name)) for name, sheet in sheets.items()}
     elif between and stream.continuous:
         stream.note(warning(of_datasheets.not_between_pulses(of_datasheets.no_pulses_given())))
-    if stream.metadata.get("note") == "simulated":
+    if simulated := stream.metadata.get("note") == "simulated":
         stream.note(of_datasheets.simulated())
-    return Datasheet(sheets, found.coincidences, notes=tuple(stream.notes))
+    return Datasheet(sheets, found.coincidences, notes=tuple(stream.notes), simulated=simulated)
 
 
 def _lacks_only_tick(path: Path, recipe: Recipe) -> bool:

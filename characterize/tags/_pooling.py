@@ -45,7 +45,8 @@ def pooled(parts: Sequence[Datasheet]) -> Datasheet:
         )
         for pair, found in pairs.items()
     )
-    return Datasheet(detectors, coincidences, tuple(part.inputs[0] for part in parts), tuple(notes))
+    inputs, simulated = tuple(part.inputs[0] for part in parts), any(part.simulated for part in parts)
+    return Datasheet(detectors, coincidences, inputs, tuple(notes), simulated=simulated)
 
 
 def _about(file: str, note: str) -> str:

@@ -47,6 +47,7 @@ def datasheet(
         raise InputError("--pdf and --figures need a folder. Give --out")
     unlit = None if dark is None else Path(dark)
     measured = measure_datasheet(as_paths(tags), load_recipe(recipe, options), progress, asked.histogram, unlit)
+    measured = replace(measured, pulse_length=asked.pulse_length_seconds)
     result = DatasheetResult(measured, asked)
     if out is None:
         return result

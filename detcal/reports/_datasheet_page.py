@@ -6,7 +6,7 @@ from functools import partial
 from characterize.datasheets import DetectorSheet, Figure, Hazard
 from detcal.options import DatasheetOptions
 from detcal.results import DatasheetResult, crosstalk_lines, datasheet_table, merged, missing_lines
-from detcal_findings import joined, of_datasheets
+from detcal_findings import joined
 
 from . import _datasheet_plots as plots
 from ._canvas import check_format
@@ -101,7 +101,7 @@ def datasheet_page(pdf: bool, figures: str | None) -> Callable[[DatasheetResult]
             tables=[datasheet_table(each, result.asked, details=False) for each in groups],
             about_limits=result.about_limits,
             warnings=merged(result.warnings),
-            simulated=any(note.endswith(of_datasheets.simulated()) for note in result.notes),
+            simulated=result.datasheet.simulated,
         )
         return made, list(dict.fromkeys(page.problems))
 
