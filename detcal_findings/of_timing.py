@@ -8,6 +8,7 @@ no_pulse_length = fixed("The light pulse may hide any mismatch. Give `detcal dat
 pulse_wanders = fixed(
     "The pulse moves during the calibration, which may hide any mismatch. Steady it, and record its clock as --sync."
 )
+one_detector = fixed(f"This compares detectors, and there is only one. {_REMEDY}")
 several_clocks = fixed(f"The detectors' arrival times come from different files, so not from one clock. {_REMEDY}")
 pulse_within_length = fixed(
     "For the timing: all detectors get the same pulse at the same time, and --pulse-length includes its jitter against "

@@ -238,6 +238,8 @@ class Datasheet:
 
     def timing(self, names: Sequence[str]) -> Timing | Unknown:
         """Of these detectors, in this order."""
+        if len(names) < 2:
+            return Unknown(of_timing.one_detector())
         responses = []
         for name in names:
             if name not in self.detectors:

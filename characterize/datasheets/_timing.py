@@ -21,7 +21,7 @@ _BOUNDS = 9
 # Ticks that blur a delay: the calibration's click, its sync, and the click in the link.
 _TICKS = 3
 # The span is the shortest of these whose spill is within 15% of the least, at a usual epsilon.
-_SPANS, _NEARLY, _USUAL_EPSILON = np.outer(10.0 ** np.arange(-11, -6), [1, 1.5, 2, 3, 4, 5, 7]).ravel(), 1.15, 1e-10
+_SPANS, _NEARLY, _USUAL_EPSILON = np.outer(10.0 ** np.arange(-11, -2), [1, 1.5, 2, 3, 4, 5, 7]).ravel(), 1.15, 1e-10
 # The shares of the span that may lie before the centres.
 _LEADS = np.linspace(0, 1, 41)
 # Steps of the photon's time. Each adds its length to the blur, which is under a picosecond for usual responses.
@@ -83,6 +83,10 @@ class Timing:
         """Each detector's measured share of clicks in the window, for a pulse that comes ``delay`` after its centre."""
         return np.array([each.share(-window / 2 - delay, window / 2 - delay) for each in self.responses])
 
+    def window_for(self, share: float) -> float:
+        """The shortest round width that keeps this share of each detector's clicks."""
+        return float(f"{_SPANS[np.argmax([self.inside(W).min() >= share for W in _SPANS])]:.2g}")
+
     def shares(self, epsilon: float) -> tuple[np.ndarray, float]:
         """The efficiencies under the calibration's light, up to one factor, and the fraction within which all hold."""
         low, high = np.transpose([each.photons(self._chance(epsilon)) for each in self.responses])
@@ -124,7 +128,7 @@ class Timing:
         x, h = np.linspace(cores.min() - W - B, cores.max(), _STEPS, retstep=True)
         most = [each.most_inside(x + shift, x + shift + h + W + B, chance) for each, shift in pairs]
         least = [each.least_inside(x + shift + h + B, x + shift + W, chance) for each, shift in pairs]
-        return max((float(np.max(most[k] - least[j])) for k, j in permutations(range(len(pairs)), 2)), default=0.0)
+        return max(float(np.max(most[k] - least[j])) for k, j in permutations(range(len(pairs)), 2))
 
     def _spills(self, spans: np.ndarray, shifts: np.ndarray, chance: float) -> np.ndarray:
         def outside(lengths: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from statistics import median_low
 from threading import Event
 
 import numpy as np
@@ -32,6 +33,10 @@ from ._waits import WaitCounter
 Progress = Callable[[float], None]
 # Every pair of detectors has a histogram of coincidences. For this many they take 32 MB.
 _MOST_DETECTORS = 64
+# The detectors of a passive receiver.
+_RECEIVER = 4
+# The share of the progress bar for the first pass through a file that will probably need no other.
+_UNTIMED = 0.9
 
 
 def measure_datasheet(
@@ -151,13 +156,13 @@ def _of_tags(path: Path, recipe: Recipe, progress: Progress, between: bool) -> D
             stream.note(warning(of_datasheets.no_gate(str(recipe.gate_rate))))
         gate = true or gate
     # Arrival times take a pass of their own, and so do the clicks between the pulses.
-    timed = bool(period) or stream.sync is not None
-    share = 1 / (2 + between) if timed else 1.0
+    share = 1 / (2 + between) if period or stream.sync is not None else _UNTIMED
     found = _count(stream, gate, period, recipe.seconds, _part(progress, 0, share))
     sheets, clock = dict(found.detectors), None
-    if timed:
+    near = period if period or stream.sync is not None else _period_of_gaps(found)
+    if near or stream.sync is not None:
         try:
-            clock, arrivals = clocked_arrivals(stream, period, _part(progress, share, 2 * share))
+            clock, arrivals = clocked_arrivals(stream, near, _part(progress, share, min(2 * share, 1)))
         except InputError as error:
             # The file was read once already, so it is the clock that fails, and the other figures stand.
             stream.note(warning(of_datasheets.no_timing(str(error).removeprefix(f"{stream.where}: "))))
@@ -165,13 +170,19 @@ def _of_tags(path: Path, recipe: Recipe, progress: Progress, between: bool) -> D
         stream.note(of_datasheets.folded(float(clock.period * stream.tick), period))
         sheets = {name: replace(sheet, arrivals=arrivals.get(name)) for name, sheet in sheets.items()}
     if between and clock and stream.continuous:
-        unlit = count_between(clock, sheets, _part(progress, 2 * share, 1))
+        unlit = count_between(clock, sheets, _part(progress, min(2 * share, 1), 1))
         sheets = {name: replace(sheet, between=unlit.get(name)) for name, sheet in sheets.items()}
     elif between and stream.continuous:
         stream.note(warning(of_datasheets.not_between_pulses(of_datasheets.no_pulses_given())))
     if simulated := stream.metadata.get("note") == "simulated":
         stream.note(of_datasheets.simulated())
     return Datasheet(sheets, found.coincidences, notes=tuple(stream.notes), simulated=simulated)
+
+
+def _period_of_gaps(found: Datasheet) -> float | None:
+    """That of the pulses which the gaps of a whole receiver show. Its timing needs the arrival times."""
+    periods = [sheet.gaps.period for sheet in found.detectors.values() if sheet.gaps and sheet.gaps.period]
+    return median_low(periods) if len(periods) >= _RECEIVER else None
 
 
 def _lacks_only_tick(path: Path, recipe: Recipe) -> bool:

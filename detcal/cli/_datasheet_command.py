@@ -62,6 +62,7 @@ def datasheet(
     """Dead time, afterpulsing, jitter and cross-talk, from time tags.
 
     Give --gate-rate for gated detectors. Jitter needs pulsed light, and --sync, --period or --gate-rate.
+    Four detectors under pulsed light also get the delays and limits for a time window.
     """
     from detcal.jobs import datasheet as measure
 

@@ -2,7 +2,7 @@
 
 import itertools
 
-from detcal.results import DatasheetResult, crosstalk_lines, datasheet_table, merged, missing_lines
+from detcal.results import DatasheetResult, crosstalk_lines, merged, missing_lines
 
 from ._summaries import say_remarks
 from ._terminal import height, say, say_list, say_table
@@ -16,13 +16,16 @@ _LINES, _WARNING_LINES = 19, 4
 def say_datasheet(result: DatasheetResult, details: bool) -> None:
     sheets, room, limited = list(result.detectors.values()), _LINES, False
     for first in range(0, len(sheets), _DETECTORS):
-        table = datasheet_table(sheets[first : first + _DETECTORS], result.asked, details)
+        table = result.table(sheets[first : first + _DETECTORS], details)
         say_table(table, tight=True)
         room -= len(table)
         limited |= any("upper limit" in row[0] for row in table)
     if limited:
         say(result.about_limits)
         room -= 1
+    for line in result.timing_lines:
+        say(line)
+        room -= height(line)
     # Files that were taken for one detector may have been of two.
     lines = [note for note in result.notes if getattr(note, "code", "") == "added_up" and not details]
     lines += crosstalk_lines(result.crosstalk, details) + missing_lines(sheets, result.asked)

@@ -5,7 +5,8 @@ from functools import partial
 
 from characterize.datasheets import DetectorSheet, Figure, Hazard
 from detcal.options import DatasheetOptions
-from detcal.results import DatasheetResult, crosstalk_lines, datasheet_table, merged, missing_lines
+from detcal.output import time_text
+from detcal.results import DatasheetResult, WindowFigures, crosstalk_lines, datasheet_table, merged, missing_lines
 from detcal_findings import joined
 
 from . import _datasheet_plots as plots
@@ -61,6 +62,18 @@ def _timing(sheet: DetectorSheet) -> Content | None:
     return Content(draw=partial(plots.timing_response, sheet.arrivals), caption=caption)
 
 
+def _window(result: DatasheetResult) -> Content | None:
+    if not isinstance(found := result.timing, WindowFigures):
+        return Content(facts=result.timing_lines) if found else None
+    caption = (
+        f"Left: the responses, each less its detector's delay, and the window of {time_text(found.window)}. Right: the "
+        "share of each detector's clicks inside that window, for a pulse that comes late or early. The mismatch is the "
+        "largest gap between these curves. Its limit also allows for counting noise, background, the pulse's length, "
+        f"and {time_text(found.timing.clock_blur(found.epsilon))} for the clock's drift and the tagger's tick."
+    )
+    return Content(facts=found.lines, draw=partial(plots.time_window, found.timing, found.window), caption=caption)
+
+
 def _correlations(result: DatasheetResult) -> Content | None:
     if not (pairs := result.datasheet.coincidences):
         return None
@@ -87,10 +100,11 @@ def datasheet_page(pdf: bool, figures: str | None) -> Callable[[DatasheetResult]
     def files(result: DatasheetResult) -> tuple[dict[str, bytes], list[str]]:
         page, sheets = Page("datasheet", figures), list(result.detectors.values())
         groups = [sheets[k : k + _COLUMNS] for k in range(0, len(sheets), _COLUMNS)]
+        page.add("Time window", partial(_window, result), shown=True)
         for sheet in sheets:
             _add_plots(page, sheet, result.asked, f": detector {sheet.name}", shown=sheet is sheets[0])
         page.add("Cross-talk", partial(_correlations, result))
-        whole = [datasheet_table(each, result.asked, details=True) for each in groups]
+        whole = [result.table(each, details=True) for each in groups]
         page.add("All figures", lambda: Content(tables=whole, items=missing_lines(sheets, result.asked)))
         page.add("Assumptions and provenance", partial(_provenance, result))
         names = f"{'Detectors' if len(sheets) > 1 else 'Detector'} {joined(list(result.detectors))}"
@@ -98,7 +112,7 @@ def datasheet_page(pdf: bool, figures: str | None) -> Callable[[DatasheetResult]
             "datasheet.html",
             browser,
             title=names if len(groups) == 1 else f"{len(sheets)} detectors",
-            tables=[datasheet_table(each, result.asked, details=False) for each in groups],
+            tables=[result.table(each, details=False) for each in groups],
             about_limits=result.about_limits,
             warnings=merged(result.warnings),
             simulated=result.datasheet.simulated,

@@ -1,6 +1,7 @@
 """Figures of a datasheet."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,11 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from characterize.datasheets import Afterpulse, Arrivals, Coincidences, DetectorSheet, Gaps, Hazard, Unknown
+from characterize.datasheets import Afterpulse, Arrivals, Coincidences, DetectorSheet, Gaps, Hazard, Timing, Unknown
 from detcal.options import DatasheetOptions
 from detcal.output import time_text, time_unit
 
-from ._canvas import BLUE, GREY, ORANGE, VERMILION, grid, legend, log_axis, named, short
+from ._canvas import BLUE, GREEN, GREY, ORANGE, VERMILION, grid, legend, log_axis, named, short
 
 # Each hold-off takes an estimate of its own, and a histogram's bins each take room in the page.
 _HOLD_OFFS, _BINS = 30, 250
@@ -89,6 +90,31 @@ def timing_response(arrivals: Arrivals) -> Figure:
         axes.set(xlim=(edges[0] / size, edges[-1] / size), ylim=(0, 1.08 * max(shown.max(), 1)))
         if axes is logarithmic:
             _log_values(axes, max(shown.min(), 1, shown.max() / 1e5) / 1.5, 1.5 * max(shown.max(), 1))
+    return figure
+
+
+def time_window(timing: Timing, window: float) -> Figure:
+    figure, (left, right) = grid(3.0, 2)
+    # Far enough to show the tails, and the window's edges.
+    reach = max(timing.window_for(0.999) / 2, 0.75 * window)
+    unit, size = time_unit(reach)
+    step = float(timing.responses[0].arrivals.edges[1])
+    width = step * max(round(2 * reach / step / (_BINS // 2)), 1)
+    edges = np.arange(-np.ceil(reach / width), np.ceil(reach / width) + 1) * width
+    delays = np.linspace(-1, 1, _BINS) * (window + timing.window_for(0.99)) / 2
+    styles = cycle(zip((BLUE, VERMILION, GREEN, ORANGE), ("-", "--", "-.", ":"), strict=True))
+    top = 0.0
+    for name, response, (colour, line) in zip(timing.names, timing.responses, styles, strict=False):
+        shares, style = 100 * response.share(edges[:-1], edges[1:]), {"color": colour, "linestyle": line}
+        top = max(top, shares.max())
+        left.plot((edges[:-1] + width / 2) / size, shares, linewidth=1.2, **style, **named(short(name, 14)))
+        inside = response.share(-window / 2 - delays, window / 2 - delays)
+        right.plot(delays / size, 100 * inside, linewidth=1.2, **style)
+    left.axvspan(-window / 2 / size, window / 2 / size, color=GREY, alpha=0.15, linewidth=0, **named("window"))
+    left.set(xlabel=f"time from the centre ({unit})", ylabel=f"clicks per {time_text(width)} (%)")
+    _log_values(left, top / 2000, 1.5 * top)
+    right.set(xlabel=f"delay of the pulse ({unit})", ylabel="inside the window (%)", ylim=(0, 104))
+    legend(figure, left)
     return figure
 
 

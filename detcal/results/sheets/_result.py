@@ -1,6 +1,6 @@
 """What `detcal datasheet` answers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,10 +11,11 @@ from characterize.files import warnings_in
 from detcal.options import DatasheetOptions
 from detcal.output import jsonable
 from detcal.templates import render
-from detcal_findings import of_bounds, of_datasheets
+from detcal_findings import of_bounds, of_datasheets, of_timing
 
 from ._figures import sheet_record
-from ._texts import datasheet_table
+from ._texts import as_clause, datasheet_table
+from ._timing import WindowFigures, window_figures
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +35,23 @@ class DatasheetResult:
         """By (from, to): the chance that a click of the first causes one of the second."""
         found = {(a, b): chance for pair in self.datasheet.coincidences for a, b, chance in pair.crosstalk}
         return {(a, b): found[a, b] for a in self.detectors for b in self.detectors if (a, b) in found}
+
+    @cached_property
+    def timing(self) -> WindowFigures | Unknown | None:
+        """Of four detectors under pulsed light, or of any if a pulse length or a window was given."""
+        return window_figures(self.datasheet, self.asked)
+
+    @property
+    def timing_lines(self) -> list[str]:
+        if isinstance(self.timing, Unknown):
+            return [f"Not measured, timing: {as_clause(self.timing.reason)}."]
+        return self.timing.lines if self.timing else []
+
+    def table(self, sheets: Sequence[DetectorSheet], details: bool) -> list[list[str]]:
+        """A column for each of these detectors."""
+        names = [sheet.name for sheet in sheets]
+        timed = self.timing.rows(names, details) if isinstance(self.timing, WindowFigures) else []
+        return datasheet_table(sheets, self.asked, details) + timed
 
     @property
     def notes(self) -> list[str]:
@@ -56,6 +74,8 @@ class DatasheetResult:
     def assumptions(self) -> list[str]:
         said = of_datasheets
         own = dict.fromkeys(text for sheet in self.detectors.values() for text in sheet.assumptions)
+        if isinstance(self.timing, WindowFigures):
+            own |= dict.fromkeys([of_timing.pulse_within_length(), of_timing.response_within_period()])
         return [*own, said.includes_the_bench(), said.same_operating_point()]
 
     @property
@@ -75,6 +95,8 @@ class DatasheetResult:
             "detectors": {name: sheet_record(s, self.asked) for name, s in self.detectors.items()},
             "crosstalk": measured,
             "crosstalk_unknown": unknown,
+            "timing": self.timing.to_dict() if isinstance(self.timing, WindowFigures) else None,
+            "timing_unknown": self.timing.reason if isinstance(self.timing, Unknown) else None,
             "hold_off": self.asked.hold_off_seconds,
             "epsilon": self.asked.epsilon,
             "inputs": [{"name": name, "sha256": digest} for name, digest in self.datasheet.inputs],
@@ -82,13 +104,13 @@ class DatasheetResult:
         return jsonable(record | {name: getattr(self, name) for name in ("notes", "warnings", "assumptions")})
 
     def _table(self) -> list[list[str]]:
-        return datasheet_table(list(self.detectors.values()), self.asked, details=True)
+        return self.table(list(self.detectors.values()), details=True)
 
     def __repr__(self) -> str:
         table = self._table()
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-        return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
+        return "\n".join([*lines, *self.timing_lines, *(f"Warning: {text}" for text in self.warnings)])
 
     def _repr_html_(self) -> str:
         return render("datasheet_result.html", table=self._table(), warnings=self.warnings)

@@ -37,8 +37,12 @@ def _share(figure: Figure) -> str:
     return measured(100 * figure.value, 100 * figure.error) + "%"
 
 
+def limit_text(upper: float) -> str:
+    return f"{up(100 * upper, sum(upper < size for size in (1, 0.1, 0.01)))}%"
+
+
 def _limit(figure: Any) -> str:
-    return f"{up(100 * figure.upper, sum(figure.upper < size for size in (1, 0.1, 0.01)))}%"
+    return limit_text(figure.upper)
 
 
 def datasheet_table(sheets: Sequence[DetectorSheet], asked: DatasheetOptions, details: bool) -> list[list[str]]:
@@ -87,7 +91,7 @@ def missing_lines(sheets: Sequence[DetectorSheet], asked: DatasheetOptions) -> l
         for what in dict.fromkeys(map(tuple, by_detector.values())):
             names = [name for name, each in by_detector.items() if tuple(each) == what]
             whose = f" of {joined(names)}" if len(names) < len(sheets) else ""
-            lines.append(f"Not measured, {joined(what)}{whose}: {_clause(reason)}.")
+            lines.append(f"Not measured, {joined(what)}{whose}: {as_clause(reason)}.")
     return lines
 
 
@@ -100,10 +104,10 @@ def crosstalk_lines(crosstalk: Mapping[tuple[str, str], Figure | Unknown], detai
         other = "other " if shown else ""
         lines.append(f"No {other}cross-talk is seen, within standard errors of up to {100 * max(errors):.2g}%.")
     reasons = dict.fromkeys(chance.reason for chance in crosstalk.values() if isinstance(chance, Unknown))
-    return lines + [f"Not measured, cross-talk: {_clause(reason)}." for reason in reasons]
+    return lines + [f"Not measured, cross-talk: {as_clause(reason)}." for reason in reasons]
 
 
-def _clause(reason: str) -> str:
+def as_clause(reason: str) -> str:
     """Without its full stop, and its capital unless that may be a detector's."""
     opens_with_word = reason.startswith(("The ", "This ", "No ", "Detector "))
     return (reason[0].lower() + reason[1:] if opens_with_word else reason).rstrip(".")
