@@ -10,7 +10,8 @@ SHUTTER = Condition(
     "shutter", "any time window is a physical shutter, not software",
     "Software discards clicks, but the light still arrives. Light just before the window can make a detector dead in "
     "one basis only, so Eve chooses which rounds count.",
-    "Block that light with a shutter, and count every click, with no column 'window'.",
+    "Block that light with a shutter, and count every click, with no column 'window'. Four free-running detectors may "
+    "instead use `detcal tally --time-window W` on their time tags.",
 )
 BLOCKING = Condition(
     "blocking", "Bob blocks all light outside [the calibrated modes]",
@@ -121,6 +122,54 @@ LATE_AFTERPULSES = Condition(
 SHORT_TRAPS = Condition(
     "short_traps", "the detectors' traps are short-lived beside [the mean wait for a click]",
     "Gaps between clicks take slower afterpulses for light.", "Measure the limit with `detcal datasheet --dark`.",
+)
+
+# A time window in software
+
+FREE_RUNNING = Condition(
+    "free_running", "the detectors are free-running, instantaneous, and alike at all times",
+    "Only the window may make an efficiency depend on the delay, since Bob sees only the clicks that it rejects.",
+    "Use no gate, and no bias or threshold that follows the clock.",
+)
+EVERY_AVALANCHE = Condition(
+    "every_avalanche", "the tagger records every avalanche, whatever its other channels do",
+    "The clicks outside the window, and those close together, are all that shows an attack on the timing.",
+    "Use channels with no shared dead time, and no filter or window in the tagger.",
+)
+OWN_CLOCK = Condition(
+    "own_clock", "the clock and the delays did not come from the key's own clicks",
+    "Eve could shift H against V, and the windows would follow her.",
+    "Count with `detcal tally`, and take the delays from a datasheet.",
+)
+WINDOW_COUNTS = Condition(
+    "window_counts", "every other click is counted, and close ones with a span of [L]",
+    "They pay for the mismatch at the window's edges, and for several photons at Bob.",
+    "Count with `detcal tally --time-window`.",
+)
+WINDOW_FITS = Condition(
+    "window_fits", "the span fits between two windows, and the hold-off is whole rounds",
+    "Otherwise one photon can reach two windows, or Eve can probe a hold-off that ends inside one.",
+    "Count with `detcal tally --time-window`, whose block records all that is needed to check this.",
+)
+RECOVERY_IN_TIME = Condition(
+    "recovery_in_time", "the detectors recover in [the hold-off less two spans], under any light",
+    "Each tag can be off by the span, and a datasheet shows the recovery only under its own light.",
+    "Leave a margin, and limit the light that can enter.",
+)
+STATED_TIMING = Condition(
+    "stated_timing", "the timing has [the stated mismatch and spill]",
+    "At a window's edge, Eve could favour one detector by more than the length pays for.",
+    "Measure both with `detcal datasheet --pulse-length`, and give --datasheet alone.",
+)
+EVEN_LIGHT = Condition(
+    "even_light", "the datasheet's light reached all four analysers alike",
+    "The detectors' clicks under that light are taken for their relative efficiencies.",
+    "Send circular or unpolarized light into Bob's input, or give --efficiencies.",
+)
+SAME_RATIOS = Condition(
+    "same_ratios", "the efficiencies keep their ratios within [the tolerance], for all light",
+    "A datasheet shows them for one colour and one beam. Eve may send others.",
+    "Filter the colour and the spatial mode, and leave a margin with --efficiency-tolerance.",
 )
 
 # Four phase settings

@@ -62,14 +62,14 @@ def _memory_paid(followed: float | None, late: float) -> str:
 
 
 @finding
-def memory_takes_the_key(followed: float | None, late: float, joint: bool, lower: float | None, bits: int) -> str:
+def memory_takes_the_key(followed: float | None, late: float, joint: bool, lower: float | None, bits: int, window: bool = False) -> str:
     changes = ["a --joint-hold-off in hardware"] if joint else []
     changes += [] if lower is None else [f"--late-afterpulse {lower:g}"]
     how = " A longer hold-off, or a datasheet from more clicks, may show such a limit." if lower else ""
+    swaps = "" if window else " A receiver with four phase settings (--four-phase) pays for no memory."
     return (
         f"Or lower the cost of the detectors' memory: the length pays for {_memory_paid(followed, late)}. With "
-        f"{joined(changes)}, counts like these give {bits:,} bits.{how} A receiver with four phase settings "
-        "(--four-phase) pays for no memory."
+        f"{joined(changes)}, counts like these give {bits:,} bits.{how}{swaps}"
     )
 
 
@@ -223,7 +223,8 @@ seeded_bits = fixed(
 )
 software_window = fixed(
     "Clicks outside a time window were dropped in software, so Eve can choose which rounds count. Block that light "
-    "with a shutter, and tally the clicks without the column 'window'."
+    "with a shutter, and tally the clicks without the column 'window'. Four free-running detectors may "
+    "instead have `detcal tally --time-window W` apply the window to their time tags."
 )
 
 

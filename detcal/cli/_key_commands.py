@@ -28,7 +28,8 @@ _BLOCK = (
     "A row per intensity: intensity, probability, z_detections, z_errors, x_detections, x_errors, and for four "
     "detectors or --four-phase multiple_clicks. Single photons have one row, without the first two. z_qber and x_qber "
     "can replace the error counts. --hold-off needs z_followed, and four detectors with late afterpulses all_clicks. "
-    "Or, for four detectors, a row per setting: state, intensity, probability, Z0, Z1, X0, X1, multiple_clicks."
+    "Or, for four detectors, a row per setting: state, intensity, probability, Z0, Z1, X0, X1, multiple_clicks. "
+    "With a time window, other_clicks and close_clicks replace multiple_clicks."
 )
 _TUNED_ON = "An earlier block, or a link (.toml), on which to tune the proof's weights. [default: preset weights]"
 _WEIGHTS = "An earlier keylength.json, whose weights the proof reuses."
@@ -100,7 +101,7 @@ def keylength(
 
     A pair's double clicks must be kept and given a random bit, and only a physical shutter may select by time.
     Otherwise Eve can know the whole key, and the counts do not show it. --four-phase needs no shutter and no
-    calibration.
+    calibration. Nor do four free-running detectors, with a block from `detcal tally --time-window` and --datasheet.
     """
     from detcal.jobs import keylength as length_job
 

@@ -94,7 +94,7 @@ def _of_length(result: LengthResult, details: bool) -> _Parts:
         if_room = [_labelled("Next", after_length(result, with_gain=False))]
         if result.exact_intensities:
             if_room.insert(0, of_lengths.exact_intensities())
-    return _Parts(routes, if_room, detailed, None, result.certified.detectors)
+    return _Parts([*routes, result.mismatch_gain], if_room, detailed, None, result.certified.detectors)
 
 
 def _of_link(study: LinkStudy) -> _Parts:

@@ -14,8 +14,8 @@ from detcal import results
 from detcal.advice import length_routes
 from detcal.options import OF_LENGTHS, LengthOptions, TableOptions, split_off
 from detcal.output import job, json_text, warn_of, write_files
-from detcal.results import PRESETS, Certified, LengthResult, Saved, Stated
-from detcal_findings import of_lengths, of_swaps
+from detcal.results import PRESETS, Certified, LengthResult, Rules, Saved, Stated
+from detcal_findings import of_lengths, of_swaps, of_windows
 from keyrate import Block, KeyRateError
 from keyrate.finite import KINDS, Counted, kind_of
 from keyrate.links import forecast
@@ -77,13 +77,25 @@ def keylength(
         detectors' memory, so no receiver need be given, and one detector will do. The block has single clicks only,
         and ``multiple_clicks``.
     dark_counts : a passive receiver's four dark probabilities per gate.
+    datasheet : for a block with a time window, that of its four free-running detectors. It stands in place of a
+        calibration, with or without ``efficiencies``. ``detectors`` names its Z0, Z1, X0 and X1.
+    timing_mismatch, timing_spill : upper limits, in place of the datasheet's.
+    time_window, timing_span, delays : those that the block was counted with, if it does not record them.
     out : a folder for keylength.json, and its report keylength.html.
 
     The other ``options`` are ``pair``, those of `reconstruct.Assumptions`, and those that say how to read a table.
     """
     given = dict(options)
-    table, checked = split_off(TableOptions, options).settings(), LengthOptions(**options)
-    results.require_one_receiver(calibrations, matrices, interval, efficiencies, four_phase=checked.four_phase)
+    table = split_off(TableOptions, options).settings()
+    rules = results.rules_of(Path(block), table) if _is_path(block) else None
+    if rules and rules.time_window:
+        with _in(block):
+            options = rules.window_options(options)
+    checked = LengthOptions(**options)
+    if checked.has_window and (calibrations or matrices is not None or interval is not None):
+        raise InputError(of_windows.window_needs_four())
+    if checked.datasheet is None:
+        results.require_one_receiver(calibrations, matrices, interval, efficiencies, four_phase=checked.four_phase)
     if tuned_on is not None and weights is not None:
         raise InputError("give either --tuned-on or --weights, and not both")
     if not isinstance(weights, LengthResult | str | os.PathLike | None):
@@ -92,13 +104,17 @@ def keylength(
         raise InputError(f"block must be a table's path or a keyrate.Block, found a {type(block).__name__}")
     if _is_path(tuned_on) and Path(tuned_on).suffix.lower() == ".json":
         raise InputError(f"{tuned_on}: --tuned-on takes a block or a link. For an earlier result, give --weights")
-    if calibrations:
+    if checked.has_window:
+        if rules and not rules.time_window:
+            raise InputError(f"{block}: {of_windows.block_without_window()}")
+        certified = results.window_receiver(efficiencies, checked, rules.clock if rules else None)
+    elif calibrations:
         read = [results.loaded(each) for each in calibrations]
         chosen = results.choose_detectors(read, checked.pair, four_phase=checked.four_phase)
         certified = results.certify(chosen, checked, finite=True)
     else:
         certified = results.stated_receiver(Stated(matrices, interval, efficiencies), checked)
-    counts, remarks = _counts(block, table, checked, certified)
+    counts, remarks = _counts(block, table, rules, checked, certified)
     if checked.states is not None:
         counts = _with_states(counts, Path(checked.states), certified)
         certified = replace(certified, inputs=(*certified.inputs, (str(checked.states), sha256(checked.states))))
@@ -139,7 +155,7 @@ def _is_path(source: object) -> TypeGuard[PathLike]:
 
 
 def _counts(
-    source: Source, table: dict[str, Any], options: LengthOptions, certified: Certified
+    source: Source, table: dict[str, Any], rules: Rules | None, options: LengthOptions, certified: Certified
 ) -> tuple[Counted, list[str]]:
     if isinstance(source, Counted):
         block, remarks, where, z_probability = source, list[str](), "the block", options.z_probability
@@ -147,7 +163,7 @@ def _counts(
             raise InputError(f"the block's z_probability is {block.z_probability:g}, not {options.z_probability:g}")
     else:
         where = str(source)
-        z_probability, bob, of_rules = _by_its_rules(Path(source), table, options, certified.passive)
+        z_probability, bob, of_rules = _by_its_rules(Path(source), rules, options, certified.passive)
         bases = "zx" if options.leaked_bits is None else "x"
         block, remarks = results.read_block(
             Path(source), table, z_probability or 0.5, certified.setup.kind, counted=True, bases=bases
@@ -170,6 +186,11 @@ def _counts(
         raise InputError(f"{where}: weak coherent pulses need two or more rows, each with intensity and probability")
     with _in(where):
         KINDS[certified.setup.kind].require_columns(block)
+        if certified.window and block.other_clicks is None:
+            raise InputError(of_windows.block_without_window())
+        if block.other_clicks is not None and not certified.window:
+            unknown = of_windows.spill_unknown(of_windows.no_datasheet())
+            raise InputError(of_windows.window_needs_four() if certified.detectors else unknown)
         block = _as_flagged(block, options)
         if certified.receiver is not None:
             kind_of(certified.receiver, block.protocol).require(block)
@@ -201,10 +222,10 @@ def _in(where: object) -> Iterator[None]:
 
 
 def _by_its_rules(
-    path: Path, table: dict[str, Any], options: LengthOptions, passive: bool
+    path: Path, rules: Rules | None, options: LengthOptions, passive: bool
 ) -> tuple[float | None, float | None, list[str]]:
     """Refuses flags that contradict the block's tally. Gives Alice's and Bob's Z probability, and warnings."""
-    if (rules := results.rules_of(path, table)) is None:
+    if rules is None:
         return options.z_probability, None, []
     with _in(path):
         rules.refuse_contradiction(options.hold_off_kind, options.hold_off_time, passive, bool(options.four_phase))
@@ -249,6 +270,8 @@ def _expected(
     where = "the link" if isinstance(source, Mapping) else str(source)
     settings = results.link_settings(source if isinstance(source, Mapping) else where, {})
     try:
+        if certified.window:
+            raise InputError("a link does not say which clicks fall outside a time window. Tune on an earlier block")
         if "pulses" not in settings:
             raise InputError("to tune on a link, it needs pulses, the number sent in one block")
         ignored = ("source", "decoy", "decoys", "mu", "optimize", "whole_gate", *OF_LENGTHS)

@@ -16,6 +16,7 @@ class Heading(StrEnum):
     BENCH = "What a lab's file does not say"
     RECEIVER = "The receiver"
     MEMORY = "Dead time and afterpulses"
+    WINDOW = "A time window in software"
     ASSUMED = "Assumptions in place of measurements"
     SOURCE = "Alice's source and bases"
     CHANNEL = "The channel"

@@ -1,14 +1,20 @@
 """The options of a key length."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ._declaring import Heading, option, refusal, underscored
+from ._declaring import Heading, in_seconds, option, refusal, underscored
 from ._receiver import ReceiverOptions
 
 # What people ask for, and no proof here covers.
 _WITHOUT_PROOF = ("entangled", "time_bin")
+_OF_WINDOWS = ("datasheet", "detectors", "time_window", "timing_span", "delays", "timing_mismatch", "timing_spill")
+
+
+def _listed(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",")]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +49,47 @@ class LengthOptions(ReceiverOptions):
     leaked_bits: float | None = option(None, "In place of --ec-efficiency: the bits that error correction revealed.")
     epsilon_secret: float = option(1e-10, "Probability that the key is not secret.", Heading.PROOF)
     epsilon_correct: float = option(1e-15, "Probability that Alice's and Bob's keys differ.", Heading.PROOF)
+    datasheet: Path | None = option(
+        None,
+        "In place of a calibration, for a block with a time window: the datasheet of its four detectors.",
+        Heading.WINDOW,
+        metavar="SHEET",
+    )
+    detectors: Sequence[str] | None = option(
+        None,
+        "The datasheet's detectors, in this order. [default: as the block's delays show]",
+        Heading.WINDOW,
+        metavar="Z0,Z1,X0,X1",
+        parse=_listed,
+    )
+    timing_mismatch: float | None = option(
+        None,
+        "The most by which two detectors' chances of a tag inside the window differ. [default: by the datasheet, or 1]",
+        Heading.WINDOW,
+        metavar="D",
+    )
+    timing_spill: float | None = option(
+        None,
+        "An upper limit on the chance of a tag outside the span. [default: by the datasheet]",
+        Heading.WINDOW,
+        metavar="S",
+    )
+    time_window: str | float | None = option(
+        None, "The window's full width. [default: as the block records]", Heading.WINDOW, metavar="'1.5 ns'"
+    )
+    timing_span: str | float | None = option(
+        None,
+        "The span that the block was counted with. [default: as it records, or by the datasheet]",
+        Heading.WINDOW,
+        metavar="'3 ns'",
+    )
+    delays: Sequence[str | float] | None = option(
+        None,
+        "The delays that were taken off the tags, each with a unit. [default: as recorded, or by the datasheet]",
+        Heading.WINDOW,
+        metavar="Z0,Z1,X0,X1",
+        parse=_listed,
+    )
 
     def __post_init__(self) -> None:
         from detcal_findings import of_states
@@ -61,3 +108,50 @@ class LengthOptions(ReceiverOptions):
         checked_leak(self.ec_efficiency, self.leaked_bits)
         checked_epsilon("secret", self.epsilon_secret)
         checked_epsilon("correct", self.epsilon_correct)
+        if self.has_window:
+            self._check_window()
+
+    def _check_window(self) -> None:
+        from characterize.checks import require_between
+        from detcal_findings import of_windows
+        from keyrate.receiver import MOST_SPILL, PLACES
+
+        if self.four_phase:
+            raise refusal(of_windows.no_window_with_swaps())
+        if self.joint_hold_off is not None:
+            raise refusal(of_windows.no_joint_hold_off())
+        self.require_unused(["assume_no_memory"], "has no part with a time window, which needs a hold-off")
+        if not isinstance(self.datasheet, str | os.PathLike | None):
+            raise refusal(f"datasheet must be a path, found a {type(self.datasheet).__name__}")
+        if self.datasheet is None:
+            self.require_unused(["detectors"], "names those of a datasheet. Give --datasheet too")
+        if self.detectors is not None and not len(self.detectors) == len(set(self.detectors)) == len(PLACES):
+            raise refusal("--detectors takes four different names, for Z0, Z1, X0 and X1")
+        if (delays := self.delays_seconds) is not None and len(delays) != len(PLACES):
+            raise refusal("--delays takes four times, for Z0, Z1, X0 and X1, as in 0ns,1.2ns,-0.5ns,2ns")
+        for flag, value, least, most in (
+            ("--timing-mismatch", self.timing_mismatch, 0, 1),
+            ("--timing-spill", self.timing_spill, 0, MOST_SPILL),
+            ("--time-window, in seconds,", self.window_seconds, 1e-15, 1),
+            ("--timing-span, in seconds,", self.span_seconds, 0, 1),
+            *(("each of --delays, in seconds,", delay, -1, 1) for delay in delays or ()),
+        ):
+            if value is not None:
+                require_between(flag, value, least, most)
+
+    @property
+    def has_window(self) -> bool:
+        """Whether any option speaks of a time window in software."""
+        return any(getattr(self, name) is not None for name in _OF_WINDOWS)
+
+    @property
+    def window_seconds(self) -> float | None:
+        return in_seconds(self.time_window, "--time-window")
+
+    @property
+    def span_seconds(self) -> float | None:
+        return in_seconds(self.timing_span, "--timing-span")
+
+    @property
+    def delays_seconds(self) -> tuple[float, ...] | None:
+        return None if self.delays is None else tuple(in_seconds(each, "--delays") or 0.0 for each in self.delays)

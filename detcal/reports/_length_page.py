@@ -47,7 +47,7 @@ def _cell(value: str | bool | float) -> str:
 
 def _advice(result: LengthResult) -> Content | None:
     routes = [f"{route.key_length:,} bits: {route.needs} {' '.join(route.flags or ())}" for route in result.routes]
-    items = [*filter(None, [limits(result), result.prediction]), *routes]
+    items = [*filter(None, [limits(result), result.window_cost, result.mismatch_gain, result.prediction]), *routes]
     return Content(items=items) if items else None
 
 

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, astuple, dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from detcal.options import LengthOptions
 from detcal.output import epsilon_text, jsonable
 from detcal.results.receivers import Answered, Certified, LengthRoute, of_block
-from detcal_findings import Answer, Condition, Finding, conditions, of_lengths, of_states
-from keyrate import KeyLength, KeyRateError, Memory, Weights, ZeroRate, key_length, tune_weights, verify
+from detcal_findings import Answer, Condition, Finding, conditions, of_lengths, of_states, of_windows
+from keyrate import KeyLength, KeyRateError, Memory, TimeWindow, Weights, ZeroRate, key_length, tune_weights, verify
 from keyrate.finite import Counted, kind_of, prove_weights
 from keyrate.receiver import IDEAL
 
@@ -21,6 +21,8 @@ _SHARES = (1 / 4, 1 / 16)
 _ROUNDING_BITS = 1e-4
 # The intensity fluctuation of a well-stabilised source.
 _USUAL_TOLERANCE = 0.02
+# The timing mismatch of detectors of one model.
+_USUAL_MISMATCH = 0.1
 # By a warning's code: the condition that it puts in doubt, and the one that it refutes.
 _DOUBTED = {
     "source_guessed": conditions.SINGLE_PHOTONS,
@@ -156,6 +158,29 @@ class LengthResult(Answered):
             return of_lengths.not_at_tolerance(_USUAL_TOLERANCE, str(error))
         return of_lengths.at_tolerance(_USUAL_TOLERANCE, bits.key_length, self.key_length)
 
+    def _bits_with(self, window: TimeWindow) -> int:
+        """An estimate for these counts, with weights made as this result's were."""
+        assert self.certified.receiver is not None and self.weights is not None
+        certified = replace(self.certified, receiver=replace(self.certified.receiver, window=window))
+        return length_of(certified, self.block, self.tuned_on if self.weights.choices == 1 else None, self.options).key_length
+
+    @cached_property
+    def mismatch_gain(self) -> Finding | None:
+        """Where a time window's mismatch is not known: the length at a usual one."""
+        applied = self.certified.window
+        if applied is None or applied.mismatch_known or self.weights is None:
+            return None
+        bits = self._bits_with(replace(applied.limits, mismatch=_USUAL_MISMATCH))
+        return of_windows.mismatch_unmeasured(_USUAL_MISMATCH, bits)
+
+    @cached_property
+    def window_cost(self) -> Finding | None:
+        """What a time window's mismatch and spill take."""
+        applied, ideal = self.certified.window, TimeWindow(0, 0)
+        if applied is None or applied.limits == ideal or self.weights is None:
+            return None
+        return of_windows.window_cost(*astuple(applied.limits), self.key_length, self._bits_with(ideal))
+
     def weights_record(self) -> dict[str, Any]:
         """The part of keylength.json that `--weights` reads."""
         if self.weights is None:
@@ -166,6 +191,7 @@ class LengthResult(Answered):
             "bits": self.weights.bits,
             "choices": self.weights.choices,
             "four_phase": self.certified.four_phase,
+            "window": self.weights.receiver.window and asdict(self.weights.receiver.window),
             "tuned_on": block_record(self.tuned_on or self.block),
         }
         return {"alpha": self.weights.alpha, "weights": weights}
@@ -243,6 +269,8 @@ def _with_source_of(block: Counted, tuned_on: Counted) -> Counted:
     if bool(block.protocol.sent) != bool(tuned_on.protocol.sent):
         own, other = ("by state", "sifted") if block.protocol.sent else ("sifted", "by state")
         raise KeyRateError(f"the block is {own}, so its weights cannot come from one that is {other}")
+    if (block.other_clicks is None) != (tuned_on.other_clicks is None):
+        raise KeyRateError("only one of the two blocks has a time window, so the weights of one do not fit the other")
     if tuned_on.intensity is not None:
         tuned_on = replace(tuned_on, intensity_tolerance=block.intensity_tolerance, max_vacuum=block.max_vacuum)
     return replace(tuned_on, states=block.states)
@@ -254,25 +282,27 @@ def _memory_cost(length: KeyLength) -> Finding | None:
         return None
     receiver, block = length.weights.receiver, length.block
     memory = receiver.memory
-    if not (memory.in_software or memory.late_afterpulse):
+    # A time window needs its software hold-off, so only the afterpulses can change.
+    removable = memory.in_software and receiver.window is None
+    if not (removable or memory.late_afterpulse):
         return None
-    followed = block.counts_of(["followed"]).sum() / max(block["z_detections"].sum(), 1) if memory.in_software else None
+    followed = block.counts_of(["followed"]).sum() / max(block["z_detections"].sum(), 1) if removable else None
     leak = {"leaked_bits": length.leaked_bits}
     epsilons = {"epsilon_secret": length.epsilon_secret, "epsilon_correct": length.epsilon_correct}
 
-    for other in _milder(memory):
+    for other in _milder(memory, removable):
         counts = block if other.in_software else replace(block, z_followed=None)
         if bits := key_length(replace(receiver, memory=other), counts, None, **leak, **epsilons).key_length:
             late = other.late_afterpulse if other.late_afterpulse < memory.late_afterpulse else None
             joint = other.hold_off != memory.hold_off
-            return of_lengths.memory_takes_the_key(followed, memory.late_afterpulse, joint, late, bits)
+            return of_lengths.memory_takes_the_key(followed, memory.late_afterpulse, joint, late, bits, bool(receiver.window))
     return of_lengths.memory_is_not_all(followed, memory.late_afterpulse)
 
 
-def _milder(memory: Memory) -> Iterator[Memory]:
+def _milder(memory: Memory, removable: bool) -> Iterator[Memory]:
     """Those that need no new hardware come first."""
     limits = [memory.late_afterpulse, *(float(f"{memory.late_afterpulse * share:.2g}") for share in _SHARES), 0.0]
-    for kind in dict.fromkeys((memory.hold_off, "joint")):
+    for kind in (memory.hold_off, "joint") if removable else (memory.hold_off,):
         for late in dict.fromkeys(limits):
             if (other := replace(memory, hold_off=kind, late_afterpulse=late)) != memory:
                 yield other

@@ -10,10 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from characterize import InputError
 from characterize.clicks import LIST_KINDS, ListKind, fields_of_kind, kind_of_fields
 from characterize.files import decode, require_file
 from characterize.tables import Recipe, read_sheets
+from detcal.options import LengthOptions, flag_of
+from detcal.results.receivers import SAME_DELAY
 
 from ._table import is_binary
 
@@ -108,6 +112,26 @@ class Rules:
     def bob_z_probability_with(self, given: float | None) -> float | None:
         """The same for Bob's."""
         return _agreed("--bob-z-probability", self.bob_z_probability, given)
+
+    def window_options(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The keywords of `keylength`, with a recorded window and its hold-off. Those ``given`` must agree."""
+        if self.time_window is None:
+            return dict(given)
+        recorded = {"time_window": self.time_window, "timing_span": self.timing_span, "delays": self.delays}
+        held: dict[str, Any] = {"hold_off": self.hold_off_time}
+        stated = {name: value for name, value in given.items() if value is not None}
+        # With a joint hold-off, the options' own refusal says more than that of two hold-offs.
+        flagged = LengthOptions(**recorded | ({} if "joint_hold_off" in stated else held) | stated)
+        self.refuse_contradiction(flagged.hold_off_kind, flagged.hold_off_time, passive=True)
+        times = flagged.window_seconds, flagged.span_seconds, flagged.delays_seconds
+        for (name, own), time in zip(recorded.items(), times, strict=True):
+            if not np.allclose(np.array(own), np.array(time), rtol=0, atol=SAME_DELAY):
+                applied = ",".join(f"{each * 1e9:.9g}ns" for each in np.atleast_1d(np.array(own)))
+                raise InputError(
+                    f"the block was tallied with {flag_of(name)} {applied}, which contradicts that flag. Leave it "
+                    "out, or tally the clicks again with it"
+                )
+        return {**given, **recorded, **held}
 
     def refuse_contradiction(
         self, hold_off_kind: str | None, hold_off_time: float | None, passive: bool, four_phase: bool = False

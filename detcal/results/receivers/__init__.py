@@ -16,3 +16,4 @@ from ._choosing import Pair, choose_detectors, loaded, pair_setup, positions, re
 from ._hold_off import MemorySource
 from ._optics import read_stokes
 from ._recoveries import least_hold_off
+from ._time_window import SAME_DELAY, window_receiver

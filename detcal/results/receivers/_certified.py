@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from characterize import InputError
 from characterize.files import PathLike
 from detcal.options import ReceiverOptions
 from detcal_findings import Condition, clause
-from keyrate import Link, Memory, Receiver, ZeroRate
+from keyrate import Link, Memory, Receiver, TimeWindow, ZeroRate
 from keyrate.receiver import Stokes
 from reconstruct import DetectorCalibration
 from reconstruct.bounds import ReceiverBound
@@ -26,6 +26,19 @@ class Stated(NamedTuple):
     matrices: Sequence[PathLike] | None = None
     interval: tuple[float, float] | None = None
     efficiencies: Sequence[float] | None = None
+
+
+class AppliedWindow(NamedTuple):
+    """A block's time window, with the ``limits`` that its key pays for. Times are in seconds, and None if unknown."""
+
+    limits: TimeWindow
+    mismatch_known: bool
+    width: float | None
+    span: float | None
+    delays: tuple[float, ...] | None
+
+    def record(self) -> dict[str, Any]:
+        return {"width": self.width, "span": self.span, "delays": self.delays, **asdict(self.limits)}
 
 
 class Setup(ABC):
@@ -105,6 +118,7 @@ class Certified:
     modulator_span: tuple[float, float, str] | None = None
     shutters_tried: int = 1
     efficiencies: tuple[float, ...] | None = None
+    window: AppliedWindow | None = None
 
     @property
     def detectors(self) -> tuple[DetectorCalibration, ...]:
@@ -170,6 +184,7 @@ class Certified:
                 "span": self.hold_off_time and self.memory_source.span(self.hold_off_time),
                 "backflash": self.memory.backflash,
             },
+            "time_window": self.window and self.window.record(),
             "inputs": [{"file": name, "sha256": digest} for name, digest in self.inputs],
             "version": VERSION,
         }

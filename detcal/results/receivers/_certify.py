@@ -22,16 +22,16 @@ def certify(detectors: Sequence[DetectorCalibration], options: ReceiverOptions, 
     source = MemorySource(tuple(detectors), options.epsilon / 2, options.recovery_seconds)
     inputs = tuple(dict.fromkeys(entry for detector in detectors for entry in detector.scan.inputs))
     found = Certified(setup, tuple(each.name for each in detectors), inputs=inputs, memory_source=source)
-    return _with_memory(setup.calibrated(found, options, finite), options)
+    return with_memory(setup.calibrated(found, options, finite), options)
 
 
 def stated_receiver(given: Stated, options: ReceiverOptions) -> Certified:
     require_no_assumptions(options.assumptions, options.pair)
     setup = setup_for(2 if given.efficiencies is None else len(PLACES), options.four_phase)
-    return _with_memory(setup.stated(given, options), options)
+    return with_memory(setup.stated(given, options), options)
 
 
-def _with_memory(found: Certified, options: ReceiverOptions) -> Certified:
+def with_memory(found: Certified, options: ReceiverOptions) -> Certified:
     found = replace(found, hold_off_time=options.hold_off_time)
     if (receiver := found.receiver) is None:
         return found

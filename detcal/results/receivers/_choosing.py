@@ -92,5 +92,5 @@ def require_one_receiver(calibrations: Sequence[object], *stated: object, four_p
     if given > 1 or not (given or four_phase):
         raise InputError(
             "give exactly one of: calibration files, --matrices E0.npy E1.npy, --interval LOW HIGH, "
-            "--efficiencies Z0,Z1,X0,X1"
+            "--efficiencies Z0,Z1,X0,X1. A block with a time window takes --datasheet SHEET"
         )

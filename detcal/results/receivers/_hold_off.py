@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from characterize.datasheets import Afterpulse, DetectorSheet, Figure, Hazard, Unknown
 from detcal.options import ReceiverOptions
-from detcal_findings import Finding, of_lengths
+from detcal_findings import Finding, of_lengths, of_windows
 from detcal_findings import of_hold_offs as say
 from keyrate.receiver import MOST_EXPOSED, Memory
 from reconstruct import DetectorCalibration
@@ -146,8 +146,10 @@ def cover(source: MemorySource, options: ReceiverOptions) -> Covered:
     if (slowest := source.slowest) and time < (slowest.time + source.margin) * (1 - _ROUNDING):
         enough = source.sufficient(backflash) or slowest.time
         known = options.late_afterpulse is not None or source.late_afterpulse(enough) is not None
-        flag = options.hold_off_flag
-        return Covered(say.hold_off_too_short(flag, time, slowest.name, enough, slowest.basis, known, source.caveats))
+        flag, caveats = options.hold_off_flag, source.caveats
+        if source.margin:
+            caveats = [of_windows.hold_off_margin(source.margin), *caveats]
+        return Covered(say.hold_off_too_short(flag, time, slowest.name, enough, slowest.basis, known, caveats))
     late, assumptions, warnings = _late_in_use(source.each_late(time), options.late_afterpulse)
     if late is None:
         unknown = [each for each, found in zip(source.records, source.each_late(time), strict=True) if not found]

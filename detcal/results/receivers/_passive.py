@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detcal.options import ReceiverOptions
-from detcal_findings import Condition, conditions, of_lengths, of_passive, of_rates
+from detcal_findings import Condition, conditions, of_lengths, of_passive, of_rates, of_windows
 from keyrate import KeyRateError, Receiver
 from keyrate.receiver import PLACES, Stokes, dark_limits
 from reconstruct.bounds import ReceiverBound
@@ -22,7 +22,7 @@ _MOST_DARK, _USUAL_DARK = 1e-4, 1e-5
 # In seconds. It only stands in where no dark run counted anything.
 _LONGEST_GATE = 1.0
 # Four efficiencies with this sum fit any tolerance. The corners depend only on their ratios.
-_DIM = 0.01
+DIM = 0.01
 
 
 class PassiveSetup(Setup):
@@ -44,10 +44,10 @@ class PassiveSetup(Setup):
         )
         found, analysers = with_analysers(found, options.analysers)
         if (found := covering(with_bound(found, options), options, finite)).zero_rate:
-            return found
+            return _with_window_route(found) if finite else found
         bound = found.bound
         assert bound is not None
-        found, darks = _with_darks(found.assuming(of_passive.splitter_included()), bound, options)
+        found, darks = _with_measured_darks(found.assuming(of_passive.splitter_included()), bound, options)
         if found.zero_rate:
             return found
         receiver = Receiver.from_shares(bound.least, darks, bound.sizes, analysers)
@@ -60,7 +60,7 @@ class PassiveSetup(Setup):
             _ratios(options), of_passive.splitter_included(), of_passive.dark_probabilities(darks, _USUAL_DARK)
         )
         found, analysers = with_analysers(found, options.analysers)
-        found = _within_tolerance(found, given.efficiencies, darks or [_USUAL_DARK] * 4, analysers, options)
+        found = within_tolerance(found, given.efficiencies, darks or [_USUAL_DARK] * 4, analysers, options)
         return found if darks else found.provided(conditions.EQUAL_DARKS)
 
     def conditions(self, certified: Certified) -> list[Condition]:
@@ -69,6 +69,14 @@ class PassiveSetup(Setup):
     def brightness(self, efficiencies: np.ndarray) -> np.ndarray:
         """One detector alone may be brightest where the others see little."""
         return efficiencies.prod(axis=0)
+
+
+def _with_window_route(found: Certified) -> Certified:
+    """Where the reason for no key asks for a shutter, and the detectors may be free-running."""
+    zero, gated = found.zero_rate, any(each.record.dead_gates or each.record.gate_rate for each in found.detectors)
+    if zero is None or zero.code != "uncovered" or gated:
+        return found
+    return found.without_key(zero.code, f"{zero.message} {of_windows.window_route()}")
 
 
 def _of_polarizations(found: Certified, options: ReceiverOptions) -> Certified:
@@ -83,10 +91,10 @@ def _of_polarizations(found: Certified, options: ReceiverOptions) -> Certified:
     found = found.assuming(of_passive.estimated_optics(), _ratios(options), of_passive.splitter_included())
     if (found := with_memory_covered(found.provided(conditions.ESTIMATED_ANALYSERS), options, True)).zero_rate:
         return found
-    found, darks = _with_darks(found, bound, options)
+    found, darks = _with_measured_darks(found, bound, options)
     if found.zero_rate:
         return found
-    return _within_tolerance(found, efficiencies, darks, analysers, options, absolute=bound.joint.absolute)
+    return within_tolerance(found, efficiencies, darks, analysers, options, absolute=bound.joint.absolute)
 
 
 def _ratios(options: ReceiverOptions) -> str:
@@ -94,7 +102,7 @@ def _ratios(options: ReceiverOptions) -> str:
     return of_passive.within_tolerance(tolerance) if tolerance else of_rates.exact_ratios()
 
 
-def _within_tolerance(
+def within_tolerance(
     found: Certified,
     efficiencies: ArrayLike,
     darks: ArrayLike,
@@ -112,7 +120,7 @@ def _within_tolerance(
             if getattr(error.args[0], "code", None) != "too_efficient":
                 raise
     total = float(np.sum(efficiencies))
-    dim = receiver(np.multiply(efficiencies, _DIM / total))
+    dim = receiver(np.multiply(efficiencies, DIM / total))
     if not tolerance:
         return replace(found, receiver=dim)
     if options.max_efficiency is not None:
@@ -124,8 +132,15 @@ def _within_tolerance(
     return found.without_key("too_efficient", said)
 
 
-def _with_darks(found: Certified, bound: ReceiverBound, options: ReceiverOptions) -> tuple[Certified, np.ndarray]:
-    darks, per_second = bound.darks, np.array([each.scan.source == "continuous" for each in bound.joint.detectors])
+def _with_measured_darks(found: Certified, bound: ReceiverBound, options: ReceiverOptions) -> tuple[Certified, np.ndarray]:
+    per_second = np.array([each.scan.source == "continuous" for each in bound.joint.detectors])
+    return with_darks(found, bound.darks, per_second, options)
+
+
+def with_darks(
+    found: Certified, darks: np.ndarray, per_second: np.ndarray, options: ReceiverOptions
+) -> tuple[Certified, np.ndarray]:
+    """From the dark runs' lower and upper limits, to those per gate."""
     if options.dark_counts is not None:
         stated, measured = np.array(options.dark_counts, float), darks[1] > 0
         if (rates := measured & per_second).any():
