@@ -73,6 +73,14 @@ def efficiencies_unknown(reason: str) -> str:
 
 
 @finding
+def darks_unknown(reason: str) -> str:
+    return (
+        f"Dark counts can favour a basis, and the datasheet gives no limits on them ({reason}). Make it with pulsed "
+        "light and --dark, or state them with --dark-counts."
+    )
+
+
+@finding
 def hold_off_margin(margin: float) -> str:
     return f"That includes twice the span, {shown(margin)}, which a time window needs."
 
@@ -103,11 +111,8 @@ def timing_on_trust(name: str, stated: float, upper: float) -> str:
 
 
 @finding
-def mismatch_unmeasured(mismatch: float, bits: int) -> str:
-    return (
-        f"The timing mismatch is not known, so it is taken as 1. At {mismatch:g}, expect {bits:,} bits. A --datasheet "
-        "made with --pulse-length T measures it."
-    )
+def mismatch_unmeasured(reason: str, mismatch: float, bits: int) -> str:
+    return f"The timing mismatch is taken as 1 ({reason}). Measured as {mismatch:g}, it would leave {bits:,} bits."
 
 
 @finding

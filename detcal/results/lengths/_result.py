@@ -168,10 +168,10 @@ class LengthResult(Answered):
     def mismatch_gain(self) -> Finding | None:
         """Where a time window's mismatch is not known: the length at a usual one."""
         applied = self.certified.window
-        if applied is None or applied.mismatch_known or self.weights is None:
+        if applied is None or not applied.unmeasured or self.weights is None:
             return None
         bits = self._bits_with(replace(applied.limits, mismatch=_USUAL_MISMATCH))
-        return of_windows.mismatch_unmeasured(_USUAL_MISMATCH, bits)
+        return of_windows.mismatch_unmeasured(applied.unmeasured, _USUAL_MISMATCH, bits)
 
     @cached_property
     def window_cost(self) -> Finding | None:

@@ -29,10 +29,13 @@ class Stated(NamedTuple):
 
 
 class AppliedWindow(NamedTuple):
-    """A block's time window, with the ``limits`` that its key pays for. Times are in seconds, and None if unknown."""
+    """A block's time window, with the ``limits`` that its key pays for. Times are in seconds, and None if unknown.
+
+    Where the mismatch is 1 for want of a figure, ``unmeasured`` says why.
+    """
 
     limits: TimeWindow
-    mismatch_known: bool
+    unmeasured: str | None
     width: float | None
     span: float | None
     delays: tuple[float, ...] | None

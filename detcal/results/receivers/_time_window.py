@@ -5,14 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from characterize import InputError
 from characterize.datasheets import (
     Afterpulse,
     Datasheet,
     DetectorSheet,
-    Figure,
     Timing,
     Unknown,
     datasheet_file,
@@ -138,7 +136,7 @@ def _applied(
         span, delays = timing.span if span is None else span, delays or tuple(map(float, timing.delays))
         if width is not None:
             limits = timing.limits(width, options.epsilon * _OF_TIMING, delays=delays, span=span)
-            measured = {"spill": limits.spill} | ({} if timing.pulse_length is None else {"mismatch": limits.mismatch})
+            measured = {"spill": limits.spill} | ({} if timing.unbounded_blur else {"mismatch": limits.mismatch})
         elif None in stated.values():
             raise InputError("the block does not record its time window. Give that window's width, as --time-window W")
     elif options.timing_spill is None:
@@ -154,7 +152,8 @@ def _applied(
         raise InputError(of_windows.span_beyond_gap(span, gap))
     lower = [name for name, value in given.items() if value < measured.get(name, 0)]
     warnings: list[str] = [of_windows.timing_on_trust(name, given[name], measured[name]) for name in lower]
-    return AppliedWindow(TimeWindow(**used), "mismatch" in used, width, span, delays), provisos, warnings
+    lack = timing.unbounded_blur if isinstance(timing, Timing) else timing.reason
+    return AppliedWindow(TimeWindow(**used), None if "mismatch" in used else lack, width, span, delays), provisos, warnings
 
 
 def _of_datasheet(
@@ -166,7 +165,10 @@ def _of_datasheet(
     """The dark counts come from its dark run. Unless they are stated, the efficiencies come from its light."""
     found = Certified(WindowSetup(), tuple(each.name for each in sheets)).assuming(of_passive.splitter_included())
     found, analysers = with_analysers(found, options.analysers)
-    limits = np.transpose([_dark_rates(each, options.epsilon * _OF_DARKS / len(sheets)) for each in sheets])
+    if isinstance(limits := _dark_rates(sheets, timing, options.epsilon * _OF_DARKS), Unknown):
+        if options.dark_counts is None:
+            return found.without_key("no_dark_run", of_windows.darks_unknown(limits.reason))
+        limits = np.zeros((2, len(sheets)))
     found, darks = with_darks(found, limits, np.ones(len(sheets), bool), options)
     if found.zero_rate:
         return found
@@ -174,24 +176,21 @@ def _of_datasheet(
         return within_tolerance(found.provided(conditions.STATED_RECEIVER), efficiencies, darks, analysers, options)
     if isinstance(timing, Unknown):
         raise InputError(of_windows.efficiencies_unknown(timing.reason))
-    low, high = timing.brightness(options.epsilon * _OF_LIGHT)
-    margin = options.efficiency_tolerance or 0.0
-    low, high = low * (1 - margin), high * (1 + margin)
-    if not (tolerance := float(np.max((high - low) / (high + low)))) <= _MOST_TOLERANCE:
-        raise InputError(of_windows.efficiencies_unknown("it has too few clicks"))
-    shares = (low + high) / (low + high).sum()
+    sizes, noise = timing.shares(options.epsilon * _OF_LIGHT)
+    shares, tolerance = sizes / sizes.sum(), (1 + noise) * (1 + (options.efficiency_tolerance or 0.0)) - 1
+    if not tolerance <= _MOST_TOLERANCE:
+        raise InputError(of_windows.efficiencies_unknown(f"they may be off by {tolerance:.0%}"))
     receiver = Receiver.from_efficiencies(DIM * shares, darks, tolerance=tolerance, analysers=analysers)
     found = found.assuming(of_windows.efficiencies_from_light(shares.tolist(), tolerance))
     found = found.provided(conditions.EVEN_LIGHT, conditions.SAME_RATIOS.at(f"{100 * tolerance:.2g}%"))
     return within_capacity(replace(found, receiver=receiver), options)
 
 
-def _dark_rates(sheet: DetectorSheet, epsilon: float) -> tuple[float, float]:
-    """Poisson limits on the dark counts per second of live time. The lower one leaves out the afterpulses."""
-    if sheet.dark is None or not sheet.dark.seconds:
-        return 0.0, 0.0
-    clicks, seconds, share = sheet.dark.clicks, sheet.dark.seconds, epsilon / 3
-    dead = sheet.dead_time.value if isinstance(sheet.dead_time, Figure) else 0.0
-    after = found.upper if isinstance(found := sheet.afterpulse(share), Afterpulse) else 0.0
-    low = special.gammaincinv(clicks, share) * max(1 - after, 0) if clicks else 0.0
-    return low / seconds, special.gammainccinv(clicks + 1, share) / max(seconds - clicks * dead, dead)
+def _dark_rates(sheets: Sequence[DetectorSheet], timing: Timing | Unknown, epsilon: float) -> np.ndarray | Unknown:
+    """Lower and upper limits, per second. The lower ones leave out the afterpulses, where those are measured."""
+    rates = timing.dark_rates(epsilon / 2) if isinstance(timing, Timing) else timing
+    if isinstance(rates, Unknown):
+        return rates
+    found = [each.afterpulse(epsilon / 2 / len(sheets)) for each in sheets]
+    after = np.array([min(each.upper, 1) if isinstance(each, Afterpulse) else 0.0 for each in found])
+    return np.array([rates[0] * (1 - after), rates[1]])
