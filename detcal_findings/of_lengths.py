@@ -62,7 +62,9 @@ def _memory_paid(followed: float | None, late: float) -> str:
 
 
 @finding
-def memory_takes_the_key(followed: float | None, late: float, joint: bool, lower: float | None, bits: int, window: bool = False) -> str:
+def memory_takes_the_key(
+    followed: float | None, late: float, joint: bool, lower: float | None, bits: int, window: bool = False
+) -> str:
     changes = ["a --joint-hold-off in hardware"] if joint else []
     changes += [] if lower is None else [f"--late-afterpulse {lower:g}"]
     how = " A longer hold-off, or a datasheet from more clicks, may show such a limit." if lower else ""

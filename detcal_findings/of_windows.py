@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from ._finding import finding, fixed, joined
 from .of_hold_offs import shown
 
-_MEASURE = "`detcal datasheet TAGS --dark DARK --pulse-length T --out SHEET`, on pulsed light at all four detectors"
+_MEASURE = "`detcal datasheet TAGS --dark DARK --pulse-length T --out SHEET`"
 
 # Refusals
 
-no_datasheet = fixed("no --datasheet was given")
+no_datasheet = fixed(f"Give --datasheet SHEET, from {_MEASURE}.")
 needs_hold_off = fixed(
     "a time window needs a hold-off in software. Give the --hold-off T that the block was counted with"
 )
@@ -46,8 +46,8 @@ def gated_in_window(names: Sequence[str]) -> str:
 @finding
 def spill_unknown(reason: str) -> str:
     return (
-        f"a time window needs the spill, the chance of a tag outside the span, and that is not known ({reason}). "
-        f"Measure it with {_MEASURE}, and give --datasheet SHEET. Or state --timing-spill S"
+        f"a time window needs the spill, the chance of a tag outside the span, and that is not known. {reason} "
+        "Or state --timing-spill S"
     )
 
 
@@ -69,15 +69,12 @@ def span_beyond_gap(span: float, gap: float) -> str:
 
 @finding
 def efficiencies_unknown(reason: str) -> str:
-    return f"the datasheet does not show the detectors' relative efficiencies ({reason}). Give --efficiencies"
+    return f"the datasheet does not show the detectors' relative efficiencies. {reason} Or give --efficiencies"
 
 
 @finding
 def darks_unknown(reason: str) -> str:
-    return (
-        f"Dark counts can favour a basis, and the datasheet gives no limits on them ({reason}). Make it with pulsed "
-        "light and --dark, or state them with --dark-counts."
-    )
+    return f"Dark counts can favour a basis, and they are not known. {reason} Or state them with --dark-counts."
 
 
 @finding
@@ -112,7 +109,7 @@ def timing_on_trust(name: str, stated: float, upper: float) -> str:
 
 @finding
 def mismatch_unmeasured(reason: str, mismatch: float, bits: int) -> str:
-    return f"The timing mismatch is taken as 1 ({reason}). Measured as {mismatch:g}, it would leave {bits:,} bits."
+    return f"The timing mismatch is taken as 1; measured as {mismatch:g}, it would leave {bits:,} bits. {reason}"
 
 
 @finding

@@ -162,7 +162,9 @@ class LengthResult(Answered):
         """An estimate for these counts, with weights made as this result's were."""
         assert self.certified.receiver is not None and self.weights is not None
         certified = replace(self.certified, receiver=replace(self.certified.receiver, window=window))
-        return length_of(certified, self.block, self.tuned_on if self.weights.choices == 1 else None, self.options).key_length
+        return length_of(
+            certified, self.block, self.tuned_on if self.weights.choices == 1 else None, self.options
+        ).key_length
 
     @cached_property
     def mismatch_gain(self) -> Finding | None:
@@ -295,7 +297,9 @@ def _memory_cost(length: KeyLength) -> Finding | None:
         if bits := key_length(replace(receiver, memory=other), counts, None, **leak, **epsilons).key_length:
             late = other.late_afterpulse if other.late_afterpulse < memory.late_afterpulse else None
             joint = other.hold_off != memory.hold_off
-            return of_lengths.memory_takes_the_key(followed, memory.late_afterpulse, joint, late, bits, bool(receiver.window))
+            return of_lengths.memory_takes_the_key(
+                followed, memory.late_afterpulse, joint, late, bits, bool(receiver.window)
+            )
     return of_lengths.memory_is_not_all(followed, memory.late_afterpulse)
 
 

@@ -132,7 +132,9 @@ def within_tolerance(
     return found.without_key("too_efficient", said)
 
 
-def _with_measured_darks(found: Certified, bound: ReceiverBound, options: ReceiverOptions) -> tuple[Certified, np.ndarray]:
+def _with_measured_darks(
+    found: Certified, bound: ReceiverBound, options: ReceiverOptions
+) -> tuple[Certified, np.ndarray]:
     per_second = np.array([each.scan.source == "continuous" for each in bound.joint.detectors])
     return with_darks(found, bound.darks, per_second, options)
 

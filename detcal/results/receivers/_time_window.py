@@ -18,7 +18,7 @@ from characterize.datasheets import (
 )
 from characterize.files import sha256
 from detcal.options import LengthOptions
-from detcal_findings import Condition, conditions, joined, of_hold_offs, of_passive, of_windows
+from detcal_findings import Condition, conditions, joined, of_hold_offs, of_passive, of_timing, of_windows
 from keyrate import Receiver, TimeWindow
 from keyrate.receiver import MOST_SPILL, PLACES
 
@@ -74,6 +74,8 @@ def window_receiver(efficiencies: Sequence[float] | None, options: LengthOptions
         found = WindowSetup().stated(Stated(efficiencies=efficiencies), options)
     else:
         found = _of_datasheet(sheets, timing, efficiencies, options)
+    if isinstance(timing, Timing):
+        found = found.assuming(of_timing.pulse_within_length(), of_timing.response_within_period())
     found = replace(
         found.provided(*provisos),
         names=tuple(each.name for each in sheets) or PLACES,
@@ -153,7 +155,11 @@ def _applied(
     lower = [name for name, value in given.items() if value < measured.get(name, 0)]
     warnings: list[str] = [of_windows.timing_on_trust(name, given[name], measured[name]) for name in lower]
     lack = timing.unbounded_blur if isinstance(timing, Timing) else timing.reason
-    return AppliedWindow(TimeWindow(**used), None if "mismatch" in used else lack, width, span, delays), provisos, warnings
+    return (
+        AppliedWindow(TimeWindow(**used), None if "mismatch" in used else lack, width, span, delays),
+        provisos,
+        warnings,
+    )
 
 
 def _of_datasheet(
@@ -179,7 +185,7 @@ def _of_datasheet(
     sizes, noise = timing.shares(options.epsilon * _OF_LIGHT)
     shares, tolerance = sizes / sizes.sum(), (1 + noise) * (1 + (options.efficiency_tolerance or 0.0)) - 1
     if not tolerance <= _MOST_TOLERANCE:
-        raise InputError(of_windows.efficiencies_unknown(f"they may be off by {tolerance:.0%}"))
+        raise InputError(of_windows.efficiencies_unknown(f"They may be off by {tolerance:.0%}. Record more clicks."))
     receiver = Receiver.from_efficiencies(DIM * shares, darks, tolerance=tolerance, analysers=analysers)
     found = found.assuming(of_windows.efficiencies_from_light(shares.tolist(), tolerance))
     found = found.provided(conditions.EVEN_LIGHT, conditions.SAME_RATIOS.at(f"{100 * tolerance:.2g}%"))
