@@ -111,13 +111,18 @@ class LengthOptions(ReceiverOptions):
         if self.has_window:
             self._check_window()
 
+    def _check_four_phases(self) -> None:
+        from detcal_findings import of_windows
+
+        if self.has_window:
+            raise refusal(of_windows.no_window_with_swaps())
+        super()._check_four_phases()
+
     def _check_window(self) -> None:
         from characterize.checks import require_between
         from detcal_findings import of_windows
         from keyrate.receiver import MOST_SPILL, PLACES
 
-        if self.four_phase:
-            raise refusal(of_windows.no_window_with_swaps())
         if self.joint_hold_off is not None:
             raise refusal(of_windows.no_joint_hold_off())
         self.require_unused(["assume_no_memory"], "has no part with a time window, which needs a hold-off")
