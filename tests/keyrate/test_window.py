@@ -1,0 +1,107 @@
+"""Key lengths with a time window: how they fall, and forged weights."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from keyrate import Block, KeyRateError, Memory, Receiver, TimeWindow, key_length, tune_weights, verify
+
+BARE = replace(Receiver.from_efficiencies([0.5] * 4, [1e-6] * 4), memory=Memory("software"))
+KEY, RIGHT, WRONG, FOLLOWED, OTHER, CLOSE, ALL = range(7)
+DETECTIONS = 1e8
+USUAL = {"mismatch": 0.1, "spill": 1e-4, "other": 0.1, "close": 1e-4}
+
+
+def block(other, close, **further):
+    shares = {"z_detections": 1, "z_errors": 0.01, "x_detections": 0.25, "x_errors": 0.0025, "z_followed": 1e-4}
+    shares |= {"other_clicks": other, "close_clicks": close, "all_clicks": 2.5 + other}
+    return Block(**{name: round(DETECTIONS * share) for name, share in shares.items()}, z_probability=0.8, **further)
+
+
+@cache
+def tuned(mismatch, spill, other, close):
+    receiver, counts = replace(BARE, window=TimeWindow(mismatch, spill)), block(other, close)
+    result = key_length(receiver, counts, tune_weights(receiver, counts))
+    verify(result)
+    return result
+
+
+def usual(**changes):
+    return tuned(*(USUAL | changes).values())
+
+
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(USUAL)))
+def test_the_length_falls_with_each_flaw(seed, name):
+    worse = usual(**{name: USUAL[name] * np.random.default_rng(seed).uniform(4, 9)})
+    assert 0 < worse.key_length < usual().key_length
+
+
+def test_a_quiet_link_keeps_a_key_whatever_the_mismatch():
+    assert usual(mismatch=1, other=1e-3).key_length > 0.8 * usual().key_length
+
+
+def forged(changes=(), *, receiver=(), **weights):
+    """The charge on all clicks is doubled, so that it is not what fails."""
+    result = usual()
+    bits = result.weights.bits.copy()
+    bits[:, ALL] *= 2
+    for column, change in changes:
+        bits[0, column] = change(bits[0])
+    own = replace(result.weights.receiver, **dict(receiver))
+    return replace(result, weights=replace(result.weights, bits=bits, receiver=own, **weights), key_length=0)
+
+
+LOW = [(column, lambda f: -30) for column in (KEY, RIGHT, WRONG, FOLLOWED)]
+FORGERIES = {
+    "a higher key": ("1 at Bob fails", {"changes": [(KEY, lambda f: f[KEY] + 0.01)]}),
+    "free other clicks": ("1 at Bob fails", {"changes": [(OTHER, lambda f: 0)]}),
+    "other clicks that earn": ("fails", {"changes": [*LOW, (OTHER, lambda f: 1e-3)]}),
+    "followed as key": ("1 at Bob, followed fails", {"changes": [(FOLLOWED, lambda f: f[KEY])]}),
+    "followed above the key": ("further clicks fails", {"changes": [*LOW, (FOLLOWED, lambda f: -29)]}),
+    "cheap close clicks": ("more at Bob fails", {"changes": [(CLOSE, lambda f: 0.9 * f[CLOSE])]}),
+    "close clicks that earn": ("more at Bob fails", {"changes": [*LOW, (CLOSE, lambda f: 1e-3)]}),
+    "spill paid for twice, not thrice": ("afterpulse fails", {"changes": [(ALL, lambda f: f[ALL] / 3)]}),
+    "unpaid afterpulses": ("afterpulse fails", {"receiver": {"memory": Memory("software", 1e-3)}}),
+    "dark counts mostly in Z": (
+        "a dark click fails",
+        {
+            "changes": [(KEY, lambda f: 0.2), (RIGHT, lambda f: -30), (WRONG, lambda f: -30), (OTHER, lambda f: -30)],
+            "receiver": {"darks": np.array([[1e-5, 1e-5, 1e-9, 1e-9]] * 2)},
+        },
+    ),
+    "no tangents": ("1 at Bob fails", {"tangents": {}}),
+}
+
+
+def test_weights_that_are_only_lower_are_verified():
+    assert min(verify(forged()).values()) >= 0
+    assert min(verify(forged(LOW)).values()) >= 0
+
+
+@pytest.mark.parametrize("name", FORGERIES)
+def test_forged_weights_are_refused(name):
+    message, how = FORGERIES[name]
+    with pytest.raises(KeyRateError, match=message):
+        verify(forged(**how))
+
+
+def test_tangents_for_a_narrower_band_are_refused():
+    """They are moved to the wider band's vertices, so that only the inequality can fail."""
+    narrow, wide = usual().weights, TimeWindow(0.2, USUAL["spill"])
+    band = narrow.receiver.window.band
+    moved = {band: wide.band, 1 - band: 1 - wide.band}
+    tangents = {tuple(moved.get(each, each) for each in label): tau for label, tau in narrow.tangents.items()}
+    with pytest.raises(KeyRateError, match="1 at Bob fails"):
+        verify(forged(receiver={"window": wide}, tangents=tangents))
+
+
+@pytest.mark.parametrize("column", [OTHER, CLOSE, ALL])
+def test_further_clicks_must_weigh_the_same_at_every_intensity(column):
+    result = forged(LOW)
+    protocol = replace(result.weights.protocol, intensities=(0.5, 0.1), probabilities=(0.5, 0.5))
+    bits = np.repeat(result.weights.bits, 2, axis=0)
+    bits[1, column] -= 1
+    with pytest.raises(KeyRateError, match="must have the same weight"):
+        verify(replace(result, weights=replace(result.weights, protocol=protocol, bits=bits)))
