@@ -1,12 +1,16 @@
-"""Key lengths with a time window: how they fall, and forged weights."""
+"""Key lengths with a time window: how they fall, one round against the entropy's definition, and forged weights."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 import pytest
+from scipy import stats
 
-from keyrate import Block, KeyRateError, Memory, Receiver, TimeWindow, key_length, tune_weights, verify
+from keyrate import Block, KeyRateError, Memory, Receiver, StateBlock, TimeWindow, key_length, tune_weights, verify
+
+from . import test_states_attacks as flawed
+from .rounds import random_state, searched
 
 BARE = replace(Receiver.from_efficiencies([0.5] * 4, [1e-6] * 4), memory=Memory("software"))
 KEY, RIGHT, WRONG, FOLLOWED, OTHER, CLOSE, ALL = range(7)
@@ -14,10 +18,10 @@ DETECTIONS = 1e8
 USUAL = {"mismatch": 0.1, "spill": 1e-4, "other": 0.1, "close": 1e-4}
 
 
-def block(other, close, **further):
+def block(other, close):
     shares = {"z_detections": 1, "z_errors": 0.01, "x_detections": 0.25, "x_errors": 0.0025, "z_followed": 1e-4}
     shares |= {"other_clicks": other, "close_clicks": close, "all_clicks": 2.5 + other}
-    return Block(**{name: round(DETECTIONS * share) for name, share in shares.items()}, z_probability=0.8, **further)
+    return Block(**{name: round(DETECTIONS * share) for name, share in shares.items()}, z_probability=0.8)
 
 
 @cache
@@ -40,6 +44,62 @@ def test_the_length_falls_with_each_flaw(seed, name):
 
 def test_a_quiet_link_keeps_a_key_whatever_the_mismatch():
     assert usual(mismatch=1, other=1e-3).key_length > 0.8 * usual().key_length
+
+
+BAND = 0.3
+
+
+@cache
+def by_state():
+    """Three complex states with decoys, at detectors whose efficiencies have a tolerance."""
+    bare = Receiver.from_efficiencies(
+        flawed.EFFICIENCIES, tolerance=flawed.OF_DETECTORS, analysers=flawed.stokes(flawed.BOB)
+    )
+    receiver = replace(bare, memory=Memory("software"), window=TimeWindow(BAND))
+    M = flawed.results(flawed.BOB, flawed.EFFICIENCIES[:, None, None])
+    seen = flawed.chances(flawed.eves(flawed.noisy(0.01), flawed.ALICE[flawed.SENT], M))[:, :4]
+    clicks = 1e11 * flawed.CHANCES[:, None] * (0.01 * flawed.MU[:, None] * seen + 1e-7)
+    counts = StateBlock(
+        state=[flawed.PLACES[each] for each in flawed.SENT],
+        **dict(zip(flawed.PLACES, clicks.round().T, strict=True)),
+        z_followed=1e-3 * clicks[:, :2].sum(axis=1),
+        other_clicks=0.1 * clicks.sum(axis=1),
+        close_clicks=1e-3 * clicks.sum(axis=1),
+        level=flawed.LEVELS,
+        intensity=flawed.MU,
+        probability=flawed.CHANCES,
+        states=flawed.stokes(flawed.ALICE),
+    )
+    return flawed.tuned(receiver, counts)
+
+
+def worst(inside, sent=1):
+    """The largest excess that a general solver finds, if the tags land in the window with the chances ``inside``."""
+    weights, rng = by_state().weights, np.random.default_rng(sent)
+    bits = weights.bits[:, [weights.outcome_names.index(name) for name in ("key", *flawed.PLACES, "other_clicks")]]
+    whole = flawed.results(flawed.BOB, flawed.modes())[:4]
+    M = np.concatenate([np.reshape(inside, (4, 1, 1)) * whole, np.tensordot([1 - np.array(inside)], whole, 1)])
+    pulses = np.array([reduce(np.kron, [ket] * sent, np.ones(1)) for ket in flawed.ALICE[flawed.SENT]])
+    start = random_state(rng, 2**sent * 4, 2).reshape(2**sent, 4, 2)
+    if sent == 1:
+        start = 0.1 * start + np.einsum("ab,m,e->abme", np.eye(2), [1, 0], [1, 0]).reshape(start.shape)
+
+    def gained(V):
+        return flawed.excess(V, pulses, flawed.CHANCES * stats.poisson.pmf(sent, flawed.MU), M, bits, weights.alpha)
+
+    return gained(searched(lambda V: -gained(V), start, 15 if sent == 1 else 4))
+
+
+@pytest.mark.parametrize(("seed", "sent"), list(enumerate([1, 1, 0, 2])))
+def test_no_round_inside_the_band_breaks_the_weights(seed, sent):
+    """The proof imposes only the band's vertices, and the corners of the efficiencies."""
+    rng = np.random.default_rng(seed)
+    assert by_state().key_length > 0
+    assert worst(rng.uniform(0, 1 - BAND) + BAND * rng.random(4), sent) < 1e-8
+
+
+def test_a_round_outside_the_band_breaks_them():
+    assert worst([1, 0, 0.5, 0.5]) > 0
 
 
 def forged(changes=(), *, receiver=(), **weights):

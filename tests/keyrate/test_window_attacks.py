@@ -50,7 +50,7 @@ def at_the_end_of_a_hold_off(bench):
 
 def with_two_photons(bench):
     """Her photon in Z0 joins Alice's just before the window. Two tags are seldom both inside, so one detector wins."""
-    early = OPENING - 0.225
+    early = OPENING - 0.235
     return tried(bench, [(early, ALICE), (early + 1e-6, 0)])
 
 
@@ -59,7 +59,7 @@ ATTACKS = {
     at_the_edge: (UNEVEN, 0.3, 0.8),
     on_the_dead_time: (MATCHED, 0.1, 0.5),
     at_the_end_of_a_hold_off: (UNEVEN, 0.3, 0.8),
-    with_two_photons: (MATCHED, 0.02, 0.99),
+    with_two_photons: (MATCHED, 0.1, 0.997),
 }
 
 
@@ -77,7 +77,6 @@ def claimed(counts, mismatch):
     block = Block(**{name: round(counts[name]) for name in COLUMNS}, z_probability=Z_PROBABILITY)
     result = key_length(receiver, block, tune_weights(receiver, block), leaked_bits=0)
     verify(result)
-    print("claim/left", result.key_length / counts["secret"], counts["secret"] / counts["z_detections"])
     return result.key_length
 
 
@@ -99,7 +98,7 @@ def test_what_eve_learns_has_its_closed_form():
 def test_a_mild_attack_leaves_a_key_and_more_than_is_claimed(attack):
     bench, share, _ = ATTACKS[attack]
     counts = counted(attack, share)
-    assert 0.6 * counts["secret"] < claimed(counts, bench.mismatch) <= counts["secret"]
+    assert 0.75 * counts["secret"] < claimed(counts, bench.mismatch) <= counts["secret"]
 
 
 @pytest.mark.parametrize("attack", ATTACKS)
