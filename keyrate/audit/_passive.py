@@ -144,6 +144,8 @@ def _dark_clicks(receiver: Receiver) -> list[np.ndarray]:
     found = []
     for chances in sorted(set(product(*receiver.darks.T))) if receiver.darks is not None else ():
         alone = np.array([d * math.prod(1 - e for j, e in enumerate(chances) if j != k) for k, d in enumerate(chances)])
+        if receiver.window:
+            alone = np.array([-math.log1p(-d) for d in chances])
         if alone.any():
             found.append((alone / alone.sum())[:, None, None])
     return found

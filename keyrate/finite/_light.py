@@ -52,8 +52,9 @@ def _darks(receiver: Receiver) -> np.ndarray:
     """Each detector's share of the single dark clicks, at the vertices of their limits."""
     if receiver.darks is None:
         return np.zeros((0, len(PLACES)))
-    # Each chance is d Π(1 - d') over the others, in proportion to d / (1 - d).
-    odds = np.array(sorted(set(product(*(receiver.darks / (1 - receiver.darks)).T))))
+    # In a gate each chance is d Π(1 - d') over the others, in proportion to d / (1 - d). In time it goes by the rate.
+    limits = -np.log1p(-receiver.darks) if receiver.window else receiver.darks / (1 - receiver.darks)
+    odds = np.array(sorted(set(product(*limits.T))))
     odds = odds[odds.any(axis=1)]
     return odds / odds.sum(axis=1, keepdims=True)
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from keyrate.refusals import require_range
 
-# Beyond this, a tenth of the clicks would each spoil three rounds, and no key is left.
+# Beyond this, a tenth of the clicks would each spoil three rounds, and no key is left. The proof needs it
+# to be at most 0.2.
 MOST_SPILL = 0.1
 # A band this near to 0 or 1 is widened, since whitening by its edge would lose its digits.
 _MARGIN = 1e-3
