@@ -7,17 +7,31 @@ from detcal.results import DatasheetResult, crosstalk_lines, merged, missing_lin
 from ._summaries import say_remarks
 from ._terminal import height, say, say_list, say_table
 
-# Beside the labels, three detectors fit in 80 characters and four in 100.
-_DETECTORS = 4
+# Four detectors fit beside the labels in a screen's width, with three characters between the columns.
+_DETECTORS, _WIDTH, _BETWEEN = 4, 80, 3
 # A screen of 24 lines, less the table's rule, the two pointers to --details, and the files written.
 _LINES, _WARNING_LINES = 19, 4
+
+
+def _narrowed(table: list[list[str]]) -> list[list[str]]:
+    width = sum(max(map(len, column)) + _BETWEEN for column in zip(*table, strict=True)) - _BETWEEN
+    return table if width <= _WIDTH else [table[0], *map(_compact, table[1:])]
+
+
+def _compact(row: list[str]) -> list[str]:
+    """Without the spaces around ±, and with a unit that all cells share in the label."""
+    label, *cells = (cell.replace(" ± ", "±") for cell in row)
+    values, _, units = zip(*(cell.partition(" ") for cell in cells), strict=True)
+    if len(shared := set(units) - {""}) != 1:
+        return [label, *cells]
+    return [f"{label} ({shared.pop()})".replace(") (", ", "), *values]
 
 
 def say_datasheet(result: DatasheetResult, details: bool) -> None:
     sheets, room, limited = list(result.detectors.values()), _LINES, False
     for first in range(0, len(sheets), _DETECTORS):
         table = result.table(sheets[first : first + _DETECTORS], details)
-        say_table(table, tight=True)
+        say_table(_narrowed(table), tight=True)
         room -= len(table)
         limited |= any("upper limit" in row[0] for row in table)
     if limited:

@@ -96,7 +96,7 @@ def missing_lines(sheets: Sequence[DetectorSheet], asked: DatasheetOptions) -> l
 
 
 def crosstalk_lines(crosstalk: Mapping[tuple[str, str], Figure | Unknown], details: bool) -> list[str]:
-    """The largest first. Without ``details``, the directions that show none share a line."""
+    """The largest first. Without ``details``, the directions that show none share a line, as do like reasons."""
     known = sorted(((p, c) for p, c in crosstalk.items() if isinstance(c, Figure)), key=lambda each: -each[1].value)
     shown = [(pair, chance) for pair, chance in known if details or chance.value > _SEEN * chance.error]
     lines = [f"Cross-talk from {a} to {b}: {_share(chance)}." for (a, b), chance in shown]
@@ -104,7 +104,13 @@ def crosstalk_lines(crosstalk: Mapping[tuple[str, str], Figure | Unknown], detai
         other = "other " if shown else ""
         lines.append(f"No {other}cross-talk is seen, within standard errors of up to {100 * max(errors):.2g}%.")
     reasons = dict.fromkeys(chance.reason for chance in crosstalk.values() if isinstance(chance, Unknown))
-    return lines + [f"Not measured, cross-talk: {as_clause(reason)}." for reason in reasons]
+    alike: dict[str, list[str]] = {}
+    for reason in reasons:
+        alike.setdefault(reason if details else getattr(reason, "code", reason), []).append(reason)
+    for first, *others in alike.values():
+        more = f" Likewise {len(others)} more." if others else ""
+        lines.append(f"Not measured, cross-talk: {as_clause(first)}.{more}")
+    return lines
 
 
 def as_clause(reason: str) -> str:
