@@ -4,15 +4,17 @@ Each kind of receiver is one module behind `ListKind`, and `_kinds.py` decides w
 """
 
 from ._choices import Doubt, doubts
-from ._clicks import Clicks, fresh_bits, seeded_bits
+from ._clicks import EARLY, INSIDE, LATE, Clicks, fresh_bits, seeded_bits
 from ._counting import BlockCounts, Sifter
+from ._evidence import evidence
 from ._kind import ListKind
-from ._kinds import LIST_KINDS, fields_of_kind, kind_of_fields
+from ._kinds import LIST_KINDS, fields_of_kind, kind_of_columns, kind_of_fields
 from ._reading import ClickList
 from ._sample import Sample
+from ._spellings import Meanings, meanings_of, of_detectors, settings_of
 from ._states import SentStates
 
-__all__ = [
+__all__ = ["EARLY","INSIDE","LATE","Meanings","evidence","kind_of_columns","meanings_of","of_detectors","settings_of",
     "LIST_KINDS",
     "BlockCounts",
     "ClickList",

@@ -39,6 +39,7 @@ class Clicks:
         `X`, ``alice_bit`` is 0, 1 or in Z `BLANK`, and an active receiver has ``bob_basis``. With four phases it has
         ``swap`` too, and Bob's bit is the detector's xor that.
     place : names a click in its file.
+    close : where the tally applied the window itself, whether it came within twice the span after another detector's.
     """
 
     round: np.ndarray
@@ -46,3 +47,4 @@ class Clicks:
     window: np.ndarray
     settings: dict[str, np.ndarray]
     place: Callable[[int], str]
+    close: np.ndarray | None = None

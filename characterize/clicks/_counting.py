@@ -60,6 +60,7 @@ class Sifter:
     """Takes clicks in order, in parts of any size. A ``hold_off``, "joint" or "software", lasts ``rounds``.
 
     The block has a row for each of the ``intensities``, or with ``states`` for each of those in each state.
+    ``timed`` clicks say whether they are close, and the block then counts those and the clicks that are not kept.
     """
 
     def __init__(
@@ -71,13 +72,16 @@ class Sifter:
         rounds: int,
         bits: Bits,
         states: SentStates | None = None,
+        timed: bool = False,
     ) -> None:
         self._kind, self._bits, self._blank, self._states = kind, bits, False, states
         self._software, self._joint = (rounds if hold_off == each else 0 for each in ("software", "joint"))
         followed = ["z_followed"] if self._software else []
-        names = ["z_detections", "z_errors", "x_detections", "x_errors", *kind.further_counts, *followed, "all_clicks"]
+        further = ("other_clicks", "close_clicks") if timed else kind.further_counts
+        names = ["z_detections", "z_errors", "x_detections", "x_errors", *further, *followed, "all_clicks"]
         names, rows = ([*STATES, *names], intensities * len(states.sent)) if states else (names, intensities)
         self._columns = {name: np.zeros(rows, np.int64) for name in names}
+        self._timed, self._kept = timed, np.zeros(rows, np.int64)
         self._events = dict.fromkeys(("held_off", "outside", "kept", "multiple"), 0)
         # The latest event waits, since its round may go on in the next part, and its successor is not yet known.
         self._latest: _Events | None = None
@@ -86,7 +90,9 @@ class Sifter:
     def add(self, clicks: Clicks) -> None:
         if self._states:
             self._states.require_sent(clicks.settings, clicks.place)
-        self._count("all_clicks", self._rows(clicks.settings))
+        self._count("all_clicks", row := self._rows(clicks.settings))
+        if clicks.close is not None:
+            self._count("close_clicks", row[clicks.close])
         fired = (1 << clicks.detector).astype(np.uint8)
         fired[clicks.window == EARLY], fired[clicks.window == LATE] = _EARLY, _LATE
         rows = _Events(clicks.round, fired, clicks.settings)
@@ -111,6 +117,8 @@ class Sifter:
             self._sift(self._latest, np.array([self._latest_is_kept]), np.array([True]))
             self._latest = None
         columns = {name: each.tolist() for name, each in self._columns.items()}
+        if self._timed:
+            columns["other_clicks"] = (self._columns["all_clicks"] - self._kept).tolist()
         if self._blank:
             del columns["z_errors"]
         return BlockCounts(columns, **self._events)
@@ -159,8 +167,11 @@ class Sifter:
         self._events["multiple"] += int(np.count_nonzero(multiple))
 
         bob = self._kind.outcomes(np.bitwise_count(fired - 1), multiple, events.settings, self._bits)
-        for name, counted in self._kind.further(bob, multiple, events.settings).items():
-            self._count(name, row[counted])
+        if self._timed:
+            self._kept += np.bincount(row, minlength=len(self._kept))
+        else:
+            for name, counted in self._kind.further(bob, multiple, events.settings).items():
+                self._count(name, row[counted])
         if self._states:
             for detector, name in enumerate(STATES):
                 self._count(name, row[fired == 1 << detector])

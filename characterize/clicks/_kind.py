@@ -38,6 +38,7 @@ class ListKind(ABC):
     further_counts : the block's columns that `further` fills.
     draws_bits : a round with several clicks gets a random bit.
     by_state : a proof covers a block by state, and so three states.
+    takes_window : a proof covers a time window in software.
     calibrated : its key length needs a calibration, and a hold-off if the detectors have a memory.
     flags : those of `keylength` that ask for this kind.
     fresh : what a key needs in each round.
@@ -51,6 +52,7 @@ class ListKind(ABC):
     further_counts: tuple[str, ...] = ("multiple_clicks",)
     draws_bits = False
     by_state = False
+    takes_window = False
     calibrated = True
     flags: tuple[str, ...] = ()
     fresh = "fresh random choices"

@@ -19,7 +19,7 @@ class PassiveList(ListKind):
         order="H, V, D, A",
         reason="Without a column 'bob_basis' the receiver is passive, with four detectors",
     )
-    by_state = True
+    by_state = takes_window = True
 
     def objections(self, columns: Collection[str], hold_off: str | None, bob_z: float | None) -> Iterator[str]:
         if bob_z is not None:

@@ -64,16 +64,8 @@ class ClickList:
         # For each file that has been read: its name, its unused columns, and how it was read.
         self.remarks: list[tuple[str, list[str], list[str]]] = []
         self._kinds_of_x: set[str] = set()
-        self._meanings = {
-            "detector": spelt.of_detectors(detectors, self.kind.detectors),
-            "intensity": spelt.of_intensities(intensities, levels),
-            "alice_basis": spelt.BASES,
-            "alice_bit": spelt.ALICE_BITS,
-            "state": spelt.STATES,
-            "bob_basis": spelt.BASES,
-            "swap": spelt.BITS,
-            "window": spelt.WINDOW,
-        }
+        self._meanings = spelt.meanings_of(intensities, levels)
+        self._meanings["detector"] = spelt.of_detectors(detectors, self.kind.detectors)
         self._may_name_x = {"alice_basis", "state", "bob_basis"} | (set() if detectors else {"detector"})
 
     def parts(self) -> Iterator[tuple[Clicks, float]]:
@@ -90,15 +82,11 @@ class ClickList:
                 yield self._clicks(part), (done + part.fraction_read) / len(self._paths)
 
     def _clicks(self, part: TablePart) -> Clicks:
-        columns = {name: self._decoded(part, name) for name in part.labels}
-        if (state := columns.pop("state", None)) is not None:
-            columns["alice_basis"] = state // 2 % 2
-            columns["alice_bit"] = np.where(state == spelt.BLANK_Z, BLANK, state % 2)
+        columns = spelt.settings_of({name: self._decoded(part, name) for name in part.labels})
         for row in np.flatnonzero((columns["alice_bit"] == BLANK) & (columns["alice_basis"] == X))[:1].tolist():
             raise InputError(
                 f"{part.place(row)}: the alice_bit is empty. It must be 0 or 1, and only in Z may be blank"
             )
-        columns.setdefault("intensity", np.zeros(len(part.numbers), np.int8))
         detector, window = columns.pop("detector"), columns.pop("window", np.full(len(part.numbers), INSIDE, np.int8))
         return Clicks(part.numbers, detector, window, columns, part.place)
 

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
+import numpy as np
+
 from characterize.checks import InputError
 from characterize.tables import Label, label, listed
 
@@ -73,6 +75,20 @@ def of_intensities(intensities: Sequence[float], levels: Mapping[str, float]) ->
         if codes.setdefault(label(name), row) != row:
             raise InputError(f"--level: {name!r} is given twice")
     return Meanings(codes, f"--level names {listed(list(levels))}") if levels else numbers
+
+
+def meanings_of(intensities: Sequence[float], levels: Mapping[str, float]) -> dict[str, Meanings]:
+    """Of each column but the detector."""
+    alice = {"intensity": of_intensities(intensities, levels), "alice_basis": BASES, "alice_bit": ALICE_BITS}
+    return alice | {"state": STATES, "bob_basis": BASES, "swap": BITS, "window": WINDOW}
+
+
+def settings_of(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The codes of a table's columns as `Clicks` has them: a state as a basis and a bit, and always an intensity."""
+    if (state := columns.pop("state", None)) is not None:
+        columns["alice_basis"] = state >> 1 & 1
+        columns["alice_bit"] = np.where(state == BLANK_Z, np.int8(BLANK), state & 1)
+    return {"intensity": np.zeros(len(columns["alice_bit"]), np.int8)} | columns
 
 
 def of_detectors(names: Sequence[str] | None, detectors: Detectors) -> Meanings:

@@ -10,4 +10,4 @@ from ._link import LinkOptions
 from ._rates import MethodOptions, RateOptions, require_tight
 from ._receiver import BEYOND_PAIRS, OF_LENGTHS, ReceiverOptions
 from ._states import checked_states
-from ._tally import TallyOptions
+from ._tally import JoinOptions, TallyOptions

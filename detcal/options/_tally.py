@@ -1,10 +1,12 @@
-"""What a list of clicks cannot say of itself."""
+"""What a list of clicks, or the raw records of a run, cannot say of themselves."""
 
+import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any
 
-from ._declaring import option, pairs
+from ._declaring import Heading, flag_of, in_seconds, option, pairs, refusal
 from ._states import four_probabilities
 
 # Up to here a number of rounds is exact as a float, and survives the 12 digits that a hold-off is printed with.
@@ -53,7 +55,7 @@ class TallyOptions:
         metavar="A,B,C,D",
         parse=four_probabilities,
     )
-    clock: str | float | None = option(None, "Rounds per second. A hold-off needs it.", metavar="'100 MHz'", parse=str)
+    clock: str | float | None = option(None, "Rounds per second. A hold-off and --alice need it.", metavar="'100 MHz'", parse=str)
     hold_off: str | float | None = option(
         None,
         "A hold-off in software: keep a click only if no detector clicked in this time before it.",
@@ -68,7 +70,8 @@ class TallyOptions:
     )
     detectors: Sequence[str] | None = option(
         None,
-        "The detectors' names: for bits 0 and 1, or for H, V, D and A. [default: 0,1 or D0,D1 or H,V,D,A]",
+        "The detectors' names: for bits 0 and 1, or for H, V, D and A. [default: 0,1 or D0,D1 or H,V,D,A, or a "
+        "tagger's channels in their order]",
         metavar="NAME,NAME",
         parse=_names,
     )
@@ -108,6 +111,11 @@ class TallyOptions:
         return found
 
     @property
+    def names(self) -> list[str] | None:
+        """Of the detectors."""
+        return _names(self.detectors) if isinstance(self.detectors, str) else list(map(str, self.detectors or ())) or None
+
+    @property
     def kind(self) -> str | None:
         """Of the hold-off."""
         if self.hold_off is not None:
@@ -126,6 +134,84 @@ class TallyOptions:
     @property
     def _flag(self) -> str:
         return "--hold-off" if self.kind == "software" else "--joint-hold-off"
+
+
+@dataclass(frozen=True, kw_only=True)
+class JoinOptions:
+    """For raw records. Times are text with a unit, or numbers of seconds."""
+
+    alice: str | os.PathLike[str] | None = option(
+        None, "Alice's state and level for each pulse. CLICKS is then Bob's time tags.", Heading.TAGS, metavar="FILE"
+    )
+    bob_bases: str | os.PathLike[str] | None = option(
+        None, "An active Bob's basis for each of her pulses.", Heading.TAGS, metavar="FILE"
+    )
+    first_pulse: str | float | None = option(
+        None, "Bob's time of her first pulse. [default: found from the records]", Heading.TAGS, metavar="'61.7284 ms'"
+    )
+    time_window: str | float | None = option(
+        None, "Keep only clicks in a window of this full width. For a passive receiver.", Heading.TAGS, metavar="'1 ns'"
+    )
+    datasheet: str | os.PathLike[str] | None = option(
+        None, "Gives the detectors' delays, and a window's span and shortest hold-off.", Heading.TAGS, metavar="DIR"
+    )
+    delays: Sequence[str | float] | None = option(
+        None,
+        "Each detector's delay, from a calibration. [default: the datasheet's, or none]",
+        Heading.TAGS,
+        metavar="0ns,1.2ns,...",
+        parse=_names,
+    )
+    timing_span: str | float | None = option(
+        None, "A tag follows its photon within this. [default: the datasheet's]", Heading.TAGS, metavar="'3 ns'"
+    )
+    tick: str | None = option(None, "The size of one count of the time tags.", Heading.TAGS, metavar="'20 ps'")
+    sync: str | None = option(None, "The channel that holds Alice's clock.", Heading.TAGS, metavar="CHANNEL")
+    tag_format: str | None = option(
+        None, "The tags' format, as for datasheet, if the file does not show it.", Heading.TAGS, metavar="NAME"
+    )
+    period: str | None = option(
+        None, "The sync's period, for tags saved as its count and a delay.", Heading.TAGS, metavar="'12.5 ns'"
+    )
+    units: Mapping[str, str] | None = option(
+        None,
+        "The unit of the tags' column, as in delay=ps.",
+        Heading.LAYOUT,
+        metavar="ROLE=UNIT",
+        parse=partial(pairs, flag="--unit"),
+        names=("--unit",),
+        repeats=True,
+    )
+
+    def __post_init__(self) -> None:
+        given = [each.name for each in fields(self) if getattr(self, each.name) is not None]
+        if given and self.alice is None:
+            flag = "--unit" if given[0] == "units" else flag_of(given[0])
+            raise refusal(f"{flag} is for time tags, and needs --alice: her state and level for each pulse")
+        for name in ("time_window", "timing_span"):
+            if (seconds := self.seconds(name)) is not None and not seconds > 0:
+                raise refusal(f"{flag_of(name)} must be positive, found {getattr(self, name)!r}")
+        if self.timing_span is not None and self.time_window is None:
+            raise refusal("--timing-span needs --time-window")
+
+    def seconds(self, name: str) -> float | None:
+        return _seconds(getattr(self, name), flag_of(name))
+
+    @property
+    def delay_seconds(self) -> tuple[float, ...] | None:
+        given = _names(self.delays) if isinstance(self.delays, str) else self.delays
+        return None if given is None else tuple(_seconds(each, "--delays") or 0.0 for each in given)
+
+    @property
+    def tag_settings(self) -> dict[str, Any]:
+        """Those of an import that were given."""
+        given = {name: getattr(self, name) for name in ("tick", "sync", "tag_format", "period", "units")}
+        return {name: value for name, value in given.items() if value is not None}
+
+
+def _seconds(time: str | float | None, flag: str) -> float | None:
+    """Zero needs no unit."""
+    return 0.0 if time == "0" else in_seconds(time, flag)
 
 
 def _quantity(value: str | float | None, unit: str, flag: str) -> float | None:

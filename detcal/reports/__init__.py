@@ -2,6 +2,7 @@
 
 from ._canvas import png
 from ._datasheet_page import add_datasheet_panels, datasheet_page
+from ._join_plot import join_figure
 from ._length_page import length_page
 from ._link_plots import against_distance
 from ._pages import report_files
@@ -15,6 +16,7 @@ __all__ = [
     "against_ratio",
     "datasheet_page",
     "find_browser",
+    "join_figure",
     "length_page",
     "papers_figure",
     "png",

@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from characterize.clicks import BlockCounts, SentStates
+from characterize.records import JoinTrace
 from detcal_findings import Finding
 
 from ._rules import Rules
 
 _SIFTED = "z_detections", "z_errors", "x_detections", "x_errors"
+_JOIN = "detectors", "sync", "clock", "first_pulse", "pulses"
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class TallyResult:
     probability : how often Alice picks each intensity. Empty for single photons.
     file : the block, if it was written.
     states : for a block by state, how often Alice picks each, and its intensities.
+    join : for raw records, how they were joined.
+    hold_off_chosen : the hold-off is the shortest that the datasheet allows, since none was given.
     """
 
     counts: BlockCounts
@@ -31,6 +35,13 @@ class TallyResult:
     findings: tuple[Finding, ...]
     file: Path | None
     states: SentStates | None = None
+    join: JoinTrace | None = None
+    hold_off_chosen: bool = False
+
+    @property
+    def plot(self) -> Path | None:
+        """Of a join, beside the block."""
+        return self.file.with_name(f"{self.file.stem}-join.png") if self.file and self.join else None
 
     @property
     def columns(self) -> dict[str, list[Any]]:
@@ -58,7 +69,8 @@ class TallyResult:
 
     def to_dict(self) -> dict[str, Any]:
         """What `detcal tally --json` prints."""
-        return {
+        joined = {"join": {name: getattr(self.join, name) for name in _JOIN}} if self.join else {}
+        return joined | {
             "block": self.columns,
             "rules": asdict(self.rules) | {"rounds": self.rules.rounds},
             "clicks": sum(self.counts.columns["all_clicks"]),
