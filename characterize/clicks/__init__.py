@@ -14,19 +14,28 @@ from ._sample import Sample
 from ._spellings import Meanings, meanings_of, of_detectors, settings_of
 from ._states import SentStates
 
-__all__ = ["EARLY","INSIDE","LATE","Meanings","evidence","kind_of_columns","meanings_of","of_detectors","settings_of",
+__all__ = [
+    "EARLY",
+    "INSIDE",
+    "LATE",
     "LIST_KINDS",
     "BlockCounts",
     "ClickList",
     "Clicks",
     "Doubt",
     "ListKind",
+    "Meanings",
     "Sample",
     "SentStates",
     "Sifter",
     "doubts",
+    "evidence",
     "fields_of_kind",
     "fresh_bits",
+    "kind_of_columns",
     "kind_of_fields",
+    "meanings_of",
+    "of_detectors",
     "seeded_bits",
+    "settings_of",
 ]

@@ -70,7 +70,10 @@ class Channels:
             if (time[1:] < time[:-1]).any():
                 order = np.argsort(time, kind="stable")
                 time, detector = time.take(order), detector.take(order)
-            part, ready = Timed(time, time * clock, detector), int(np.searchsorted(time, (settled - self._first) * tick))
+            part, ready = (
+                Timed(time, time * clock, detector),
+                int(np.searchsorted(time, (settled - self._first) * tick)),
+            )
             held = part.only(slice(ready, None))
             yield part.only(slice(ready))
         yield held

@@ -107,7 +107,7 @@ class Join:
         self._first_pulse = held.time[0] - (held.phase[0] + self._offset) * self._period
 
     def _place(self, first_pulse: float, ready: float) -> bool:
-        """The pulse nearest to that time is the first. Says whether the stated clock holds up to the phase ``ready``."""
+        """The pulse nearest that time is the first. Says whether the stated clock holds up to the phase ``ready``."""
         part = next((part for part in self._parts if part.time[-1] >= first_pulse), None)
         if part is None:
             raise InputError(f"{self.where}: --first-pulse lies after the last tag")

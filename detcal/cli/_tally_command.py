@@ -21,7 +21,10 @@ _LIST_IS_SECRET = "The list holds the raw key: sending it discloses that."
 
 def tally(
     clicks: Annotated[
-        list[Path], Argument(metavar="CLICKS", help="A table with a row for each click, or several in their order; or Bob's time tags.")
+        list[Path],
+        Argument(
+            metavar="CLICKS", help="A table with a row for each click, or several in their order; or Bob's time tags."
+        ),
     ],
     *,
     out: Annotated[Path, Option(metavar="BLOCK", help="The CSV file for the block.")],

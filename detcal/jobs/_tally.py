@@ -7,7 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from characterize import InputError
-from characterize.clicks import BlockCounts, ClickList, Clicks, Sample, Sifter, doubts, fields_of_kind, fresh_bits, seeded_bits
+from characterize.clicks import (
+    BlockCounts,
+    ClickList,
+    Clicks,
+    Sample,
+    Sifter,
+    doubts,
+    fields_of_kind,
+    fresh_bits,
+    seeded_bits,
+)
 from characterize.files import PathLike, noting_inputs, protect_inputs, require_file, write_together
 from characterize.records import Join
 from characterize.tables import coded, listed, unknown_setting
@@ -44,7 +54,11 @@ def tally(
     ``options`` are the flags of `detcal tally`, as in ``clock="100 MHz", hold_off="1 us", probability={0.5: 0.8, 0.1:
     0.2}``. ``progress`` is told what fraction is read. With ``out``, the block is written to that file, as CSV.
     """
-    asked, joining, table = (split_off(TallyOptions, options), split_off(JoinOptions, options), split_off(TableOptions, options))
+    asked, joining, table = (
+        split_off(TallyOptions, options),
+        split_off(JoinOptions, options),
+        split_off(TableOptions, options),
+    )
     for name in options:
         raise unknown_setting(name, [each.name for kind in (asked, joining, table) for each in fields(kind)], "tally")
     probability, levels, z_probability, states = sent = source_of(asked)
@@ -56,7 +70,13 @@ def tally(
     source: ClickList | Join
     if joining.alice is None:
         source = ClickList(
-            paths, list(probability), levels, asked.names, table.settings(), hold_off=asked.kind, bob_z=asked.bob_z_probability
+            paths,
+            list(probability),
+            levels,
+            asked.names,
+            table.settings(),
+            hold_off=asked.kind,
+            bob_z=asked.bob_z_probability,
         )
     else:
         source = open_records(paths, asked, joining, sent, table.settings())
@@ -142,7 +162,9 @@ def _rules(asked: TallyOptions, source: ClickList | Join) -> Rules:
     )
 
 
-def _findings(source: ClickList | Join, rules: Rules, counts: BlockCounts, intensities: list[float]) -> Iterator[Finding]:
+def _findings(
+    source: ClickList | Join, rules: Rules, counts: BlockCounts, intensities: list[float]
+) -> Iterator[Finding]:
     if rules.seeded:
         yield of_tallies.seeded()
     for where, unused, notes in source.remarks:

@@ -46,7 +46,7 @@ def open_records(
 
 
 def with_timing(rules: Rules, joining: JoinOptions, names: Sequence[str]) -> tuple[Rules, JoinRules]:
-    """Flags take the place of the datasheet's figures. Without a hold-off, a window gets the shortest that it allows."""
+    """Flags overrule the datasheet. Without a hold-off, a window gets the shortest that it allows."""
     if not rules.clock:
         raise InputError("--alice needs --clock, her pulses per second, as in --clock 100MHz")
     window, span, delays = joining.seconds("time_window"), joining.seconds("timing_span"), joining.delay_seconds
@@ -62,13 +62,15 @@ def with_timing(rules: Rules, joining: JoinOptions, names: Sequence[str]) -> tup
         if delays is None or span is None:
             raise InputError("--time-window needs --datasheet, or else --delays and --timing-span from a calibration")
         if rules.hold_off == "joint" or not (rules.hold_off or sheet):
-            raise InputError("--time-window needs a hold-off in software. Give --hold-off, or --datasheet to choose one")
+            raise InputError(
+                "--time-window needs a hold-off in software. Give --hold-off, or --datasheet to choose one"
+            )
         if sheet and not rules.hold_off:
             if missing := [name for name in names if name not in sheet.detectors]:
                 raise InputError(f"{joining.datasheet}: has no detector {missing[0]}. Give --hold-off")
             least = least_hold_off([sheet.detectors[name] for name in names], span)
             rules = replace(rules, hold_off="software", hold_off_time=whole_rounds(least, rules.clock) / rules.clock)
-        rules = replace(rules, window=True, time_window=window, timing_span=span, delays=delays)
+        rules = replace(rules, time_window=window, timing_span=span, delays=delays)
     assert rules.clock
     return rules, JoinRules(
         clock=rules.clock,

@@ -55,7 +55,9 @@ class TallyOptions:
         metavar="A,B,C,D",
         parse=four_probabilities,
     )
-    clock: str | float | None = option(None, "Rounds per second. A hold-off and --alice need it.", metavar="'100 MHz'", parse=str)
+    clock: str | float | None = option(
+        None, "Rounds per second. A hold-off and --alice need it.", metavar="'100 MHz'", parse=str
+    )
     hold_off: str | float | None = option(
         None,
         "A hold-off in software: keep a click only if no detector clicked in this time before it.",
@@ -113,7 +115,9 @@ class TallyOptions:
     @property
     def names(self) -> list[str] | None:
         """Of the detectors."""
-        return _names(self.detectors) if isinstance(self.detectors, str) else list(map(str, self.detectors or ())) or None
+        return (
+            _names(self.detectors) if isinstance(self.detectors, str) else list(map(str, self.detectors or ())) or None
+        )
 
     @property
     def kind(self) -> str | None:
