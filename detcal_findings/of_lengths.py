@@ -202,7 +202,7 @@ def weights_fixed(choices: int) -> str:
 
 @finding
 def efficiency_at_most(most: float, stated: bool) -> str:
-    source = "as stated" if stated else "which an interval does not show"
+    source = "as stated" if stated else "which the input does not show"
     return (
         f"With Bob's own losses, the detectors' mean efficiency is at most {most:.3f} for every mode, {source}. {_MEAN}"
     )

@@ -1,0 +1,163 @@
+"""`detcal keylength` on blocks with a time window: made-up counts, simulated datasheets, and the reference blocks."""
+
+import json
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import detcal
+from characterize import InputError
+from characterize.datasheets import datasheet_bytes
+from characterize.simulation import ClickModel, Light, simulate_tags
+from detcal.options import LengthOptions
+from detcal.results import Rules, rules_of, window_receiver
+
+COUNTS = (
+    "intensity,probability,z_detections,z_errors,z_followed,x_detections,x_errors,other_clicks,close_clicks,all_clicks\n"
+    "0.5,0.7,2235301,22791,4400,558824,5696,300000,8800,6500000\n"
+    "0.1,0.2,128192,1407,250,32048,352,0,0,0\n0,0.1,256,128,0,64,32,0,0,0\n"
+)
+RULES = Rules(
+    hold_off="software", hold_off_time=1e-7, clock=2e7, passive=True, z_probability=0.8,
+    time_window=1.5e-9, timing_span=3e-9, delays=(0.0, 1.2e-9, -5e-10, 2e-9),
+)  # fmt: skip
+OLD = "# detcal tally rules: hold_off=none rounds=0 clock_hz=none receiver=passive window=yes seeded=no"
+EFFICIENCIES = 0.55, 0.45, 0.5, 0.4
+EQUAL = "--efficiencies", "0.25,0.25,0.25,0.25"
+STATED = *EQUAL, "--late-afterpulse", 0, "--timing-spill", 0
+QUICK = "--intensity-tolerance", 0, "--ec-efficiency", 1.16
+
+
+def block(rules=RULES, counts=COUNTS, name="block.csv"):
+    Path(name).write_text(f"{rules.comment if rules else ''}\n{counts}", encoding="utf-8")
+    return name
+
+
+def codes(found):
+    return {each["code"] for each in found["conditions"]}
+
+
+@pytest.mark.parametrize(
+    "name", ["three-states-window", "window-fibre", "window-night", "window-uncalibrated", "window-uneven-splitter"]
+)
+def test_the_reference_blocks_are_met(cli, shared, name):
+    table = shared / "reference/passive" / f"{name}.csv"
+    case = json.loads(table.with_suffix(".json").read_text())
+    Path("earlier.csv").write_bytes(table.read_bytes())
+    found = cli("keylength", "--block", table, "--tuned-on", "earlier.csv", *case["flags"].split(), *QUICK, "--json")
+    assert 0.97 <= found["key_length"] / case["bits"] <= 1.01
+    assert "shutter" not in codes(found) and {"free_running", "window_fits", "stated_timing"} <= codes(found)
+
+
+def test_the_rules_keep_a_window(cli):
+    assert rules_of(block()) == RULES
+    Path("old.csv").write_text(f"{OLD}\n{COUNTS}")
+    assert rules_of("old.csv") == Rules(passive=True, window=True)
+    for damaged in RULES.comment.replace(" span_s=3e-09", ""), RULES.comment.replace("1.5e-09", "nan"):
+        Path("bad.csv").write_text(f"{damaged}\n{COUNTS}")
+        with pytest.raises(InputError, match="damaged"):
+            rules_of("bad.csv")
+
+
+def test_an_unknown_mismatch_is_one_and_saved_weights_are_proven_again(cli):
+    Path("earlier.csv").write_text(COUNTS.replace("22791", "24000").replace("558824", "552000"))
+    stated = {"efficiencies": [0.25] * 4, "late_afterpulse": 0, "timing_spill": 0, "intensity_tolerance": 0}
+    unknown = detcal.keylength(block=block(), tuned_on="earlier.csv", **stated)
+    found, gain = unknown.to_dict(), unknown.mismatch_gain.values["bits"]
+    assert found["time_window"]["mismatch"] == 1 and found["memory"]["hold_off_time"] == 1e-7 and found["keep"]
+    assert "window_fits" not in codes(found) and gain > unknown.key_length > 0
+    Path("saved.json").write_text(json.dumps(found))
+    again = detcal.keylength(block="block.csv", weights="saved.json", **stated)
+    assert found["weights"]["window"] == {"mismatch": 1, "spill": 0}
+    assert again.key_length == pytest.approx(unknown.key_length, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("rules", "flags", "message"),
+    [
+        (RULES, (*EQUAL, "--late-afterpulse", 0), "state --timing-spill"),
+        (None, (*EQUAL, "--hold-off", "100ns", "--late-afterpulse", 0), "state --timing-spill"),
+        (None, (*EQUAL, "--timing-spill", 0), "needs a hold-off in software"),
+        (RULES, (*STATED, "--time-window", "1ns"), "tallied with --time-window 1.5ns"),
+        (RULES, (*STATED, "--timing-span", "2ns"), "tallied with --timing-span 3ns"),
+        (RULES, (*STATED, "--delays", "0ns,0ns,0ns,0ns"), "tallied with --delays 0ns,1.2ns,-0.5ns,2ns"),
+        (RULES, (*STATED, "--hold-off", "200ns"), "contradicts --hold-off"),
+        (RULES, (*STATED, "--joint-hold-off", "100ns"), "only with a hold-off in software"),
+        (RULES, ("--four-phase",), "--four-phase takes no time window"),
+        (RULES, ("--interval", 0.9, 1.1), "only for four free-running detectors"),
+        (RULES, (*STATED, "--timing-mismatch", 1.5), "--timing-mismatch"),
+        (replace(RULES, timing_span=49e-9), STATED, "could reach both"),
+        (replace(RULES, time_window=None, window=True), (*STATED, "--hold-off", "100ns"), "tally --time-window"),
+    ],
+)
+def test_what_the_proof_does_not_cover_is_refused(cli, rules, flags, message):
+    assert message in " ".join(cli("keylength", "--block", block(rules), *flags, status=2).split())
+
+
+def test_unknown_afterpulses_give_no_key(cli):
+    found = cli("keylength", "--block", block(), *EQUAL, "--timing-spill", 0, "--json")
+    assert found["key_length"] == 0 and found["zero_rate"]["code"] == "memory"
+
+
+@cache
+def measured(gated=False):
+    """Four simulated detectors of unequal efficiency. Their channels are 1 to 4."""
+    models = [
+        ClickModel(efficiency=eta, delay=delay, jitter=3e-10, dead_time=25e-9, dark_rate=200, afterpulse=0.005,
+                   lifetimes=(8e-9,))
+        for eta, delay in zip(EFFICIENCIES, (1.8e-9, 4.6e-9, 3.1e-9, 0.9e-9), strict=True)
+    ]  # fmt: skip
+    lit = simulate_tags(models, Light(rate=1e5, period=1e-6, gated=gated), 20_000 if gated else 200_000, seed=1)
+    np.savez("lit.npz", **lit._asdict())
+    if gated:
+        return detcal.datasheet("lit.npz", tick="1ps", gate_rate="1MHz").datasheet
+    np.savez("dark.npz", **simulate_tags(models, Light(rate=0), 10_000, seed=2)._asdict())
+    return detcal.datasheet("lit.npz", dark="dark.npz", tick="1ps", pulse_length="1ps").datasheet
+
+
+def by_sheet(sheet, order="1234", hold_off=2e-7, recovery_time=2e-8, **options):
+    """The certified receiver of a block that was tallied with these channels at Z0, Z1, X0 and X1."""
+    Path("sheet.h5").write_bytes(datasheet_bytes(sheet))
+    timing = measured().timing(order)
+    rules = replace(RULES, hold_off_time=hold_off, timing_span=timing.span, delays=timing.delays)
+    options |= {"datasheet": "sheet.h5", "recovery_time": recovery_time}
+    checked = LengthOptions(**rules_of(block(rules)).window_options(options))
+    return window_receiver(None, checked, rules.clock)
+
+
+def test_a_datasheet_alone_gives_a_key_on_one_screen(cli):
+    found = by_sheet(measured(), "3142")
+    true = np.take(EFFICIENCIES, [2, 0, 3, 1]) / sum(EFFICIENCIES)
+    assert found.names == tuple("3142")
+    assert (found.receiver.shares.min(axis=0) < true).all() and (true < found.receiver.shares.max(axis=0)).all()
+    assert found.receiver.shares.mean(axis=0) == pytest.approx(true, rel=0.02)
+    assert 0 < found.receiver.window.spill < 0.02 and 0 < found.receiver.window.mismatch < 0.5
+    text = cli("keylength", "--block", "block.csv", "--datasheet", "sheet.h5", "--recovery-time", "20ns", *QUICK)
+    assert "secret bits" in text and "2e-10" in text and "all four analysers" in text and "shutter" not in text
+    assert len(text.splitlines()) <= 24
+
+
+def test_the_hold_off_must_cover_the_recovery_and_two_spans(cli):
+    span = measured().timing("1234").span
+    assert 25e-9 + 2 * span < 50e-9
+    assert by_sheet(measured(), hold_off=5e-8, recovery_time=0).receiver
+    # This recovery would fit, but for the spans.
+    short = by_sheet(measured(), hold_off=5e-8, recovery_time=25e-9 - span)
+    assert short.zero_rate.code == "memory" and "twice the span" in short.zero_rate.message
+    source = short.memory_source
+    assert source.late_afterpulse(5e-8) == replace(source, margin=0).late_afterpulse(5e-8 - 2 * span)
+
+
+def test_what_a_datasheet_lacks_never_becomes_a_number(cli):
+    blurred = by_sheet(replace(measured(), pulse_length=None))
+    assert blurred.receiver.window.mismatch == 1 and "--pulse-length" in blurred.window.unmeasured
+    lit = replace(measured(), detectors={k: replace(each, dark=None) for k, each in measured().detectors.items()})
+    assert by_sheet(lit).zero_rate.code == "no_dark_run"
+    assert by_sheet(lit, dark_counts=[1e-5] * 4, late_afterpulse=0.01).receiver
+    with pytest.raises(InputError, match="tallied with --detectors 1,2,3,4"):
+        by_sheet(measured(), detectors=list("2134"))
+    with pytest.raises(InputError, match="are gated"):
+        by_sheet(measured(gated=True))
