@@ -5,11 +5,9 @@ from collections.abc import Mapping, Sequence
 from ._finding import finding, fixed, joined
 from .of_hold_offs import shown
 
-_MEASURE = "`detcal datasheet TAGS --dark DARK --pulse-length T --out SHEET`"
-
 # Refusals
 
-no_datasheet = fixed(f"Give --datasheet SHEET, from {_MEASURE}.")
+no_datasheet = fixed("Give the detectors' --datasheet, made with --dark and --pulse-length.")
 needs_hold_off = fixed(
     "a time window needs a hold-off in software. Give the --hold-off T that the block was counted with"
 )

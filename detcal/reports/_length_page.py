@@ -47,7 +47,7 @@ def _cell(value: str | bool | float) -> str:
 
 def _advice(result: LengthResult) -> Content | None:
     routes = [f"{route.key_length:,} bits: {route.needs} {' '.join(route.flags or ())}" for route in result.routes]
-    items = [*filter(None, [limits(result), result.window_cost, result.mismatch_gain, result.prediction]), *routes]
+    items = [*filter(None, [limits(result), result.mismatch_gain or result.window_cost, result.prediction]), *routes]
     return Content(items=items) if items else None
 
 
@@ -71,7 +71,8 @@ def _costs(result: LengthResult) -> Content | None:
         text += " A gain can be negative, where a flaw of Alice's happens to suit one of Bob's."
     if receiver.memory.hold_off or receiver.memory.backflash:
         text += " What the hold-off, a time window and backflash cost is left out of all rows."
-    return Content(text, tables=[[["forecast", "estimated bits", "gain"], ["as built", f"{built:,}", ""], *rows]])
+    first = "as built, with no window" if receiver.window else "as built"
+    return Content(text, tables=[[["forecast", "estimated bits", "gain"], [first, f"{built:,}", ""], *rows]])
 
 
 def _optics(result: LengthResult) -> Content | None:

@@ -136,7 +136,7 @@ def test_a_datasheet_alone_gives_a_key_on_one_screen(cli):
     assert found.receiver.shares.mean(axis=0) == pytest.approx(true, rel=0.02)
     assert 0 < found.receiver.window.spill < 0.02 and 0 < found.receiver.window.mismatch < 0.5
     text = cli("keylength", "--block", "block.csv", "--datasheet", "sheet.h5", "--recovery-time", "20ns", *QUICK)
-    assert "secret bits" in text and "2e-10" in text and "all four analysers" in text and "shutter" not in text
+    assert "secret bits" in text and "2.01e-10" in text and "all four analysers" in text and "shutter" not in text
     assert len(text.splitlines()) <= 24
 
 
