@@ -105,7 +105,8 @@ def time_window(timing: Timing, window: float) -> Figure:
     styles = cycle(zip((BLUE, VERMILION, GREEN, ORANGE), ("-", "--", "-.", ":"), strict=True))
     top = 0.0
     for name, response, (colour, line) in zip(timing.names, timing.responses, styles, strict=False):
-        shares, style = 100 * response.share(edges[:-1], edges[1:]), {"color": colour, "linestyle": line}
+        shares = 100 * response.share(edges[:-1], edges[1:])
+        style: dict[str, Any] = {"color": colour, "linestyle": line}
         top = max(top, shares.max())
         left.plot((edges[:-1] + width / 2) / size, shares, linewidth=1.2, **style, **named(short(name, 14)))
         inside = response.share(-window / 2 - delays, window / 2 - delays)
