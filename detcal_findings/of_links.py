@@ -175,3 +175,66 @@ def no_hold_off_advice(has_clock: bool) -> str:
     if has_clock:
         return "The stated late afterpulses hold for one hold-off only. Leave them out to be advised the best hold-off."
     return "Give the clock rate to be advised the hold-off with the most key per second."
+
+
+@finding
+def best_window(flags: str) -> str:
+    return f"Tally with {flags}, fixed before the block is counted."
+
+
+@finding
+def window_forecast(bits: int, pulses: float, epsilon: str) -> str:
+    return f"A forecast: {bits:,} secret bits from {pulses:.3g} pulses, with tuned weights ({epsilon})."
+
+
+@finding
+def own_window_gives(bits: int) -> str:
+    return f"The earlier run's own window and hold-off are forecast to give {bits:,} bits."
+
+
+@finding
+def link_inferred(pulses: float, detected: float, background: float) -> str:
+    return (
+        f"Its counts fit {pulses:.3g} pulses, a chance of {detected:.3g} that a photon is detected, and "
+        f"{background:.3g} dark and background clicks a second."
+    )
+
+
+@finding
+def earlier_run_misfits(deviations: float) -> str:
+    return (
+        f"No steady link fits the earlier run: a count is off by {deviations:.0f} standard deviations, so the advice "
+        "may be poor. Check its intensities and probabilities, and that this datasheet is of its detectors."
+    )
+
+
+@finding
+def protocol_held(intensities: Sequence[float], probabilities: Sequence[float], z_probability: float) -> str:
+    sent = joined([f"{mu:.3g} ({p:.0%})" for mu, p in zip(intensities, probabilities, strict=False)] or ["one photon"])
+    return f"Alice sends {sent}, and picks Z in {z_probability:.0%} of the rounds."
+
+
+@finding
+def no_advice_without_recovery(names: Sequence[str]) -> str:
+    return (
+        f"the datasheet does not show the recovery of {joined(names)}, so no hold-off can be advised. Measure it, or "
+        "state it with --recovery-time"
+    )
+
+
+@finding
+def no_room_for_window(span: float, period: float) -> str:
+    return (
+        f"the detectors' span of {span * 1e9:.3g} ns leaves no room for a window in a round of {period * 1e9:.3g} ns. "
+        "Use a slower clock"
+    )
+
+
+pulses_as_calibrated = fixed("Alice's pulses are taken to be as short as those of the datasheet.")
+hold_off_is_advised = fixed("has no part with --datasheet, which advises the hold-off. Leave it out")
+window_needs_link = fixed(
+    "to advise a time window, give --pulses N and --clock-rate for a forecast, or a tallied block as --earlier BLOCK"
+)
+window_needs_efficiency = fixed(
+    "a forecast needs the detectors' mean efficiency: give --efficiency E, or four efficiencies in the link's file"
+)

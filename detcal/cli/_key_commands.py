@@ -14,6 +14,7 @@ from detcal.options import (
     MethodOptions,
     RateOptions,
     TableOptions,
+    WindowOptions,
     numbers,
     option,
 )
@@ -121,6 +122,7 @@ def keylength(
 
 def link(
     described: Annotated[Given, Flags(LinkOptions)],
+    window: Annotated[Given, Flags(WindowOptions)],
     given: Annotated[Given, Flags(MethodOptions)],
     table: Annotated[Given, Flags(TableOptions)],
     stated: Annotated[Given, Flags(_Stated, without=("interval", "efficiencies"))],
@@ -136,15 +138,21 @@ def link(
     """Key per pulse, per second and per block, against distance."""
     from detcal.jobs import LINK_FILES
     from detcal.jobs import link as study_link
+    from detcal.results import WindowStudy
 
-    from ._summaries import say_answer
+    from ._summaries import say_answer, say_remarks
 
     with working() as progress:
-        flags = described | given | table | stated
+        flags = described | window | given | table | stated
         study = study_link(*calibrations or (), config=config, out=out, progress=progress, **flags)
         data = study.to_dict()
     if as_json:
         say_json(data)
+    elif isinstance(study, WindowStudy):
+        say(study.answer.headline, "bold" if study.answer.good else "bold red")
+        say("\n".join([study.answer.use, *study.notes]))
+        say_remarks(study.warnings, study.assumptions, details)
+        say_written([out / name for name in LINK_FILES[:2]] if out else [])
     else:
         say_answer(study, details, best_mu=data.get("optimal_mu"))
         say_written([out / name for name in LINK_FILES] if out else [])

@@ -6,7 +6,7 @@ from ._datasheet import TAG_SETTINGS, DatasheetOptions
 from ._declaring import Heading, flag_of, numbers, option, pairs, refusal, split_off
 from ._files import ReportOptions, TableOptions
 from ._length import LengthOptions
-from ._link import LinkOptions
+from ._link import LinkOptions, WindowOptions
 from ._rates import MethodOptions, RateOptions, require_tight
 from ._receiver import BEYOND_PAIRS, OF_LENGTHS, ReceiverOptions
 from ._states import checked_states

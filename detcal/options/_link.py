@@ -5,8 +5,41 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from ._declaring import Heading, numbers, option
+from ._declaring import Heading, numbers, option, refusal
 from ._states import four_probabilities
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindowOptions:
+    """What advice on a time window needs, beside a link."""
+
+    datasheet: Path | None = option(
+        None,
+        "In place of a calibration: the datasheet of four free-running detectors. Advises their window and hold-off.",
+        Heading.WINDOW,
+        metavar="SHEET",
+    )
+    earlier: Path | None = option(
+        None, "In place of the link's description: an earlier run's tallied block.", Heading.WINDOW, metavar="BLOCK"
+    )
+    efficiency: float | None = option(
+        None, "Without --earlier: the detectors' mean efficiency, behind an even splitter.", Heading.WINDOW, metavar="E"
+    )
+    detectors: Sequence[str] | None = option(
+        None,
+        "The datasheet's detectors. [default: as tallied, or in its order]",
+        Heading.WINDOW,
+        metavar="Z0,Z1,X0,X1",
+        parse=lambda text: [name.strip() for name in text.split(",")],
+    )
+
+    def __post_init__(self) -> None:
+        from characterize.checks import require_between
+
+        if self.datasheet is None and (given := [name for name, value in vars(self).items() if value is not None]):
+            raise refusal(f"--{given[0]} is for advice on a time window. Give --datasheet too")
+        if self.efficiency is not None:
+            require_between("--efficiency", self.efficiency, 1e-9, 1)
 
 
 @dataclass(frozen=True, kw_only=True)

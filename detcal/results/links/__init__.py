@@ -7,3 +7,4 @@ from ._planning import link_of, study_blocks
 from ._rate_study import CURVES, LinkStudy, link_table, study_calibrated, study_exact, study_matrices
 from ._settings import OF_BLOCKS, OF_HOLD_OFFS, OF_STATES, PRESETS, link_settings, with_link_options
 from ._signal import exact_signal
+from ._window_study import WindowStudy, study_window

@@ -26,6 +26,7 @@ def aftermath_of(certified: Certified, clock: float | None) -> tuple[Aftermath |
     """The mean over the detectors, in rounds of this ``clock``, with its notes and warnings."""
     source, time = certified.memory_source, certified.hold_off_time
     records = [each.record for each in source.detectors]
+    records += [Detector(sheet.name, {}, datasheet=sheet) for sheet in source.alone]
     if not time and (certified.receiver is None or not any(each.has_memory for each in records)):
         return None, [] if certified.setup.needs_hold_off else [of_links.no_memory_known()], []
     if not clock:

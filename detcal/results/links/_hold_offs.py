@@ -1,7 +1,7 @@
 """The hold-off that gives the most key per second. A short one pays for afterpulses, and a long one loses rounds."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +21,10 @@ _PAST_PEAK = 0.5
 
 @dataclass(frozen=True)
 class HoldOffAdvice:
-    """The best ``hold_off`` of this ``kind``, in seconds. The ``curve`` has bits per second for each one tried."""
+    """The best ``hold_off`` of this ``kind``, in seconds. The ``curve`` has bits per second for each one tried.
+
+    For free-running detectors it goes with the best ``time_window``, and the flags are those of `detcal tally`.
+    """
 
     kind: str
     hold_off: float
@@ -29,18 +32,27 @@ class HoldOffAdvice:
     bits_per_second: float
     curve: dict[float, float]
     in_use: bool
+    time_window: float | None = None
+
+    @staticmethod
+    def flags_of(kind: str, hold_off: float, time_window: float | None) -> list[str]:
+        window = ["--time-window", time_flag(time_window)] if time_window else []
+        return [*window, HOLD_OFF_FLAGS[kind], time_flag(hold_off)]
 
     @property
     def flags(self) -> list[str]:
-        return [HOLD_OFF_FLAGS[self.kind], time_flag(self.hold_off)]
+        return self.flags_of(self.kind, self.hold_off, self.time_window)
 
     def __str__(self) -> str:
+        if self.time_window:
+            return of_links.best_window(" ".join(self.flags))
         if self.in_use:
             return of_links.hold_off_is_best(time_text(self.hold_off))
         return of_links.best_hold_off(" ".join(self.flags), self.kind, self.key_length, figures(self.bits_per_second))
 
     def record(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("kind", "hold_off", "flags", "key_length", "bits_per_second")}
+        own |= {"time_window": self.time_window} if self.time_window else {}
         return own | {"curve": {"hold_off": list(self.curve), "bits_per_second": list(self.curve.values())}}
 
 
@@ -49,16 +61,30 @@ def time_flag(seconds: float) -> str:
     return f"{seconds / size:.12g}{unit.replace('µ', 'u')}"
 
 
-def search(certified: Certified, clock: float, bits: Callable[[float], float]) -> dict[float, float]:
+def steps_between(least: float, most: float) -> list[float]:
+    """The round times in this range."""
+    decades = range(math.floor(math.log10(least)), math.ceil(math.log10(max(most, least))) + 1)
+    return [time for power in decades for step in _STEPS if least <= (time := float(f"{step}e{power}")) <= most]
+
+
+def climb(times: Iterable[float], bits: Callable[[float], float], past_peak: float) -> dict[float, float]:
+    """The ``bits`` at each time in turn, until they have fallen to the share ``past_peak`` of their most."""
+    found: dict[float, float] = {}
+    for time in times:
+        found[time] = bits(time)
+        if found[time] < past_peak * max(found.values()):
+            break
+    return found
+
+
+def search(
+    certified: Certified, clock: float, bits: Callable[[float], float], past_peak: float = _PAST_PEAK
+) -> dict[float, float]:
     """The ``bits`` at each hold-off tried: a ladder from the recovery on, then a step to each side of its best."""
     if certified.memory_source.unchecked and not certified.hold_off_time:
         # The best would be the shortest, and nothing says that it outlasts the recovery.
         return {1 / clock: 0.0}
-    found: dict[float, float] = {}
-    for time in _ladder(certified, clock):
-        found[time] = bits(time)
-        if found[time] < _PAST_PEAK * max(found.values()):
-            break
+    found = climb(_ladder(certified, clock), bits, past_peak)
     times = list(found)
     best = times.index(max(times, key=found.__getitem__))
     for other in times[max(best - 1, 0) : best + 2] if any(found.values()) else ():
@@ -76,10 +102,8 @@ def _ladder(certified: Certified, clock: float) -> Iterator[float]:
     decays = [sheet.decay.ninety for sheet in source.sheets if sheet and isinstance(sheet.decay, Decay)]
     longest, power = _REACH * max([shortest, *decays]), math.floor(math.log10(shortest))
     # The shortest is rounded up to two figures.
-    times = [float(f"{math.ceil(shortest / 10 ** (power - 1) - 1e-9)}e{power - 1}")]
-    times += [float(f"{step}e{each}") for each in range(power, math.ceil(math.log10(longest))) for step in _STEPS]
-    rounds = 0
-    for time in times:
-        if time <= longest and time >= times[0] and whole_rounds(time, clock) > rounds:
+    first, rounds = float(f"{math.ceil(shortest / 10 ** (power - 1) - 1e-9)}e{power - 1}"), 0
+    for time in (first, *steps_between(first, longest)):
+        if whole_rounds(time, clock) > rounds:
             rounds = whole_rounds(time, clock)
             yield time
