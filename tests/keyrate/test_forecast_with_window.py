@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from characterize.simulation import ClickModel, LinkModel, simulate_link
-from keyrate import KeyRateError, Link, Memory, Receiver, TimeWindow
+from detcal.results.links._earlier_run import fitted_link
+from keyrate import Block, KeyRateError, Link, Memory, Receiver, TimeWindow
 from keyrate.finite import Protocol
 from keyrate.links import Aftermath, WindowShares, forecast
 
@@ -69,3 +70,16 @@ def test_the_outcomes_are_in_the_order_of_the_proof(protocol):
 def test_a_window_needs_its_shares():
     with pytest.raises(KeyRateError, match="share inside"):
         forecast(replace(link_of(LinkModel(), 1e-9), window=None), RECEIVER, PROTOCOL, 0)
+
+
+def test_an_earlier_block_shows_its_link_and_its_pulses():
+    bench, width = LinkModel(transmission=0.1, background=1e5, clock_error=0, clock_drift=0), 1e-9
+    truth, seen = link_of(bench, width), counted(bench, width)
+    seen = {name: count if np.ndim(count) else [count, 0, 0] for name, count in seen.items()}
+    block = Block(**seen, intensity=PROTOCOL.intensities, probability=PROTOCOL.probabilities, z_probability=0.8)
+    unknown = replace(truth, efficiencies=tuple(EFFICIENCIES / 2), background=0, misalignment=0)
+    link, pulses, misfit = fitted_link(unknown, RECEIVER, block)
+    assert pulses == pytest.approx(PULSES, rel=0.1) and misfit < 4
+    assert link.efficiencies == pytest.approx(truth.efficiencies, rel=0.1)
+    assert link.background == pytest.approx(truth.background, rel=0.1)
+    assert fitted_link(unknown, RECEIVER, replace(block, intensity=(0.5, 0.3, 0.0)))[2] > 5

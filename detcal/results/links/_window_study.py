@@ -102,7 +102,7 @@ class _Bench:
 
     def __init__(self, options: LengthOptions, clock: float) -> None:
         assert options.datasheet is not None
-        self.options, self.clock = options, clock
+        self.options, self.clock, self.certified = options, clock, cache(self._certified)
         # Any window and hold-off show the detectors' order and memory.
         known = self.certified(1e-12, 1 / clock)
         timing = read_datasheet(options.datasheet).timing(known.names)
@@ -111,17 +111,19 @@ class _Bench:
         if self.source.unchecked:
             raise InputError(of_links.no_advice_without_recovery(self.source.unchecked))
         widths = steps_between(timing.span / 100, min(2 * timing.span, 1 / clock - timing.span))
-        inside = {width: timing.inside(width).min() for width in widths}
-        self.widths = [width for width in widths if inside[width] >= _LEAST_INSIDE] or widths[-1:]
-        if not self.widths:
+        if not widths:
             raise InputError(of_links.no_room_for_window(timing.span, 1 / clock))
+        inside = {width: timing.inside(width).min() for width in widths}
         usual = next((width for width in widths if inside[width] >= _USUAL_INSIDE), widths[-1])
+        self.narrower = [width for width in widths[::-1] if width <= usual and inside[width] >= _LEAST_INSIDE]
+        self.wider = [width for width in widths if width >= usual]
         self.start = usual, self.whole(self.source.sufficient(options.backflash or 0.0) or 0.0)
 
     def whole(self, time: float) -> float:
+        """Rounded up to whole rounds, as the tally does."""
         return whole_rounds(time, self.clock) / self.clock
 
-    def certified(self, width: float, time: float) -> Certified:
+    def _certified(self, width: float, time: float) -> Certified:
         return window_receiver(None, replace(self.options, time_window=width, hold_off=time), self.clock)
 
     def through(self, link: Link, width: float, time: float) -> Link:
@@ -132,7 +134,7 @@ class _Bench:
 
     def efficiencies(self, mean: float) -> tuple[float, ...]:
         """In the ratios of the datasheet's light, with the splitter's half."""
-        light = np.mean(self.timing.brightness(self.options.epsilon), axis=0)
+        light, _ = self.timing.shares(self.options.epsilon)
         return tuple(np.minimum(mean / 2 * light / light.mean(), 1))
 
 
@@ -154,11 +156,12 @@ def study_window(
         raise InputError(of_links.window_needs_link())
     bench = _Bench(replace(checked, delays=rules.delays) if rules else _in_own_order(checked), clock)
     if (first := bench.certified(*bench.start)).receiver is None:
-        raise InputError(first.zero_rate.message if first.zero_rate else "")
+        assert first.zero_rate is not None
+        raise InputError(first.zero_rate.message)
     own, warnings = None, list[str]()
 
     if rules and given.earlier:
-        own = rules.time_window or 0.0, rules.hold_off_time or 0.0
+        own = rules.time_window or 0.0, bench.whole(rules.hold_off_time or 0.0)
         link, distance, notes, _ = link_of(first, _unknown_link(bench, settings))
         block, warnings = read_block(Path(given.earlier), {}, rules.z_probability or 0.5, "passive", counted=True)
         link, sent, misfit = fitted_link(bench.through(link, *own), first.receiver, block)
@@ -191,10 +194,7 @@ def study_window(
     bits(*bench.start)
     search(first, clock, lambda time: bits(bench.start[0], bench.whole(time)), _PAST_PEAK)
     time = best()[1]
-    for side in (
-        reversed([w for w in bench.widths if w <= bench.start[0]]),
-        (w for w in bench.widths if w >= bench.start[0]),
-    ):
+    for side in (bench.narrower, bench.wider):
         climb(side, lambda width: bits(width, time), _PAST_PEAK)
     if own and bits(*own):
         notes.insert(0, of_links.own_window_gives(bits(*own)))
