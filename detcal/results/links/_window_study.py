@@ -1,6 +1,7 @@
 """The time window and the hold-off that give four free-running detectors the most key, on a link or after a run."""
 
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from pathlib import Path
@@ -163,7 +164,9 @@ def study_window(
     if rules and given.earlier:
         own = rules.time_window or 0.0, bench.whole(rules.hold_off_time or 0.0)
         link, distance, notes, _ = link_of(first, _unknown_link(bench, settings))
-        block, warnings = read_block(Path(given.earlier), {}, rules.z_probability or 0.5, "passive", counted=True)
+        block, warnings = read_block(
+            Path(given.earlier), {}, rules.z_probability or 0.5, first.setup.kind, counted=True
+        )
         link, sent, misfit = fitted_link(bench.through(link, *own), first.receiver, block)
         protocol = replace(block.protocol, tolerance=options.intensity_tolerance or 0.0)
         pulses = settings.get("pulses", sent)
@@ -229,8 +232,10 @@ def _rules_of(path: Path, settings: dict[str, Any], given: WindowOptions) -> Rul
 def _in_own_order(options: LengthOptions) -> LengthOptions:
     """A forecast hardly depends on which detector is which."""
     names = list(read_datasheet(options.datasheet or "").detectors)
-    unplaced = len(names) == len(PLACES) and set(names) not in (set(PLACES), set("HVDA"))
-    return replace(options, detectors=names) if unplaced and options.detectors is None else options
+    if options.detectors is None and set(names) not in (set(PLACES), set("HVDA")):
+        with suppress(InputError):  # There are not four, and certifying them says so.
+            return replace(options, detectors=names)
+    return options
 
 
 def _unknown_link(bench: _Bench, settings: dict[str, Any]) -> dict[str, Any]:
@@ -245,7 +250,7 @@ def _planned(
     settings, notes = dict(settings), list[str]()
     if given.efficiency is not None:
         settings["efficiencies"] = bench.efficiencies(given.efficiency)
-    if len(settings.get("efficiencies", ())) != len(PLACES):
+    if "efficiencies" not in settings:
         raise InputError(of_links.window_needs_efficiency())
     darks = [sheet.dark for sheet in bench.source.alone]
     if "background" not in settings and all(dark and dark.seconds for dark in darks):
