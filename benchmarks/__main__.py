@@ -14,6 +14,7 @@ NAMES = (
     "throughput",
     "tags",
     "tally",
+    "join",
     "long_scans",
     "ordinary",
     "coverage",

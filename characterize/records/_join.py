@@ -68,9 +68,12 @@ class Join:
             sync = None if math.isfinite(self._clock.ready) else self._channels.sync
             raise InputError(f"{self._channels.stream.where}: {of_records.no_clock(rules.clock, REACH, sync)}")
         self._period, self._parts = 1 / (rules.clock * self._clock.slope), chain([first], parts)
-        ready = self._centre.phase_at_lock(self._centre.ready)
+        ready = self._centre.ready
+        if self._clock is not self._centre:
+            ready = max(ready, self._clock.phase_at_lock(self._clock.ready))
+        ready = self._centre.phase_at_lock(ready)
         if rules.first_pulse is None:
-            self._search()
+            self._search(first)
         elif self._place(rules.first_pulse - self._channels.origin, ready) and not rules.window:
             self._stated_until = ready
         if self._stated_until < ready:
@@ -96,15 +99,17 @@ class Join:
             parts = (part.only(np.flatnonzero(part.detector != SYNC)) for part in followed)
         return self._centre.follow(parts, lambda detector: detector >= len(self.names) - 2)
 
-    def _search(self) -> None:
-        search = Search(self._parts, self._centre.phase_at_lock(self._centre.lit), self._centre.gate, self._choices)
+    def _search(self, first: Timed) -> None:
+        # Without delays, the Z detectors' clicks need not lie where the X detectors' do.
+        start, gate = self._centre.phase_at_lock(self._centre.lit), self._centre.gate if self._rules.delays else 0.25
+        search = Search(self._parts, start, gate, self._choices)
         if not (match := search.run(len(self.names))):
             self._channels.require_all()
             lost = self._clock.lost and self._time(self._clock.lost[0] / self._rules.clock)
             raise InputError(f"{self.where}: {of_records.no_match(lost)}")
         self._offset, self._from = match
-        held, self._parts = search.held, chain([search.held], self._parts)
-        self._first_pulse = held.time[0] - (held.phase[0] + self._offset) * self._period
+        self._parts, i = chain([search.held], self._parts), int(np.abs(first.phase - start).argmin())
+        self._first_pulse = first.time[i] - (first.phase[i] + self._offset) * self._period
 
     def _place(self, first_pulse: float, ready: float) -> bool:
         """The pulse nearest that time is the first. Says whether the stated clock holds up to the phase ``ready``."""
@@ -120,8 +125,8 @@ class Join:
 
     def parts(self) -> Iterator[Clicks]:
         rules, read = self._rules, self._choices.reader()
-        half = rules.window / self._period / 2 if rules.window else self._centre.gate
-        reach = 2 * half if rules.window else 0.5
+        half = rules.window / self._period / 2 if rules.window else 0.5
+        reach = 2 * half if rules.window else half
         self._watch, self._before, self._other = JoinWatch(self.names, reach), _LONG_AGO, -math.inf
         after, last = NO_CLICKS, -1.0
         for part in self._parts:

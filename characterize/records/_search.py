@@ -95,6 +95,7 @@ class Search:
 
     def _clicks(self, start: int, wanted: int) -> tuple[np.ndarray, np.ndarray] | None:
         """The rounds and detectors of the first clicks on a pulse, from the round ``start`` on."""
+        self._last_round = max(self._last_round, start)
         while True:
             self.held = self.held.only(slice(int(np.searchsorted(self.held.phase, start - 0.5)), None))
             # Where under one click in 64 is on a pulse, no clock would have locked.

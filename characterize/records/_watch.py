@@ -37,7 +37,7 @@ class JoinTrace:
     times : the edges of equal slices of the block.
     arrivals : clicks by slice, detector and bin. The bins span ± ``reach`` about the pulse, and a time window is the
         middle half of them. One more at each end holds the rest of the round.
-    results : the clicks on a pulse, by slice, the detector that Alice's state foretells, and the one that fired.
+    results : the clicks in the window, if there is one, by slice, foretold detector, and the one that fired.
     """
 
     detectors: tuple[str, ...]
@@ -89,7 +89,7 @@ class JoinWatch:
         self._judged = 0
 
     def add(self, part: Timed, pulses: np.ndarray, off: np.ndarray, foretold: np.ndarray, near: np.ndarray) -> None:
-        """``off`` is each click's phase from its pulse, and ``near`` says that it belongs to that."""
+        """``off`` is each click's phase from its pulse, and ``near`` says that no window rejects it."""
         time, fired = part.time, part.detector
         if not self.clicks:
             # Slices start shorter than any block, and double as it grows.

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 # The columns of a block by state that fit a terminal.
 _BY_STATE = "state", "intensity", "Z0", "Z1", "X0", "X1", "multiple_clicks", "other_clicks"
-_LIST_IS_SECRET = "The list holds the raw key: sending it discloses that."
 
 
 def tally(
@@ -39,7 +38,7 @@ def tally(
     if it has four phase settings. List every click, sifted or not: the hold-off and the double-click rule are applied
     here. With --alice, the list is made from Bob's time tags and her record.
 
-    The list holds the raw key, so sending it to anyone discloses that. Alice may leave her Z bits blank, if keylength
+    The input holds the raw key, so sending it to anyone discloses that. Alice may leave her Z bits blank, if keylength
     will get --leaked-bits and the block is not by state.
     """
     from detcal.jobs import tally as count
@@ -69,7 +68,7 @@ def _joined(result: "TallyResult") -> Iterator[str]:
     if not ((join := result.join) and (clock := result.rules.clock)):
         return
     marks = "the clicks" if join.sync is None else "the sync"
-    error = (join.clock / clock - 1) * 1e6
+    error = round((join.clock / clock - 1) * 1e6, 2) + 0.0
     yield f"First pulse at {join.first_pulse:.10f} s. By {marks}, the clock is {error:+.2f} ppm off."
     start, end = join.pulses
     yield f"Pulses {start:,} to {end:,}" + (": the earlier ones served to align the records." if start else ".")
@@ -87,7 +86,7 @@ def _say_tally(result: "TallyResult", datasheet: str | None) -> None:
     rounds = [f"{counts.kept:,} kept" + ("" if rules.time_window else f" ({counts.multiple:,} with several clicks)")]
     if rules.hold_off == "software":
         rounds.append(f"{counts.held_off:,} held off")
-    if rules.window:
+    if rules.window or rules.time_window:
         rounds.append(f"{counts.outside:,} outside the window")
     say(f"Rounds: {', '.join(rounds)}.")
     for line in _joined(result):
@@ -95,8 +94,8 @@ def _say_tally(result: "TallyResult", datasheet: str | None) -> None:
     if kind.calibrated and not rules.hold_off:
         say("No hold-off: only for detectors without dead time or afterpulses.")
     say_list("Warnings", map(str, result.findings), "yellow")
-    secret = "The records hold the raw key: keep them secret." if result.join else _LIST_IS_SECRET
-    say(f"{secret} The block is only counts.")
+    if not result.join:
+        say("The list holds the raw key: sending it discloses that. The block is only counts.")
     say_written([each for each in (result.file, result.plot) if each])
 
     words, needed = result.keylength_flags, []

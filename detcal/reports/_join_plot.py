@@ -38,8 +38,9 @@ def join_figure(trace: JoinTrace, window: float | None) -> Figure:
         wrong, sifted = (np.add.reduceat(each, starts) for each in trace.errors(detectors))
         seen = sifted > 0
         qber, error = 100 * wrong[seen] / sifted[seen], 100 * np.sqrt(np.maximum(wrong[seen], 1)) / sifted[seen]
-        errors.plot(middles[seen], qber, ".-", color=colour, **named(name))
+        errors.plot(middles[seen], qber, ".-", color=colour, label=name)
         errors.fill_between(middles[seen], qber - error, qber + error, color=colour, alpha=0.15, linewidth=0)
     errors.set(xlim=span, ylim=(0, None), xlabel=time, ylabel="QBER (%)")
-    legend(figure, shape, errors, columns=7)
+    errors.legend(loc="lower right", ncols=2)
+    legend(figure, shape)
     return figure
