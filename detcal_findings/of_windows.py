@@ -80,6 +80,11 @@ def hold_off_margin(margin: float) -> str:
     return f"That includes twice the span, {shown(margin)}, which a time window needs."
 
 
+@finding
+def tuning_gives_key(bits: int) -> str:
+    return f"Or give this block as --tuned-on for the next one: counts like these then give up to {bits:,} bits."
+
+
 afterpulses_unstated = fixed(
     "Afterpulses that come after the hold-off cost key, and they are not known. Give the detectors' --datasheet, or "
     "--late-afterpulse P, an upper limit summed over the detectors."

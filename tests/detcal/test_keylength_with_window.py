@@ -161,3 +161,12 @@ def test_what_a_datasheet_lacks_never_becomes_a_number(cli):
         by_sheet(measured(), detectors=list("2134"))
     with pytest.raises(InputError, match="are gated"):
         by_sheet(measured(gated=True))
+
+
+def test_a_link_or_a_block_without_a_window_gives_no_weights(cli):
+    Path("link.toml").write_text("pulses = 1e9\n")
+    command = "keylength", "--block", block(), *STATED, "--tuned-on"
+    assert "Tune on an earlier block" in " ".join(cli(*command, "link.toml", status=2).split())
+    rows = [line.split(",")[:8] for line in COUNTS.replace("other_", "multiple_").replace("300000", "900").split()]
+    Path("plain.csv").write_text("\n".join(map(",".join, rows)))
+    assert "only one of the two blocks" in " ".join(cli(*command, "plain.csv", status=2).split())

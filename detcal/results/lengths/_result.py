@@ -69,7 +69,20 @@ class LengthResult(Answered):
         found = self.length.zero_rate if self.length else self.certified.zero_rate
         if found and found.code == "inconsistent" and self._of_states:
             return ZeroRate(found.code, f"{found.message} {of_states.wrong_optics()}")
-        return ZeroRate(found.code, f"{found.message} {self.memory_cost}") if found and self.memory_cost else found
+        if found and (remedy := self._tuning_gain or self.memory_cost):
+            return ZeroRate(found.code, f"{found.message} {remedy}")
+        return found
+
+    @cached_property
+    def _tuning_gain(self) -> Finding | None:
+        """Of a block with a time window and no key. Its many weights are dear to pick from the presets."""
+        if self.certified.window is None or self.weights is None or self.weights.choices == 1:
+            return None
+        try:
+            bits = length_of(self.certified, self.block, self.block, self.options).key_length
+        except KeyRateError:
+            return None
+        return of_windows.tuning_gives_key(bits) if bits else None
 
     @property
     def _of_states(self) -> list[Condition]:
