@@ -53,7 +53,8 @@ def spill_unknown(reason: str) -> str:
 def too_much_spill(spill: float, most: float) -> str:
     return (
         f"by the datasheet, up to {spill:.3g} of the tags fall outside the block's span, and the proof allows "
-        f"{most:g}. Tally again with this --datasheet, and without --delays and --timing-span"
+        f"{most:g}. Tally again with this --datasheet, and without --delays and --timing-span. If the block was "
+        "tallied so, make the datasheet from more clicks"
     )
 
 
