@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import asdict, astuple, dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -194,7 +194,9 @@ class LengthResult(Answered):
         applied, ideal = self.certified.window, TimeWindow(0, 0)
         if applied is None or applied.limits == ideal or self.weights is None:
             return None
-        return of_windows.window_cost(*astuple(applied.limits), self.key_length, self._bits_with(ideal))
+        return of_windows.window_cost(
+            applied.limits.mismatch, applied.limits.spill, self.key_length, self._bits_with(ideal)
+        )
 
     def weights_record(self) -> dict[str, Any]:
         """The part of keylength.json that `--weights` reads."""

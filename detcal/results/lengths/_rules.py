@@ -117,7 +117,11 @@ class Rules:
         """The keywords of `keylength`, with a recorded window and its hold-off. Those ``given`` must agree."""
         if self.time_window is None:
             return dict(given)
-        recorded = {"time_window": self.time_window, "timing_span": self.timing_span, "delays": self.delays}
+        recorded: dict[str, Any] = {
+            "time_window": self.time_window,
+            "timing_span": self.timing_span,
+            "delays": self.delays,
+        }
         held: dict[str, Any] = {"hold_off": self.hold_off_time}
         stated = {name: value for name, value in given.items() if value is not None}
         # With a joint hold-off, the options' own refusal says more than that of two hold-offs.

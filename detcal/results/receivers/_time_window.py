@@ -48,7 +48,7 @@ class WindowSetup(PassiveSetup):
             conditions.RECOVERY_IN_TIME.at(left) if each.code == conditions.RECOVERY.code else each
             for each in of_memory(certified)
         ]
-        counted = conditions.WINDOW_COUNTS.at(applied.span and of_hold_offs.shown(applied.span))
+        counted = conditions.WINDOW_COUNTS.at(of_hold_offs.shown(applied.span) if applied.span else None)
         return [conditions.FREE_RUNNING, conditions.EVERY_AVALANCHE, conditions.OWN_CLOCK, counted, *memory]
 
 
