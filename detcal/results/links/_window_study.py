@@ -25,7 +25,7 @@ from ._earlier_run import fitted_link
 from ._hold_offs import HoldOffAdvice, climb, search, steps_between
 from ._planning import link_of, study_blocks
 
-# The windows tried run from the first that holds this share of every detector's clicks, to twice the span.
+# The windows tried run from the first that holds this share of every detector's clicks, to the span, which holds all.
 _LEAST_INSIDE = 0.6
 # The search starts at the first with this share.
 _USUAL_INSIDE = 0.98
@@ -111,7 +111,7 @@ class _Bench:
         self.timing, self.source = timing, known.memory_source
         if self.source.unchecked:
             raise InputError(of_links.no_advice_without_recovery(self.source.unchecked))
-        widths = steps_between(timing.span / 100, min(2 * timing.span, 1 / clock - timing.span))
+        widths = steps_between(timing.span / 100, min(timing.span, 1 / clock - timing.span))
         if not widths:
             raise InputError(of_links.no_room_for_window(timing.span, 1 / clock))
         inside = {width: timing.inside(width).min() for width in widths}
@@ -162,7 +162,7 @@ def study_window(
     own, warnings = None, list[str]()
 
     if rules and given.earlier:
-        own = rules.time_window or 0.0, bench.whole(rules.hold_off_time or 0.0)
+        own = float(f"{rules.time_window:.12g}"), bench.whole(rules.hold_off_time or 0.0)
         link, distance, notes, _ = link_of(first, _unknown_link(bench, settings))
         block, warnings = read_block(
             Path(given.earlier), {}, rules.z_probability or 0.5, first.setup.kind, counted=True
