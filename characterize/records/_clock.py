@@ -24,12 +24,14 @@ _RAMP = 2**10
 SHORTEST = 1 - 1e-3
 # Noise gives a line of this evidence, beyond the logarithm of the frequencies tried, once in 1e9 stretches.
 _SURE = 21
-# A segment's peak is real with this evidence.
+# A segment's peak is real with this evidence. One without it grows, before the clock counts as lost.
 _SEEN = 7
 # Stretches are of these multiples of the fewest marks. The last finds pulses in 15 times as much noise.
 _STRETCHES = 1, 8, 64
 # Segments grow to this many marks, which leaves an error of 7% of their jitter.
 _LONGEST = 2**10
+# A segment doubles after so many in a row were within two sigma. One alone may be luck.
+_CALM = 4
 # The most points of a spectrum, and the most clicks that wait for the lock. Each takes some 30 MB.
 _MOST_POINTS, _MOST_WAITING = 2**21, 2**20
 _X = TypeVar("_X", float, np.ndarray)
@@ -78,7 +80,7 @@ class PulseClock:
         self._fewest, self._lead, self._steady, self._least_gate = fewest, lead, steady, least_gate
         self.gate, self.slope, self.lit, self.ready, self.heard, self.spacing = 0.25, 1.0, math.inf, math.inf, 0.0, 0.0
         self.lost: tuple[float, float] | None = None
-        self._marks, self._tried, self._size, self._shortest = np.empty(0), 0, 0, 0
+        self._marks, self._tried, self._size, self._shortest, self._calm = np.empty(0), 0, 0, 0, 0
         self._line = self.phase_at_lock = _Line(0, 0, 1)
         self._knots: list[tuple[float, float]] = []
 
@@ -159,11 +161,15 @@ class PulseClock:
             start = int(np.searchsorted(self._marks, self._knots[-1][0]))
             if len(marks := self._marks[start : start + self._size]) < self._size:
                 return
-            self._marks, old = self._marks[start + self._size :], self._line
-            off = _off(old(marks))
+            off = _off((old := self._line)(marks))
             near = np.abs(off) <= self.gate
             x, off, n = marks[near], off[near], int(np.count_nonzero(near))
-            if evidence(n, len(marks), 2 * self.gate) < _SEEN:
+            seen = evidence(n, len(marks), 2 * self.gate) >= _SEEN
+            if not seen and self._size < max(_LONGEST, 4 * self._shortest):
+                self._size *= 2
+                continue
+            self._marks = self._marks[start + len(marks) :]
+            if not seen:
                 self.lost = None if self._steady else (float(marks[0]), float(marks[-1]))
                 continue
             centre, error = float(x.sum()) / n, float(off.sum()) / n
@@ -176,10 +182,11 @@ class PulseClock:
             self._knots += [(switch, old(switch)), (switch + _RAMP, new(switch + _RAMP))]
             # By jitter alone, the error's variance is 6/n of a mark's. Beyond three sigma it is drift.
             chance = 6 * (float(off @ off) / n - error**2) / n
+            self._calm = self._calm + 1 if error**2 <= 4 * chance else 0
             if error**2 > 9 * chance:
                 self._size = max(self._size // 2, self._shortest)
-            elif error**2 < chance and self._size < _LONGEST:
-                self._size *= 2
+            elif self._calm >= _CALM and self._size < _LONGEST:
+                self._size, self._calm = 2 * self._size, 0
 
 
 def _off(phase: np.ndarray) -> np.ndarray:

@@ -93,7 +93,8 @@ class PulseRecord:
         else:
             distinct, places = np.unique(cells, return_inverse=True)
         words, meanings = texts(Column(name, distinct)), self._meanings[name]
-        table = [meanings.of(label(word)) for word in words]
+        # Only stated values are known, so either decimal mark can be allowed.
+        table = [meanings.of(label(word, "," if "," in word else ".")) for word in words]
         codes = np.array([-1 if code is None else code for code in table], np.int8).take(places)
         if codes[row := int(codes.argmin())] < 0:
             word = words[places[row]][:40]

@@ -160,7 +160,7 @@ def _rules(asked: TallyOptions, source: ClickList | Join) -> Rules:
         seeded=asked.seed is not None and source.kind.draws_bits,
         z_probability=asked.z_probability if asked.state_probabilities is None else None,
         bob_z_probability=asked.bob_z_probability,
-        **fields_of_kind(source.kind),
+        **dict[str, Any](fields_of_kind(source.kind)),
     )
 
 
