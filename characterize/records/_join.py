@@ -9,8 +9,9 @@ import numpy as np
 
 from characterize.checks import InputError
 from characterize.clicks import EARLY, INSIDE, LATE, Clicks, evidence
+from characterize.files import warnings_in
 from characterize.tags import TagStream
-from detcal_findings import Finding, of_records
+from detcal_findings import Finding, of_records, of_tallies
 
 from ._channels import SYNC, Channels
 from ._choices import PulseChoices
@@ -130,6 +131,8 @@ class Join:
         self._watch, self._before, self._other = JoinWatch(self.names, reach), _LONG_AGO, -math.inf
         after, last = NO_CLICKS, -1.0
         for part in self._parts:
+            if len(after.time) >= _CLICK_MARKS:
+                continue  # A tagger's lost events are reported only at the file's end.
             part = self._from_start(part)
             rounds = np.rint(part.phase)
             pulses = rounds.astype(np.int64)
@@ -143,8 +146,7 @@ class Join:
                 self._refuse_faults()
                 window, close = self._labels(own, near) if rules.window else (np.full(count, INSIDE, np.int8), None)
                 yield Clicks(pulses, own.detector, window, settings, self._namer(own), close)
-            if len((after := after.then(part.only(slice(count, None)))).time) >= _CLICK_MARKS:
-                break
+            after = after.then(part.only(slice(count, None)))
         self._channels.require_all()
         if self._watch.end == self._watch.start:
             raise InputError(f"{self.where}: {of_records.nothing_left(self._from)}")
@@ -219,6 +221,8 @@ class Join:
             arrivals=watch.arrivals[:used, : len(self.names)],
             results=watch.results[:used],
         )
+        stream = self._channels.stream
+        self.findings += (of_tallies.passed_over(stream.where, each) for each in warnings_in(stream.notes))
         if watch.silences:
             self.findings.append(of_records.silent(self._time(watch.silence[0]), watch.silence[1], watch.silences))
         heard = self._clock.heard / self._rules.clock

@@ -100,8 +100,6 @@ def tally(
         sifter.add(part)
         sample.add(part)
     counts = sifter.finish()
-    if progress and isinstance(source, Join):
-        progress(1.0)  # Tags after Alice's last pulse are not read.
     if not any(counts.columns["all_clicks"]):
         raise InputError(f"{source.where}: holds no clicks")
     found = list(doubts(source.kind, sample.columns(), probability, z_probability, asked.bob_z_probability, states))

@@ -225,6 +225,18 @@ def test_alices_record_may_be_text_hdf5_or_one_array(tmp_path):
         tally(tmp_path, state=np.where(np.arange(len(state)) == 17, 9, state), **TIMED)
 
 
+def test_a_taggers_own_file_is_joined_and_its_lost_events_are_named(tmp_path):
+    time, channel = tags()
+    records = np.zeros(len(time) + 1, "u1,u1,<u2,<i4,<i8")
+    records["f3"][:-1], records["f4"][:-1], records[-1] = channel, time, (4, 0, 31, 1, time[-1])
+    records.tofile(tmp_path / "bob.dump")
+    np.save(tmp_path / "alice.npy", link()[0])
+    options = TIMED | {"tick": None, "tag_format": "swabian"}
+    result = detcal.tally(tmp_path / "bob.dump", alice=tmp_path / "alice.npy", **options)
+    assert result.columns == by_hand(result.join.pulses[0])
+    assert "31 missed events" in result.findings[0]
+
+
 def test_an_active_receiver_has_a_record_of_bases(tmp_path):
     rng, state = np.random.default_rng(5), link()[0]
     basis, lit = rng.integers(2, size=PULSES), np.flatnonzero(rng.random(PULSES) < 0.05)
