@@ -132,9 +132,10 @@ FREE_RUNNING = Condition(
     "Use no gate, and no bias or threshold that follows the clock.",
 )
 EVERY_AVALANCHE = Condition(
-    "every_avalanche", "the tagger records every avalanche, whatever its other channels do",
-    "The clicks outside the window, and those close together, are all that shows an attack on the timing.",
-    "Use channels with no shared dead time, and no filter or window in the tagger.",
+    "every_avalanche", "the tagger records every avalanche, and none sets off another detector",
+    "The clicks outside the window, and those close together, are all that shows an attack on the timing. A click that "
+    "another one causes could overtake it, and so replace a test.",
+    "Use channels with no shared dead time, and no filter or window in the tagger. Check the datasheet for crosstalk.",
 )
 OWN_CLOCK = Condition(
     "own_clock", "the clock and the delays did not come from the key's own clicks",

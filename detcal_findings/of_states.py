@@ -47,5 +47,6 @@ def time_window(mismatch: float, spill: float) -> str:
     return (
         f"At any delay, the detectors' chances of a tag inside the window differ by at most {mismatch:.3g}. A tag "
         f"falls outside the span with a chance of at most {spill:.3g}. The detectors are instantaneous and respond "
-        "alike at all times, and the tagger records every avalanche, whatever its other channels do."
+        "alike at all times, and the tagger records every avalanche, whatever its other channels do. Nothing that a "
+        "click causes reaches another detector within the span."
     )

@@ -88,7 +88,7 @@ def tuning_gives_key(bits: int) -> str:
 
 afterpulses_unstated = fixed(
     "Afterpulses that come after the hold-off cost key, and they are not known. Give the detectors' --datasheet, or "
-    "--late-afterpulse P, an upper limit summed over the detectors."
+    "--late-afterpulse P, an upper limit for any one detector."
 )
 
 # Conditions, assumptions and warnings

@@ -11,6 +11,9 @@ from ._stages import EXCESS, RUNGS, Stages
 TESTED = 250
 # An exponential that has gone 90% of its way has gone 99% after this many times as long.
 TO_THE_END = 2
+# Chance gives one detector in 50 an excess somewhere, and one in 2,000 this many standard deviations. A lesser excess
+# counts only up to this many times as late as such a sure one.
+_SURE, _NEAR = 4.0, 4
 
 
 class Recovery(NamedTuple):
@@ -37,14 +40,16 @@ def hidden_until(stages: Stages, level: Figure) -> float:
     floor = np.where(s.w > 0, level.value * s.w, background * np.diff(s.t))
     expected = s.R * -np.expm1(-floor)
 
-    def shows(a: int, b: int) -> bool:
+    def score(a: int, b: int) -> float:
         if b > lit:
-            return s.score(a, b, level) > EXCESS
-        return bool(2 * (np.sqrt(s.n[a:b].sum() + 3 / 8) - np.sqrt(expected[a:b].sum() + 3 / 8)) > EXCESS)
+            return s.score(a, b, level)
+        return float(2 * (np.sqrt(s.n[a:b].sum() + 3 / 8) - np.sqrt(expected[a:b].sum() + 3 / 8)))
 
     starts = np.append(live, stages.ladder(RUNGS))
     stops = np.clip(np.searchsorted(since, 2 * since[starts]), starts + 1, stages.last)
-    seen = [(a, b) for a, b in zip(starts, stops, strict=True) if a < stages.faded and shows(a, b)]
+    seen = [(a, b) for a, b in zip(starts, stops, strict=True) if a < stages.faded and score(a, b) > EXCESS]
+    sure = max((since[b] for a, b in seen if score(a, b) > _SURE), default=np.inf)
+    seen = [(a, b) for a, b in seen if since[a] <= _NEAR * sure]
     if not seen and stages.faded <= lit:
         return 0.0
     a, b = seen[-1] if seen else (live, stages.faded)

@@ -63,8 +63,8 @@ class ReceiverOptions(BoundOptions):
     )
     late_afterpulse: float | None = option(
         None,
-        "An upper limit on the chance of an afterpulse after the hold-off, summed over the detectors. "
-        "[default: as calibrated]",
+        "An upper limit on the chance of an afterpulse after the hold-off, summed over the detectors, or with a time "
+        "window the largest. [default: as calibrated]",
         Heading.MEMORY,
         metavar="P",
     )

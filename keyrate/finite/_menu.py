@@ -2,6 +2,9 @@
 
 An entry depends on the receiver, the protocol and its place in the grid alone. A block's counts only pick the place,
 so only that entry has to be worked out.
+
+The choice costs log₂ of the grid's size, which a small block can ill afford. So where the grid has many dimensions, a
+coarse one stands beside it, and each has half of epsilon.
 """
 
 import math
@@ -31,39 +34,51 @@ _PER_DETECTION = {
     "other_clicks": np.geomspace(1e-3, 30, 24),
     "close_clicks": np.geomspace(1e-5, 1, 14),
 }
+# A coarse grid has every so many of those points, but for the sizes, which decide α.
+_COARSER = 4
 
 
 def candidates(kind: Kind, protocol: Protocol, counts: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
     """The modelled counts of the entries that fit best, each with the number by which it divides epsilon."""
     plain = kind.merged(counts)
-    for entry, entries in honest_blocks(kind, protocol, plain) if protocol.sent else [_sifted(kind, protocol, plain)]:
-        model, choices = _with_further_clicks(kind, counts, entry)
-        # Counts that no attack gives would let the weights grow without limit.
-        yield judge(kind, protocol, model).nearest, entries * choices
+    grids = (False, True) if protocol.sent or kind.receiver.window else (False,)
+    for coarse in grids:
+        found = (
+            honest_blocks(kind, protocol, plain, coarse) if protocol.sent else [_sifted(kind, protocol, plain, coarse)]
+        )
+        for entry, entries in found:
+            model, choices = _with_further_clicks(kind, counts, entry, coarse)
+            # Counts that no attack gives would let the weights grow without limit.
+            yield judge(kind, protocol, model).nearest, len(grids) * entries * choices
 
 
-def _with_further_clicks(kind: Kind, counts: np.ndarray, model: np.ndarray) -> tuple[np.ndarray, int]:
+def _thinned(grid: np.ndarray, coarse: bool) -> np.ndarray:
+    return grid[_COARSER // 2 :: _COARSER] if coarse and len(grid) > _COARSER // 2 else grid
+
+
+def _with_further_clicks(kind: Kind, counts: np.ndarray, model: np.ndarray, coarse: bool) -> tuple[np.ndarray, int]:
     """Each outcome beyond the plain ones is one more dimension of the grid."""
     plain, seen, entries = kind.merged(counts), dict(zip(kind.outcomes, counts.sum(axis=0) + 1, strict=True)), 1
     columns = dict(zip(kind.plain, model.T, strict=True))
     singles = plain[:, : len(kind.plain) - ("multiple_clicks" in columns)].sum() + 1
     if "followed" in seen:
-        q = _nearest(_FOLLOWED, seen["followed"] / (plain[:, 0].sum() + 1))
+        q = _nearest(grid := _thinned(_FOLLOWED, coarse), seen["followed"] / (plain[:, 0].sum() + 1))
         columns |= {"key": (1 - q) * model[:, 0], "followed": q * model[:, 0]}
-        entries *= len(_FOLLOWED)
-    for name, grid in _PER_DETECTION.items():
+        entries *= len(grid)
+    for name, fine in _PER_DETECTION.items():
         if name in seen:
-            columns[name] = _nearest(grid, seen[name] / singles) * model.sum(axis=1)
+            columns[name] = _nearest(grid := _thinned(fine, coarse), seen[name] / singles) * model.sum(axis=1)
             entries *= len(grid)
     return np.column_stack([columns[name] for name in kind.outcomes]), entries
 
 
-def _sifted(kind: Kind, protocol: Protocol, counts: np.ndarray) -> tuple[np.ndarray, int]:
+def _sifted(kind: Kind, protocol: Protocol, counts: np.ndarray, coarse: bool) -> tuple[np.ndarray, int]:
     mu, chances = np.array(protocol.intensities or [1.0]), np.array(protocol.probabilities)
     backgrounds = _BACKGROUNDS if protocol.intensities else np.zeros(1)
     receiver, counted = kind.receiver, "multiple_clicks" in kind.plain
     tests, multiples = _x_over_z(kind.by_place), _MULTIPLES if counted else np.zeros(1)
-    test, error, background = (each.reshape(-1, 1) for each in np.meshgrid(tests, _ERROR_RATES, backgrounds))
+    axes = (_thinned(each, coarse) for each in (tests, _ERROR_RATES, backgrounds))
+    test, error, background = (each.reshape(-1, 1) for each in np.meshgrid(*axes))
     clicks = mu + background
     # Dark counts do not pass the splitter, so they have a ratio of their own.
     darks = np.zeros(2) if receiver.darks is None else receiver.darks.reshape(2, 2, 2).sum(axis=(0, 2))

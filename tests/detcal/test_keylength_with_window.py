@@ -128,6 +128,17 @@ def by_sheet(sheet, order="1234", hold_off=2e-7, recovery_time=2e-8, **options):
     return window_receiver(None, checked, rules.clock)
 
 
+def test_a_chance_excess_long_after_the_afterpulses_does_not_set_the_hold_off():
+    """The first detector has one of 3.4 standard deviations, 400 ns after a click. The traps last 8 ns."""
+    assert all(5e-8 < each.gaps.recovery.hidden < 1.2e-7 for each in measured().detectors.values())
+
+
+def test_the_late_afterpulses_are_those_of_the_worst_detector():
+    certified = by_sheet(measured())
+    limits = [each.upper for each in certified.memory_source.each_late(2e-7)]
+    assert certified.memory.late_afterpulse == max(limits) < sum(limits) / 2
+
+
 def test_a_datasheet_alone_gives_a_key_on_one_screen(cli):
     found = by_sheet(measured(), "3142")
     true = np.take(EFFICIENCIES, [2, 0, 3, 1]) / sum(EFFICIENCIES)

@@ -165,3 +165,26 @@ def test_further_clicks_must_weigh_the_same_at_every_intensity(column):
     bits[1, column] -= 1
     with pytest.raises(KeyRateError, match="must have the same weight"):
         verify(replace(result, weights=replace(result.weights, protocol=protocol, bits=bits)))
+
+
+def test_a_small_block_of_three_states_keeps_a_key_with_preset_weights():
+    """Half a million simulated clicks. The fine grid alone costs 55 bits of epsilon, and leaves nothing."""
+    singles = np.array([
+        [88000, 700, 43000, 39600], [9300, 90, 4300, 4000], [6, 5, 7, 4],
+        [720, 82000, 43000, 39400], [85, 8400, 4300, 4000], [4, 4, 7, 6],
+        [30200, 27000, 57000, 440], [3100, 2860, 5760, 60], [3, 4, 4, 2],
+    ])  # fmt: skip
+    keyed = singles[:, :2].sum(axis=1) * np.repeat([1, 1, 0], 3)
+    block = StateBlock(
+        state=np.repeat(["Z0", "Z1", "X0"], 3),
+        intensity=[0.5, 0.1, 0.0] * 3,
+        probability=np.outer([0.375, 0.375, 0.25], [0.6, 0.3, 0.1]).ravel(),
+        **dict(zip(("Z0", "Z1", "X0", "X1"), singles.T, strict=True)),
+        other_clicks=[38000] + [0] * 8,
+        close_clicks=[2900] + [0] * 8,
+        z_followed=(0.035 * keyed).round(),
+    )
+    receiver = Receiver.from_efficiencies([0.26, 0.24, 0.25, 0.23], [1e-5] * 4, tolerance=0.02)
+    receiver = replace(receiver, memory=Memory("software", 0.002), window=TimeWindow(0.15, 0.002))
+    length = key_length(receiver, block)
+    assert length.key_length > 0 and verify(length) and 1 < length.weights.choices < 2**20

@@ -4,6 +4,7 @@ Each detector's figures come from its datasheet, or else from its stated attribu
 """
 
 import math
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -49,7 +50,8 @@ class MemorySource:
     The datasheets' limits hold for all hold-offs at once, except with probability ``epsilon``: each is one of a ladder
     that shares it (docs/proofs/afterpulses.md). So the hold-off may be chosen from the same datasheets.
     A ``recovery_time`` is the user's statement. Detectors without a calibration may have a datasheet ``alone``.
-    With a time window, the tags' errors take a ``margin`` from every hold-off.
+    With a time window, the tags' errors take a ``margin`` from every hold-off. Each click then counts by itself, so the
+    ``total`` of the detectors' late afterpulses is the largest, and not the sum.
     """
 
     detectors: tuple[DetectorCalibration, ...] = ()
@@ -57,6 +59,7 @@ class MemorySource:
     recovery_time: float | None = None
     alone: tuple[DetectorSheet, ...] = ()
     margin: float = 0.0
+    total: Callable[[Iterable[float]], float] = math.fsum
 
     @cached_property
     def records(self) -> list[OnRecord]:
@@ -94,8 +97,9 @@ class MemorySource:
         ]
 
     def late_afterpulse(self, hold_off: float) -> float | None:
-        """The upper limit, summed over the detectors. None if one of them is unknown."""
-        return _summed(self.each_late(hold_off))
+        """The upper limit for all the detectors. None if one of them is unknown."""
+        found = self.each_late(hold_off)
+        return self.total(each.upper for each in found if each) if found and all(found) else None
 
     def span(self, hold_off: float) -> float | None:
         """Up to which all the datasheets saw afterpulses."""
@@ -150,7 +154,7 @@ def cover(source: MemorySource, options: ReceiverOptions) -> Covered:
         if source.margin:
             caveats = [of_windows.hold_off_margin(source.margin), *caveats]
         return Covered(say.hold_off_too_short(flag, time, slowest.name, enough, slowest.basis, known, caveats))
-    late, assumptions, warnings = _late_in_use(source.each_late(time), options.late_afterpulse)
+    late, assumptions, warnings = _late_in_use(source, time, options.late_afterpulse)
     if late is None:
         unknown = [each for each, found in zip(source.records, source.each_late(time), strict=True) if not found]
         figures = [sheet.afterpulse(source.epsilon) for each in unknown if (sheet := _sheet(each))]
@@ -185,9 +189,11 @@ def _of_recovery(source: MemorySource, hold_off: float) -> tuple[list[str], list
     return assumptions, warnings
 
 
-def _late_in_use(found: list[Late | None], stated: float | None) -> tuple[float | None, list[str], list[str]]:
+def _late_in_use(
+    source: MemorySource, hold_off: float, stated: float | None
+) -> tuple[float | None, list[str], list[str]]:
     """With its assumptions and warnings. A flag may undercut a datasheet's upper limit, but not its estimate."""
-    upper, known = _summed(found), [each for each in found if each]
+    upper, known = source.late_afterpulse(hold_off), [each for each in source.each_late(hold_off) if each]
     behind = [each.assumption for each in known]
     if waits := {each.name: each.mean_wait for each in known if each.mean_wait}:
         behind.append(say.short_traps(list(waits), min(waits.values())))
@@ -195,17 +201,13 @@ def _late_in_use(found: list[Late | None], stated: float | None) -> tuple[float 
     doubts: list[str] = [say.late_without_tolerance(trusted)] if trusted else []
     if stated is None:
         return upper, behind, doubts
-    seen = math.fsum(each.seen for each in known if each.seen is not None)
+    seen = source.total([0.0, *(each.seen for each in known if each.seen is not None)])
     if stated < seen:
         # A detector without figures may still have all that was stated.
         upper = math.fsum(each.upper for each in known) + stated if upper is None else upper
         return upper, behind, [say.late_refuted(stated, seen, upper), *doubts]
-    limit = math.fsum(each.upper for each in known if each.measured)
+    limit = source.total([0.0, *(each.upper for each in known if each.measured)])
     return stated, [say.late_as_stated(stated)], [say.late_on_trust(stated, limit)] if stated < limit else []
-
-
-def _summed(found: list[Late | None]) -> float | None:
-    return math.fsum(each.upper for each in found if each) if found and all(found) else None
 
 
 def _sheet(detector: OnRecord) -> DetectorSheet | None:

@@ -68,7 +68,7 @@ def window_receiver(efficiencies: Sequence[float] | None, options: LengthOptions
         inputs = ((str(path), sha256(path)),)
     applied, provisos, warnings = _applied(timing, options, clock)
     margin = 2 * (applied.span or 0.0)
-    source = MemorySource((), options.epsilon * _OF_AFTERPULSES, options.recovery_seconds, sheets, margin)
+    source = MemorySource((), options.epsilon * _OF_AFTERPULSES, options.recovery_seconds, sheets, margin, max)
 
     if efficiencies is not None and not any(each.dark for each in sheets):
         found = WindowSetup().stated(Stated(efficiencies=efficiencies), options)
