@@ -30,9 +30,10 @@ _DETECTORS = [
     ]
 ]
 _THREE_STATES = 0.4, 0.4, 0.2, 0.0
-# The calibration has a tenth of a photon a pulse at each detector. Its clicks limit the spill to a few in 10,000.
-_PULSED, _PULSED_CLICKS = Light(rate=1e5, period=1e-6), 400_000
-_DARK_CLICKS = 20_000
+# The calibration has a tenth of a photon a pulse at each detector. The dark run has a twentieth of its clicks.
+_PULSED, _PER_DARK_CLICK = Light(rate=1e5, period=1e-6), 20
+# A larger block is worth tighter limits, so the calibration has a click for so many pulses, within this range.
+_PULSES_PER_CLICK, _FEWEST_CLICKS, _MOST_CLICKS = 25, 400_000, 4_000_000
 # A first guess, of a few times the jitter. `detcal link` advises a better one.
 _WINDOW = "2ns"
 
@@ -55,8 +56,9 @@ def write_simulated_records(out: Path, options: SimulateOptions) -> WrittenRecor
         protect_arrays(out / name)
     link = LinkModel(state_probabilities=_THREE_STATES) if options.three_states else LinkModel()
     records = simulate_link(_DETECTORS, link, int(options.records or 0), options.seed)
-    pulsed = simulate_tags(_DETECTORS, _PULSED, _PULSED_CLICKS, seed=options.seed + 1)
-    dark = simulate_tags(_DETECTORS, Light(rate=0), _DARK_CLICKS, seed=options.seed + 2)
+    clicks = min(max(len(records.state) // _PULSES_PER_CLICK, _FEWEST_CLICKS), _MOST_CLICKS)
+    pulsed = simulate_tags(_DETECTORS, _PULSED, clicks, seed=options.seed + 1)
+    dark = simulate_tags(_DETECTORS, Light(rate=0), clicks // _PER_DARK_CLICK, seed=options.seed + 2)
     arrays = [{"state": records.state, "level": records.level}, *(t._asdict() for t in (records.tags, pulsed, dark))]
     files = write_files(out, {name: marked_arrays(each) for name, each in zip(_FILES, arrays, strict=True)})
     return WrittenRecords(files, len(records.state), len(records.tags.time), _commands(out, link))

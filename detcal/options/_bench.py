@@ -139,7 +139,9 @@ class SimulateOptions(_Measurement):
     records: float | None = option(
         None, "Write the raw records of a passive link with N pulses, such as 1e7, in place of a scan.", metavar="N"
     )
-    three_states: bool = option(False, "With --records: Alice sends only Z0, Z1 and X0.", Heading.SOURCE)
+    three_states: bool = option(
+        False, "With --records: Alice sends only Z0, Z1 and X0. A key then needs 1e8 pulses.", Heading.SOURCE
+    )
     gate_rate: str | None = option(None, "Gates per second. [default: free-running]", Heading.TAGS, metavar="'100 MHz'")
     pulse_rate: str | None = option(
         None, "Light pulses per second. [default: steady light, or one in each gate]", Heading.TAGS, metavar="'1 MHz'"
