@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .jobs import *
-    from .results import BlockStudy, DatasheetResult, LengthResult, LinkStudy, PassiveResult, Result, TallyResult
+    from .results import (
+        BlockStudy,
+        DatasheetResult,
+        LengthResult,
+        LinkStudy,
+        PassiveResult,
+        Result,
+        TallyResult,
+        WindowStudy,
+    )
 
 __all__ = [
     "BlockStudy",
@@ -19,6 +28,7 @@ __all__ = [
     "Plan",
     "Result",
     "TallyResult",
+    "WindowStudy",
     "batch",
     "calibrate",
     "check",

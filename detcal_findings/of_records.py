@@ -89,6 +89,11 @@ def hold_off_lengthened(stated: int, applied: int) -> str:
 
 
 @finding
+def clicks_lost() -> str:
+    return "A hold-off needs every click, and Eve could cause such a loss with bright light"
+
+
+@finding
 def silent(start: float, length: float, count: int) -> str:
     more = f", the longest of {count:,}" if count > 1 else ""
     return (

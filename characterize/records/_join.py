@@ -222,7 +222,12 @@ class Join:
             results=watch.results[:used],
         )
         stream = self._channels.stream
-        self.findings += (of_tallies.passed_over(stream.where, each) for each in warnings_in(stream.notes))
+        marks = {note: getattr(note, "values", {}) for note in stream.notes}
+        if self._rules.rounds and (lost := warnings_in(note for note in marks if "lost" in marks[note])):
+            raise InputError(f"{stream.where}: {lost[0]}. {of_records.clicks_lost()}")
+        # The watch names the pauses itself.
+        warned = warnings_in(note for note in marks if "pauses" not in marks[note])
+        self.findings += (of_tallies.passed_over(stream.where, each) for each in warned)
         if watch.silences:
             self.findings.append(of_records.silent(self._time(watch.silence[0]), watch.silence[1], watch.silences))
         heard = self._clock.heard / self._rules.clock

@@ -76,7 +76,8 @@ def open_spc(path: Path, recipe: Recipe) -> TagStream:
             stream.note(
                 warning(
                     f"the card's buffer overflowed {gaps:,} times. Count rates read too low, and some gaps too "
-                    "long. Record again at a lower rate"
+                    "long. Record again at a lower rate",
+                    lost=True,
                 )
             )
 

@@ -91,7 +91,9 @@ def timing(stream: TagStream, read: Callable[[], Blocks], *, overridden: bool) -
                     f"{stream.duration - ends:.4g} s. The counting time is taken from the tags"
                 )
         if pauses:
-            stream.note(warning(_named(pauses, float(stream.tick), None if overridden else stream.seconds)))
+            stream.note(
+                warning(_named(pauses, float(stream.tick), None if overridden else stream.seconds), pauses=True)
+            )
 
     return timed
 

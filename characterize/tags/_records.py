@@ -106,7 +106,8 @@ def open_swabian(path: Path) -> TagStream:
             stream.note(
                 warning(
                     f"the tagger's buffer overflowed {overflows:,} times, and reports {missed:,} missed events. "
-                    "Count rates read too low, and some gaps too long. Record again at a lower rate"
+                    "Count rates read too low, and some gaps too long. Record again at a lower rate",
+                    lost=True,
                 )
             )
         if falling := sorted(name for name in stream.names if name.startswith("-")):

@@ -88,7 +88,7 @@ def _say_tally(result: "TallyResult", datasheet: str | None) -> None:
         rounds.append(f"{counts.held_off:,} held off")
     if rules.window or rules.time_window:
         rounds.append(f"{counts.outside:,} outside the window")
-    say(f"Rounds: {', '.join(rounds)}.")
+    say(f"Rounds with a click: {', '.join(rounds)}.")
     for line in _joined(result):
         say(line)
     if kind.calibrated and not rules.hold_off:
@@ -99,8 +99,9 @@ def _say_tally(result: "TallyResult", datasheet: str | None) -> None:
     say_written([each for each in (result.file, result.plot) if each])
 
     words, needed = result.keylength_flags, []
-    if rules.time_window:
-        words += ["--datasheet", datasheet or "DIR"]
+    if rules.time_window and result.file:
+        # Its rules line says the rest.
+        words = ["--block", str(result.file), "--datasheet", datasheet or "DIR"]
         needed += [] if datasheet else ["your detectors' datasheet"]
     elif kind.calibrated:
         words.insert(0, "CALIBRATION")

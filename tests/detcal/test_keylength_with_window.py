@@ -4,13 +4,14 @@ import json
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import detcal
 from characterize import InputError
-from characterize.datasheets import datasheet_bytes
+from characterize.datasheets import Figure, datasheet_bytes
 from characterize.simulation import ClickModel, Light, simulate_tags
 from detcal.options import LengthOptions
 from detcal.results import Rules, rules_of, window_receiver
@@ -137,6 +138,18 @@ def test_the_late_afterpulses_are_those_of_the_worst_detector():
     certified = by_sheet(measured())
     limits = [each.upper for each in certified.memory_source.each_late(2e-7)]
     assert certified.memory.late_afterpulse == max(limits) < sum(limits) / 2
+
+
+def test_cross_talk_that_the_datasheet_shows_is_paid_as_spill(monkeypatch):
+    """Only what stands out of the noise, and only among the receiver's own detectors."""
+    plain = by_sheet(measured()).receiver.window.spill
+    shown = [("1", "2", Figure(0.01, 1e-4)), ("1", "3", Figure(0.002, 1e-4)), ("2", "1", Figure(0.001, 0.001))]
+    pairs = [SimpleNamespace(crosstalk=[*shown, ("1", "5", Figure(0.05, 1e-4))])]
+    monkeypatch.setattr(
+        "detcal.results.receivers._time_window.read_datasheet",
+        lambda _: SimpleNamespace(detectors=measured().detectors, timing=measured().timing, coincidences=pairs),
+    )
+    assert by_sheet(measured()).receiver.window.spill == pytest.approx(plain + 0.012 + 14e-4)
 
 
 def test_a_datasheet_alone_gives_a_key_on_one_screen(cli):

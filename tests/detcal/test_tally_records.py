@@ -229,12 +229,14 @@ def test_a_taggers_own_file_is_joined_and_its_lost_events_are_named(tmp_path):
     time, channel = tags()
     records = np.zeros(len(time) + 1, "u1,u1,<u2,<i4,<i8")
     records["f3"][:-1], records["f4"][:-1], records[-1] = channel, time, (4, 0, 31, 1, time[-1])
-    records.tofile(tmp_path / "bob.dump")
+    records[:-1].tofile(tmp_path / "bob.dump")
     np.save(tmp_path / "alice.npy", link()[0])
     options = TIMED | {"tick": None, "tag_format": "swabian"}
     result = detcal.tally(tmp_path / "bob.dump", alice=tmp_path / "alice.npy", **options)
     assert result.columns == by_hand(result.join.pulses[0])
-    assert "31 missed events" in result.findings[0]
+    records.tofile(tmp_path / "bob.dump")
+    with pytest.raises(InputError, match=r"31 missed events.*A hold-off needs every click"):
+        detcal.tally(tmp_path / "bob.dump", alice=tmp_path / "alice.npy", **options)
 
 
 def test_an_active_receiver_has_a_record_of_bases(tmp_path):

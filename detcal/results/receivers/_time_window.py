@@ -11,6 +11,7 @@ from characterize.datasheets import (
     Afterpulse,
     Datasheet,
     DetectorSheet,
+    Figure,
     Timing,
     Unknown,
     datasheet_file,
@@ -35,6 +36,8 @@ _OF_AFTERPULSES, _OF_TIMING, _OF_DARKS, _OF_LIGHT = 1 / 2, 1 / 4, 1 / 8, 1 / 8
 SAME_DELAY = 1e-15
 # The most that `keyrate.Receiver` takes.
 _MOST_TOLERANCE = 0.9
+# In standard errors: cross-talk counts as seen from the first on, and is then raised by the second.
+_SEEN, _ROOM = 3, 7
 
 
 class WindowSetup(PassiveSetup):
@@ -59,14 +62,15 @@ def window_receiver(efficiencies: Sequence[float] | None, options: LengthOptions
         raise InputError(of_windows.needs_hold_off())
     sheets, inputs = tuple[DetectorSheet, ...](), tuple[tuple[str, str], ...]()
     timing: Timing | Unknown = Unknown(of_windows.no_datasheet())
+    crosstalk = 0.0
     if options.datasheet is not None:
         sheet, path = read_datasheet(options.datasheet), datasheet_file(options.datasheet)
         if gated := [name for name, each in sheet.detectors.items() if each.gaps and each.gaps.gate]:
             raise InputError(f"{path}: {of_windows.gated_in_window(gated)}")
         names = _in_order(sheet, options)
         sheets, timing = tuple(sheet.detectors[name] for name in names), sheet.timing(names)
-        inputs = ((str(path), sha256(path)),)
-    applied, provisos, warnings = _applied(timing, options, clock)
+        inputs, crosstalk = ((str(path), sha256(path)),), _crosstalk(sheet, names)
+    applied, provisos, warnings = _applied(timing, crosstalk, options, clock)
     margin = 2 * (applied.span or 0.0)
     source = MemorySource((), options.epsilon * _OF_AFTERPULSES, options.recovery_seconds, sheets, margin, max)
 
@@ -128,8 +132,17 @@ def _with_delays(sheet: Datasheet, delays: Sequence[float]) -> list[tuple[str, .
     ]
 
 
+def _crosstalk(sheet: Datasheet, names: Sequence[str]) -> float:
+    """The most that one detector is seen to set off the others. The proof takes that as spill."""
+    total = dict.fromkeys(names, 0.0)
+    for source, target, chance in (each for pair in sheet.coincidences for each in pair.crosstalk):
+        if {source, target} <= set(names) and isinstance(chance, Figure) and chance.value > _SEEN * chance.error:
+            total[source] += chance.value + _ROOM * chance.error
+    return max(total.values())
+
+
 def _applied(
-    timing: Timing | Unknown, options: LengthOptions, clock: float | None
+    timing: Timing | Unknown, crosstalk: float, options: LengthOptions, clock: float | None
 ) -> tuple[AppliedWindow, list[Condition], list[str]]:
     """With its conditions and warnings. A stated limit replaces the datasheet's."""
     width, span, delays = options.window_seconds, options.span_seconds, options.delays_seconds
@@ -138,7 +151,8 @@ def _applied(
         span, delays = timing.span if span is None else span, delays or tuple(map(float, timing.delays))
         if width is not None:
             limits = timing.limits(width, options.epsilon * _OF_TIMING, delays=delays, span=span)
-            measured = {"spill": limits.spill} | ({} if timing.unbounded_blur else {"mismatch": limits.mismatch})
+            measured = {"spill": limits.spill + crosstalk}
+            measured |= {} if timing.unbounded_blur else {"mismatch": limits.mismatch}
         elif None in stated.values():
             raise InputError("the block does not record its time window. Give that window's width, as --time-window W")
     elif options.timing_spill is None:
