@@ -7,6 +7,7 @@ from ._forecast import forecast
 from ._link import DECOYS, SOURCES, Link, WindowShares
 from ._link_rates import LinkRate, link_rate, max_distance, optimal_intensity
 from ._measured import Gain, GainCounts
+from ._operating_points import OperatingPoint, OperatingSearch, background_of
 
 __all__ = [
     "DECOYS",
@@ -18,8 +19,11 @@ __all__ = [
     "GainCounts",
     "Link",
     "LinkRate",
+    "OperatingPoint",
+    "OperatingSearch",
     "Planner",
     "WindowShares",
+    "background_of",
     "forecast",
     "link_rate",
     "max_distance",
