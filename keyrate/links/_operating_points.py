@@ -1,7 +1,7 @@
 """The operating points of a receiver's detectors that give the most key together.
 
-No point is dropped for being dimmer and noisier than another, since a lower efficiency can lessen the mismatch. A pair's
-asymptotic rate screens the choices. The caller's rate, which may be slow, decides among the best few and then climbs.
+No point is dropped for being dimmer and noisier than another, since a lower efficiency can lessen the mismatch.
+A pair's asymptotic rate screens the choices. The caller's slower rate decides among the best few, and then climbs.
 """
 
 import itertools
@@ -19,6 +19,8 @@ from ._link import Link
 from ._link_rates import _MATCHED, _detections, _key, _on_modes, optimal_intensity
 from ._measured import Point
 
+# This method's formula is that of matched detectors.
+_NO_MISMATCH = "four_phase"
 # So many of the screen's best pairs get the real rate.
 _FEW = 3
 # The screen does not see that a dim basis makes a poor test. So the quietest pair is rated above each of these shares
@@ -27,7 +29,7 @@ _FLOORS = (0.97, 0.85, 0.6, 0.3)
 # The climb ends at gains below this share, which is a few times the tolerance of the search for a block's protocol.
 _LEAST_GAIN = 2e-3
 # The share of the key that a step away from an edge may cost. A sweep seldom knows an efficiency better.
-MARGIN_COST = 0.01
+_MARGIN_COST = 0.01
 
 # The index of each detector's point.
 Choice = tuple[int, ...]
@@ -70,7 +72,7 @@ class OperatingSearch:
         # A linear program is too slow for a screen, and comes close to infinitely many decoys.
         link = replace(link, decoy="infinite") if link.decoy == "lp" else link
         self._link = replace(link, z_probability=1.0) if self._tests_apart else link
-        self._mu = link.mu or optimal_intensity(link, _MATCHED, distance_km, method="four_phase") or 1.0
+        self._mu = link.mu or optimal_intensity(link, _MATCHED, distance_km, method=_NO_MISMATCH) or 1.0
         self._basis = cache(self._detected)
 
     def points(self, choice: Choice) -> list[OperatingPoint]:
@@ -98,7 +100,7 @@ class OperatingSearch:
         return [scale * max(self.screen(each), 0.0) for each in others]
 
     def best(self) -> Choice:
-        """Off the edges, where that costs under `MARGIN_COST`. If none has key, the one with the fewest errors."""
+        """Off the edges, where that costs under `_MARGIN_COST`. If none has key, the one with the fewest errors."""
         keyed = self._pairs(0)
         quiet = self._quietest(keyed, 0)
         tests = self._quietest(self._pairs(2), 1) if self._tests_apart else [()]
@@ -120,7 +122,7 @@ class OperatingSearch:
 
     def _screened(self, choices: list[Choice]) -> list[Choice]:
         """The best few. With the mismatch ignored a rate is higher, and quick, so most choices need no other."""
-        bounds = {choice: self.screen(choice, "four_phase") for choice in choices}
+        bounds = {choice: self.screen(choice, _NO_MISMATCH) for choice in choices}
         found: list[tuple[float, Choice]] = []
         for choice in sorted(bounds, key=bounds.__getitem__, reverse=True):
             if len(found) == _FEW and bounds[choice] <= max(found[-1][0], 0.0):
@@ -156,7 +158,7 @@ class OperatingSearch:
         return max(self.rated, key=self.rate)
 
     def _off_edges(self, choice: Choice) -> Choice:
-        enough = (1 - MARGIN_COST) * self.rate(choice)
+        enough = (1 - _MARGIN_COST) * self.rate(choice)
         for detector, own in enumerate(self._detectors):
             safe = [_moved(choice, detector, k) for k, each in enumerate(own) if not each.edge]
             if safe and own[choice[detector]].edge:
