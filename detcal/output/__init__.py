@@ -13,6 +13,7 @@ from ._numbers import (
     epsilon_text,
     errors_text,
     figures,
+    limit_text,
     measured,
     percent,
     printable,

@@ -71,6 +71,10 @@ def up(value: float | None, digits: int = 4) -> str:
     return f"{math.ceil(value * 10**digits - 1e-6) / 10**digits:.{digits}f}" if value < 1e6 else f"{value:.3g}"
 
 
+def limit_text(upper: float) -> str:
+    return f"{up(100 * upper, sum(upper < size for size in (1, 0.1, 0.01)))}%"
+
+
 def percent(value: float) -> str:
     return f"{100 * value:.3g}%" if abs(value) < 9.99 else f"{100 * value:,.0f}%"
 

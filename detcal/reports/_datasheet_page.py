@@ -112,7 +112,7 @@ def datasheet_page(pdf: bool, figures: str | None) -> Callable[[DatasheetResult]
             "datasheet.html",
             browser,
             title=names if len(groups) == 1 else f"{len(sheets)} detectors",
-            tables=[result.table(each, details=False) for each in groups],
+            certificates=list(result.certificates.values()),
             about_limits=result.about_limits,
             warnings=merged(result.warnings),
             simulated=result.datasheet.simulated,

@@ -5,13 +5,14 @@ from functools import partial
 
 from characterize.files import says_simulated
 from detcal.advice import Choice
+from detcal.options import DatasheetOptions
 from detcal.output import distinct_stems
 from detcal.results import (
     PassiveResult,
     Rated,
     Result,
     Study,
-    key_texts,
+    certificate,
     matrix_bound,
     measured_gates,
     merged,
@@ -79,7 +80,8 @@ def report_files(
             add_datasheet_panels(page, record.datasheet, epsilon)
         page.add(_PROVENANCE, partial(provenance, calibration, record, options))
         warnings = [*scan_warnings(calibration.scan), *detector_warnings(detector)]
-        head = {"serial": record.serial, "sentence": sentence, "numbers": key_texts(detector), **verdicts[name]}
+        found = certificate(name, calibration=detector, asked=DatasheetOptions(epsilon=epsilon))
+        head = {"sentence": sentence, "certificate": found, **verdicts[name]}
         finish(page, "detector.html", warnings=warnings, pressing=good, paired=result is not None, **head)
     if result is not None:
         progress("Writing the report of the receiver")

@@ -11,6 +11,7 @@ from ._detectors import (
     verdict,
 )
 from ._kinds import Rated, Study, as_pair_result, certified_for_rates, rate_calibrated, require_pair, study_link
+from .certificates import *
 from .lengths import *
 from .links import *
 from .pair import *

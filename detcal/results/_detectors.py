@@ -1,12 +1,13 @@
-"""The few facts about a detector that head its report, its terminal summary and its JSON."""
+"""The few facts about a detector that head its terminal summary and its JSON, and its verdict."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
 from characterize.fits import Measured
 from detcal.output import chance, jsonable, measured, percent
-from detcal.results.pair import Result, gate_peak
+from detcal.results.certificates import scan_certificates
+from detcal.results.pair import Result
+from detcal.results.peaks import best_mode, gate_peak
 from detcal.results.sheets import stored_sheets
 from detcal_findings import Finding, of_bounds
 from reconstruct import Assumptions, DetectorCalibration
@@ -76,13 +77,9 @@ def verdict(detector: DetectorCalibration, result: Rated | None) -> tuple[str, s
 
 def key_numbers(detector: DetectorCalibration) -> dict[str, Measured | None]:
     """None where the scan does not give the number. Of a complete matrix, the peak is its largest eigenvalue."""
-    record, gate, dark = detector.record, detector.fits.gate, detector.fits.dark
-    peak = of_gate = gate_peak(detector)
-    if detector.eigenvalues is not None and detector.eigenvalue_errors is not None:
-        value, error = float(detector.eigenvalues[-1]), float(detector.eigenvalue_errors[-1])
-        peak = Measured(value, math.hypot(error, value * (record.scale_uncertainty or 0)))
+    gate, dark, of_gate = detector.fits.gate, detector.fits.dark, gate_peak(detector)
     return {
-        "peak_efficiency": peak,
+        "peak_efficiency": best_mode(detector) or of_gate,
         "gate_peak": of_gate,
         "gate_center": gate.center if gate else None,
         "gate_width": gate.width if gate else None,
@@ -160,6 +157,7 @@ def detector_dict(detector: DetectorCalibration, result: Result | None = None) -
         for name in ("departure", "error", "delay", "first", "second")
     }
     found["datasheet"] = stored_sheets([detector], epsilon).get(detector.name)
+    found["certificate"] = scan_certificates([detector], epsilon)[detector.name]
     return jsonable(found | {"warnings": detector_warnings(detector)})
 
 

@@ -11,6 +11,7 @@ from scipy import linalg
 from characterize import InputError
 from detcal.options import RateOptions
 from detcal.output import down, epsilon_text, errors_text, jsonable, rate_text, up
+from detcal.results.certificates import scan_certificates
 from detcal.results.receivers import Answered, Certified, Route, require_rate_options
 from detcal.results.sheets import stored_sheets
 from detcal_findings import Answer, Condition, joined, of_rates
@@ -133,6 +134,7 @@ class PassiveResult(Answered):
                 "max_ratio": self.max_ratio("certified"),
             },
             "datasheets": stored_sheets(bound.joint.detectors if bound else (), self.options.epsilon),
+            "certificates": scan_certificates(bound.joint.detectors if bound else (), self.options.epsilon),
             "routes": [route.to_dict() for route in self.routes],
             "biases": self.biases,
             "alpha": weights and weights.alpha,

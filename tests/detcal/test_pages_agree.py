@@ -23,8 +23,8 @@ def test_a_whole_gate_report_shows_only_what_bears_on_that_rate(cli):
     detector, receiver = page("D0"), page("index")
     assert "Bounded for the whole gate" in detector and 'class="verdict good"' in detector
     assert FAILED not in detector and ">not needed</td>" in detector and "Uncertainty budget" not in detector
-    (peak,) = re.findall(r"peak efficiency</dt><dd>([\d.]+)", detector)
-    assert float(peak) == pytest.approx(0.2, rel=0.04) and f"peak efficiency {peak} " in receiver
+    (peak,) = re.findall(r'>efficiency</td><td class="brief figure">([\d.]+)', detector)
+    assert float(peak) == pytest.approx(20, rel=0.04) and f"peak efficiency 0.{peak.replace('.', '')} " in receiver
     rate = re.search(r'"answer"><strong>([\d.]+)', receiver)[1]
     methods = receiver[receiver.index("Comparison of methods") :].split("</section>")[0]
     rates = re.findall(r">([\d.]+)</td>", methods)

@@ -18,16 +18,13 @@ from scipy import special
 from characterize.checks import factor
 from characterize.fits import Measured
 from detcal.output import jsonable, measured
+from detcal.results.peaks import NOISE_LEVEL, allowance, gate_peak
 from keyrate.asymptotic import binary_entropy
 from reconstruct import DetectorCalibration
 from reconstruct.bounds import common_curves
 
-# The chance that noise alone rejects the fitted curves, or lifts any row beyond its allowance.
-_LEVEL = 0.01
 # In standard errors: a row of about 50 clicks. Fewer are too far from normal to show a gate by themselves.
 _CLEARLY = 7.0
-# Of the peak. Without a dark run, a larger background could as well be efficiency.
-_MAX_BACKGROUND = 0.1
 
 
 class FittedGate(NamedTuple):
@@ -159,27 +156,6 @@ def measured_gates(pair: Sequence[DetectorCalibration]) -> MeasuredGates | None:
     return MeasuredGates((first, second), unit, relative, offset, span, shifts, fitted)
 
 
-def gate_peak(detector: DetectorCalibration) -> Measured | None:
-    """The height of the fitted gate, or of a row that lies clearly above it, with the light level's uncertainty.
-
-    A pulse's blur can only lower the peak, so such a row shows that the shape is too low there.
-    """
-    gate = detector.fits.gate
-    if gate is None or gate.peak is None or abs(gate.background) >= _MAX_BACKGROUND * gate.peak.value:
-        return None
-    value, error = gate.peak
-    rows, errors = detector.fits.efficiencies("timing_scan")
-    delays = detector.record.tables["timing_scan"]["delay"]
-    first, last = gate.fitted_range or (delays.min(), delays.max())
-    rows = np.where((first <= delays) & (delays <= last), rows - gate.background, 0)
-    errors = np.hypot(errors, detector.fit_test.wander * rows)
-    least = rows - _allowance(len(rows)) * errors
-    if least[top := np.argmax(least)] > value:
-        value, error = float(rows[top]), float(errors[top])
-    error = error and detector.scale * math.hypot(error, value * (detector.record.scale_uncertainty or 0))
-    return Measured(detector.scale * value, error)
-
-
 def _gate(detector: DetectorCalibration, length: float, delays: np.ndarray, values: np.ndarray) -> FittedGate:
     """``length`` is the detector's unit of delay, in the pair's."""
     fit, top = detector.fits.gate, np.nanargmax(values)
@@ -196,11 +172,6 @@ def _fitted_curve(detector: DetectorCalibration, delays: np.ndarray) -> np.ndarr
     return detector.scale * detector.fits.gate(delays)
 
 
-def _allowance(rows: int) -> float:
-    """In standard errors: what noise adds to none of the rows, except with the chance `_LEVEL`."""
-    return float(-special.ndtri(_LEVEL / (2 * rows)))
-
-
 def _within_gates(curves: np.ndarray, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """From the first to the last delay of both scans where either gate is above half its height, by fit or by rows."""
     shown = np.where(values > _CLEARLY * errors, values, 0)
@@ -214,7 +185,7 @@ def _same_ratio(curves: np.ndarray, values: np.ndarray, errors: np.ndarray) -> b
     if not ((curves > 0).all() and (curves > errors).all()):
         return False
     scores = (values[0] * curves[1] - values[1] * curves[0]) / np.hypot(errors[0] * curves[1], errors[1] * curves[0])
-    return bool(special.chdtrc(len(scores), np.sum(scores**2)) > _LEVEL)
+    return bool(special.chdtrc(len(scores), np.sum(scores**2)) > NOISE_LEVEL)
 
 
 def _contrast(values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -222,7 +193,7 @@ def _contrast(values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.nd
     values = np.maximum(values, errors)
     # The error of η₀ - r η₁ at the measured r, split between the two.
     pulls = errors * values[::-1]
-    moves = _allowance(values.shape[1]) * errors * pulls / np.maximum(np.hypot(*pulls), np.finfo(float).tiny)
+    moves = allowance(values.shape[1]) * errors * pulls / np.maximum(np.hypot(*pulls), np.finfo(float).tiny)
     low, high = np.maximum(values - moves, 0), values + moves
     return (low[0] - high[1]) / (low[0] + high[1]), (high[0] - low[1]) / (high[0] + low[1])
 

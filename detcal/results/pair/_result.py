@@ -9,6 +9,7 @@ import numpy as np
 
 from detcal.options import RateOptions
 from detcal.output import METHOD_NAMES, down, epsilon_text, errors_text, jsonable, rate_text, up
+from detcal.results.certificates import scan_certificates
 from detcal.results.receivers import Answered, Route, pair_conditions, pair_setup
 from detcal.results.sheets import stored_sheets
 from detcal.templates import render
@@ -183,6 +184,7 @@ class Result(Answered):
                 **self._remarks(),
                 "measured": self.gates and self.gates.to_dict(),
                 "datasheets": stored_sheets(self.pair or (), self.options.epsilon),
+                "certificates": scan_certificates(self.pair or (), self.options.epsilon),
                 "routes": [route.to_dict() for route in self.routes],
                 "estimate": estimate,
                 "certified": certified,

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from characterize.datasheets import Afterpulse, Datasheet, DetectorSheet, Figure
 from characterize.files import warnings_in
 from detcal.options import DatasheetOptions
 from detcal.output import jsonable
+from detcal.results.certificates import DetectorCertificate, certificate
 from detcal.templates import render
 from detcal_findings import of_bounds, of_datasheets, of_timing
 
@@ -29,6 +30,12 @@ class DatasheetResult:
     @property
     def detectors(self) -> Mapping[str, DetectorSheet]:
         return self.datasheet.detectors
+
+    @cached_property
+    def certificates(self) -> Mapping[str, DetectorCertificate]:
+        whole, said = self.datasheet, warnings_in(self.datasheet.notes)
+        made = partial(certificate, asked=self.asked, inputs=whole.inputs, simulated=whole.simulated, warnings=said)
+        return {name: made(name, sheet=sheet) for name, sheet in self.detectors.items()}
 
     @cached_property
     def crosstalk(self) -> Mapping[tuple[str, str], Figure | Unknown]:
@@ -93,6 +100,7 @@ class DatasheetResult:
             (unknown if isinstance(chance, Unknown) else measured).append({"from": source, "to": target} | vars(chance))
         record = {
             "detectors": {name: sheet_record(s, self.asked) for name, s in self.detectors.items()},
+            "certificates": {name: each.to_dict() for name, each in self.certificates.items()},
             "crosstalk": measured,
             "crosstalk_unknown": unknown,
             "timing": self.timing.to_dict() if isinstance(self.timing, WindowFigures) else None,

@@ -5,7 +5,7 @@ from typing import Any
 
 from characterize.datasheets import DetectorSheet, Figure, Unknown
 from detcal.options import DatasheetOptions
-from detcal.output import measured, time_text, up
+from detcal.output import limit_text, measured, time_text
 from detcal_findings import joined
 
 from ._figures import sheet_figures
@@ -35,10 +35,6 @@ def _rate(figure: Figure) -> str:
 
 def _share(figure: Figure) -> str:
     return measured(100 * figure.value, 100 * figure.error) + "%"
-
-
-def limit_text(upper: float) -> str:
-    return f"{up(100 * upper, sum(upper < size for size in (1, 0.1, 0.01)))}%"
 
 
 def _limit(figure: Any) -> str:

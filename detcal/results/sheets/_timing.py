@@ -5,9 +5,7 @@ from typing import Any
 
 from characterize.datasheets import Datasheet, Timing, TimingLimits, Unknown
 from detcal.options import DatasheetOptions
-from detcal.output import time_text, up
-
-from ._texts import limit_text
+from detcal.output import limit_text, time_text, up
 
 # A passive receiver has this many detectors. For any other number, the timing is given when it is asked for.
 _RECEIVER = 4

@@ -1,0 +1,48 @@
+"""A detector's highest efficiency, as its scan shows it."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from characterize.fits import Measured
+from reconstruct import DetectorCalibration
+
+# The chance that noise alone rejects the fitted curves, or lifts any row beyond its allowance.
+NOISE_LEVEL = 0.01
+# Of the peak. Without a dark run, a larger background could as well be efficiency.
+_MAX_BACKGROUND = 0.1
+
+
+def gate_peak(detector: DetectorCalibration) -> Measured | None:
+    """The height of the fitted gate, or of a row that lies clearly above it, with the light level's uncertainty.
+
+    A pulse's blur can only lower the peak, so such a row shows that the shape is too low there.
+    """
+    gate = detector.fits.gate
+    if gate is None or gate.peak is None or abs(gate.background) >= _MAX_BACKGROUND * gate.peak.value:
+        return None
+    value, error = gate.peak
+    rows, errors = detector.fits.efficiencies("timing_scan")
+    delays = detector.record.tables["timing_scan"]["delay"]
+    first, last = gate.fitted_range or (delays.min(), delays.max())
+    rows = np.where((first <= delays) & (delays <= last), rows - gate.background, 0)
+    errors = np.hypot(errors, detector.fit_test.wander * rows)
+    least = rows - allowance(len(rows)) * errors
+    if least[top := np.argmax(least)] > value:
+        value, error = float(rows[top]), float(errors[top])
+    error = error and detector.scale * math.hypot(error, value * (detector.record.scale_uncertainty or 0))
+    return Measured(detector.scale * value, error)
+
+
+def best_mode(detector: DetectorCalibration) -> Measured | None:
+    """The largest eigenvalue of a complete matrix, with the light level's uncertainty."""
+    if detector.eigenvalues is None or detector.eigenvalue_errors is None:
+        return None
+    value, error = float(detector.eigenvalues[-1]), float(detector.eigenvalue_errors[-1])
+    return Measured(value, math.hypot(error, value * (detector.record.scale_uncertainty or 0)))
+
+
+def allowance(rows: int) -> float:
+    """In standard errors: what noise adds to none of the rows, except with the chance `NOISE_LEVEL`."""
+    return float(-special.ndtri(NOISE_LEVEL / (2 * rows)))
