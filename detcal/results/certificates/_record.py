@@ -85,7 +85,7 @@ class Entry:
         if self.stated:
             return "stated, not measured"
         if self.upper is not None:
-            return f"{self.covers}; at most {limit_text(self.upper)} (ε = {self.epsilon:g})"
+            return f"{self.covers}\nat most {limit_text(self.upper)} (ε = {self.epsilon:g})"
         return self.covers if self.error else "not determined"
 
 

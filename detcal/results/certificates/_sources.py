@@ -89,7 +89,7 @@ def _of_scan(detector: DetectorCalibration) -> Iterator[Entry]:
     if peak is None:
         peak, method = best_mode(detector), "best mode"
     if peak is not None and scan.scale == "absolute":
-        covers = "fit and light level" if record.scale_uncertainty else "fit, without the light level"
+        covers = "fit and light level" if record.scale_uncertainty else "fit, not the light level"
         yield Entry("efficiency", *peak, "scan", method, covers)
     elif peak is not None:
         anchor = ", scaled to the stated" if record.peak_efficiency else ", in the scan's units"
@@ -100,7 +100,7 @@ def _of_scan(detector: DetectorCalibration) -> Iterator[Entry]:
         yield Entry(quantity, dark.value, dark.error, "scan", method)
     if gate is not None and scan.domain == "time" and (unit := scan.modes.units) and family_of(unit) == "time":
         size = factor(unit, "s", "modes")
-        method = "fit, without the pulse's blur" if scan.modes.pulse_fwhm else "fit, with the pulse's blur"
+        method = "gate fit, unblurred" if scan.modes.pulse_fwhm else "gate fit, with the pulse"
         for quantity, found in (("gate_width", gate.width), ("gate_center", gate.center)):
             if isinstance(found, Measured):
                 yield Entry(quantity, size * found.value, found.error and size * found.error, "scan", method, "fit")
@@ -122,7 +122,7 @@ def _stated(detector: DetectorCalibration, from_tags: set[str]) -> Iterator[Entr
 
 def _of_point(point: Any) -> Iterator[Entry]:
     if (found := point.efficiency) is not None:
-        yield Entry("efficiency", found.value, found.error, "sweep", covers="counting, without the light level")
+        yield Entry("efficiency", found.value, found.error, "sweep", covers="counting, not the light level")
     if (found := point.dark_rate) is not None:
         yield Entry("dark_rate", found.value, found.error, "sweep")
 
@@ -131,12 +131,12 @@ def _of_tags(sheet: DetectorSheet, asked: DatasheetOptions) -> Iterator[Entry]:
     epsilon, span, hold_off = asked.epsilon, asked.span_seconds, asked.hold_off_seconds
     if asked.photon_rate and isinstance(found := sheet.efficiency(asked.photon_rate), Figure):
         method = f"at a stated {asked.photon_rate:.4g} photons/s"
-        yield Entry("efficiency", found.value, found.error, "tags", method, "counting, without the light level")
+        yield Entry("efficiency", found.value, found.error, "tags", method, "counting, not the light level")
     plain = (
         ("dark_rate", sheet.dark_rate, "dark run, with afterpulses", "counting"),
         ("dead_time", sheet.dead_time, "", "counting and bin width"),
         ("recovery_time", sheet.recovery_time, "", "counting"),
-        ("jitter", sheet.jitter, "with the light pulse and tagger", "counting"),
+        ("jitter", sheet.jitter, "with pulse and tagger", "counting"),
     )
     for quantity, figure, method, covers in plain:
         if isinstance(figure, Figure):
