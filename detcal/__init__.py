@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         LinkStudy,
         PassiveResult,
         Result,
+        SweepResult,
         TallyResult,
         WindowStudy,
     )
@@ -27,6 +28,7 @@ __all__ = [
     "PassiveResult",
     "Plan",
     "Result",
+    "SweepResult",
     "TallyResult",
     "WindowStudy",
     "batch",
@@ -40,6 +42,7 @@ __all__ = [
     "plan",
     "rate",
     "run",
+    "sweep",
     "tally",
     "write_reports",
 ]

@@ -53,16 +53,24 @@ def as_table(piece: Piece, modes: Modes) -> Table:
     return Table(**columns, origins=(piece.origin,))
 
 
-def build_detectors(pieces: list[Piece], modes: Modes, recipe: Recipe) -> dict[str, Detector]:
-    names = sorted({piece.detector for piece in pieces})
+def bare_detectors(pieces: list[Piece], recipe: Recipe) -> dict[str, Detector]:
+    """With their attributes and as yet no tables, in the order of the files."""
+    names = list(dict.fromkeys(piece.detector for piece in pieces))
     if unknown := [name for name in recipe.detectors if name not in (*names, EVERY_DETECTOR)]:
-        raise InputError(f"attributes are given for the detector {unknown[0]!r}, but the files hold {listed(names)}")
+        raise InputError(
+            f"attributes are given for the detector {unknown[0]!r}, but the files hold {listed(sorted(names))}"
+        )
+    own = {name: [piece for piece in pieces if piece.detector == name] for name in names}
+    return {name: replace(Detector(name, {}), **_attributes(name, own[name], recipe)) for name in names}
+
+
+def build_detectors(pieces: list[Piece], modes: Modes, recipe: Recipe) -> dict[str, Detector]:
     detectors = {}
-    for name in names:
+    for name, bare in sorted(bare_detectors(pieces, recipe).items()):
         own = [piece for piece in pieces if piece.detector == name]
         kinds = [kind for kind in SETTINGS if any(piece.kind == kind for piece in own)]
         tables = {kind: concatenate([as_table(p, modes) for p in own if p.kind == kind]) for kind in kinds}
-        detectors[name] = replace(Detector(name, tables), **_attributes(name, own, recipe))
+        detectors[name] = replace(bare, tables=tables)
     return {each.name: each for each in placed_by_name(detectors.values())}
 
 

@@ -30,7 +30,7 @@ from detcal_findings import of_datasheets
 from ._account import DATASHEET_USE, datasheet_use
 
 # Clocks differ by parts per million, and a rate is often typed to three digits. Anything more is another setting.
-_SAME_RATE = 0.01
+SAME_RATE = 0.01
 # In standard errors: chance alone would not show such cross-talk.
 _CLEARLY = 5.0
 # Of a datasheet's warnings, those after which its afterpulses may be the light's doing.
@@ -40,7 +40,7 @@ _OF_THE_LIGHT = ("excess_too_large", "excess_unsettled", "excess_like_bunching")
 def datasheet_as_text(settings: Mapping[str, Any]) -> dict[str, Any]:
     """As a recipe holds them. A datasheet in memory has no place there."""
     found = dict(settings)
-    if _in_memory(found.get("datasheet")):
+    if in_memory(found.get("datasheet")):
         del found["datasheet"]
     if isinstance(channels := found.get("datasheet_channels"), Mapping):
         found["datasheet_channels"] = ",".join(f"{name}={channel}" for name, channel in channels.items()) or None
@@ -49,14 +49,14 @@ def datasheet_as_text(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def with_datasheet(scan: Scan, recipe: Recipe, measured: object = None) -> Scan:
     """With the datasheet that was ``measured`` in Python, or else the one that the ``recipe`` names, if any."""
-    if (datasheet := _in_memory(measured) or recipe.datasheet) is not None:
+    if (datasheet := in_memory(measured) or recipe.datasheet) is not None:
         return _applied(scan, datasheet, recipe.datasheet_channels, recipe.gate_rate)
     if recipe.datasheet_channels is not None:
         raise InputError("--datasheet-channels names the channels of a datasheet. Give that with --datasheet")
     return scan
 
 
-def _in_memory(given: object) -> Datasheet | None:
+def in_memory(given: object) -> Datasheet | None:
     """A datasheet, or the one in the result of `detcal.datasheet`."""
     found = getattr(given, "datasheet", given)
     return found if isinstance(found, Datasheet) else None
@@ -76,7 +76,7 @@ def _applied(scan: Scan, datasheet: Datasheet | str, channels: str | None, gate_
     lines += [f"measured from {name} (SHA-256 {digest})" for name, digest in datasheet.inputs]
     lines += [warning(say.of_tags(text)) for text in warnings_in(datasheet.notes)]
     detectors, limits = dict(scan.detectors), scan.tolerances.stated
-    matched = _matched(list(detectors), list(datasheet.detectors), _pairs(channels))
+    matched = matched_channels(list(detectors), list(datasheet.detectors), channel_pairs(channels))
     if left := [name for name in detectors if name not in matched]:
         lines.append(warning(say.without_datasheet(left)))
     if reason := _uncorrectable(scan):
@@ -122,7 +122,7 @@ class _Use:
         if self.detector.gate_rate is None:
             self.detector = replace(self.detector, gate_rate=gate_rate)
         period, rate = gate_period(self.sheet), self.detector.gate_rate
-        if period and rate and abs(rate * period - 1) > _SAME_RATE:
+        if period and rate and abs(rate * period - 1) > SAME_RATE:
             raise InputError(say.other_gate_rate(self.detector.name, rate, 1 / period))
         self._take_dead_time(rate or (period and 1 / period))
         self._take_afterpulse(windowed=self.pulsed and not period)
@@ -207,7 +207,7 @@ def _uncorrectable(scan: Scan) -> str | None:
     return reasons.get(made_from(scan.metadata) or "")
 
 
-def _pairs(channels: str | None) -> dict[str, str]:
+def channel_pairs(channels: str | None) -> dict[str, str]:
     if channels is None:
         return {}
     pairs = [[part.strip() for part in pair.split("=", 1)] for pair in channels.split(",")]
@@ -216,7 +216,7 @@ def _pairs(channels: str | None) -> dict[str, str]:
     return {pair[0]: pair[1] for pair in pairs}
 
 
-def _matched(names: list[str], channels: list[str], pairs: dict[str, str]) -> dict[str, str]:
+def matched_channels(names: list[str], channels: list[str], pairs: dict[str, str]) -> dict[str, str]:
     """The channel of each detector that has one."""
     holds = f"the scan has the detectors {listed(names)}, and the datasheet the channels {listed(channels)}"
     for name, channel in pairs.items():

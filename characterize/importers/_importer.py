@@ -68,7 +68,7 @@ def _import(paths: list[Path], whole: Recipe, taken: Taken) -> Scan:
     drop_logged_positions(sheets)
     readings = [view for reading in sheets for view in reading.per_detector()]
     _require_named_columns(readings)
-    _fill_in_only(readings)
+    fill_in_only(readings)
     histograms, efficiencies = _histograms.holds_histograms(readings), _efficiencies.holds_efficiencies(readings)
     source = whole.source or ("coherent" if any(map(is_gated, readings)) and not efficiencies else "continuous")
     relative = bool(whole.relative or histograms)
@@ -187,7 +187,7 @@ def _require_named_columns(readings: list[Reading]) -> None:
                 )
 
 
-def _fill_in_only(readings: list[Reading]) -> None:
+def fill_in_only(readings: list[Reading]) -> None:
     """A setting that some file needs leaves the others their own column, as for a longer dark run."""
     for role in ("gates", "seconds", "mu", "flux"):
         needed = any(role not in each and getattr(each.recipe, role) is not None for each in readings)

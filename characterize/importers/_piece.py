@@ -42,13 +42,7 @@ def pieces_of(
         raise unstated_light(reading)
     if "efficiency" in reading:
         reading.refuse(probes.kind == "dark", "an efficiency cannot be a dark row")
-    shared = probes.values | {"light": light, "monitor": monitor}
-    for role in DETECTOR_NUMBERS:
-        if role in FRACTIONS and role in reading and is_percent(reading.unit(role)):
-            shared[role] = reading.raw(reading.columns[role][""]) / 100
-        else:
-            shared[role] = reading.numbers(role, ATTRIBUTE_UNITS.get(role))
-    shared["serial"], shared["basis"] = reading.text("serial"), _bases(reading)
+    shared = probes.values | {"light": light, "monitor": monitor} | attribute_columns(reading)
     numbers = np.arange(reading.length) if sheet.numbers is None else sheet.numbers
     pieces = []
     for tally in counted:
@@ -73,6 +67,16 @@ def pieces_of(
                 origin = Origin(f"{sheet.where} {sheet.row_word}", numbers[rows])
                 pieces.append(Piece(tally.detector, kind, columns, origin))
     return pieces
+
+
+def attribute_columns(reading: Reading) -> dict[str, np.ndarray | None]:
+    found: dict[str, np.ndarray | None] = {}
+    for role in DETECTOR_NUMBERS:
+        if role in FRACTIONS and role in reading and is_percent(reading.unit(role)):
+            found[role] = reading.raw(reading.columns[role][""]) / 100
+        else:
+            found[role] = reading.numbers(role, ATTRIBUTE_UNITS.get(role))
+    return found | {"serial": reading.text("serial"), "basis": _bases(reading)}
 
 
 def _bases(reading: Reading) -> np.ndarray | None:

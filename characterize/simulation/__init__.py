@@ -6,10 +6,12 @@ from ._design import Design
 from ._records import LinkModel, simulate_link
 from ._settings import DARK_RUN
 from ._simulator import DetectorModel, renewal_clicks, simulate
+from ._sweeps import BiasModel, simulate_sweep
 from ._tags import SimulatedTags, simulate_tags
 
 __all__ = [
     "DARK_RUN",
+    "BiasModel",
     "ClickModel",
     "Design",
     "DetectorModel",
@@ -20,5 +22,6 @@ __all__ = [
     "simulate",
     "simulate_angles",
     "simulate_link",
+    "simulate_sweep",
     "simulate_tags",
 ]

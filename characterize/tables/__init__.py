@@ -1,6 +1,6 @@
 """The one way in for a lab's tables. Every format becomes sheets of named columns, read through a recipe."""
 
-from ._assignment import PROBE_ROLES
+from ._assignment import PROBE_ROLES, is_wavelength
 from ._damage import refusing_damage
 from ._formats import note_encoding, read_arrays, read_sheets
 from ._grid import COMMENT, Row, refuse_failed_formula, skipped_lines
@@ -42,6 +42,7 @@ __all__ = [
     "curves_sheet",
     "decimal_mark",
     "find_delimiter",
+    "is_wavelength",
     "label",
     "listed",
     "looks_numeric",

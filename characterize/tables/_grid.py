@@ -125,8 +125,11 @@ def sheet_from_rows(where: str, row_word: str, rows: Iterable[Row], recipe: Reci
             cells += map(dict[str, str]().setdefault, parts, parts)
         return Column(names[index], cells, units[index] or None)
 
-    metadata = _parameters([row for row in head[:start] if row[0] in titles] + comments)
-    return Sheet(where, names, load, np.array(numbers), row_word, metadata=metadata, notes=notes)
+    said = [row for row in head[:start] if row[0] in titles] + comments
+    remarks = {number: " ".join(cells) for number, cells in said}
+    return Sheet(
+        where, names, load, np.array(numbers), row_word, metadata=_parameters(said), notes=notes, remarks=remarks
+    )
 
 
 def refuse_failed_formula(where: str, cells: list[str]) -> None:

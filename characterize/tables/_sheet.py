@@ -69,6 +69,7 @@ class Sheet:
     shape : for formats of arrays, gives the shape of one without reading it.
     aliases : further names of columns, with their positions from 0.
     percent_stated : a setting gives some column the unit %, whatever its header says.
+    remarks : the text of comments and titles, by their numbers among the rows.
     """
 
     where: str
@@ -86,6 +87,7 @@ class Sheet:
     aliases: dict[str, int] = field(default_factory=dict)
     percent_stated: bool = False
     shape: Callable[[str], tuple[int, ...]] | None = None
+    remarks: dict[int, str] = field(default_factory=dict)
 
     def row(self, index: int) -> str:
         return f"{self.where} {self.row_word} {index if self.numbers is None else self.numbers[index]}"

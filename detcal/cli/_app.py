@@ -18,11 +18,12 @@ from ._failures import refusing_exhaustion, refusing_lost_output
 from ._flags import with_flags
 from ._help import SectionedCommand, SectionedGroup
 from ._import_command import import_
+from ._sweep_command import sweep
 from ._tally_command import tally
 from ._wildcards import expand_files
 
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Common commands": [scans.demo, scans.run, key.keylength, datasheet],
+    "Common commands": [scans.demo, scans.run, key.keylength, datasheet, sweep],
     "One step at a time": [import_, scans.calibrate, key.keyrate, scans.report, tally],
     "Before and during a measurement": [bench.plan, bench.check, bench.simulate, key.link],
     "Many detectors": [stock.batch, stock.match, stock.compare],

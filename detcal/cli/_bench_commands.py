@@ -72,10 +72,18 @@ def simulate(
     given: Annotated[Given, Flags(SimulateOptions)],
     as_json: a.Json = False,
 ) -> None:
-    """Write a seeded scan of simulated detectors, their time tags, or a link's records."""
-    from detcal.jobs import write_simulated, write_simulated_records, write_simulated_tags
+    """Write a seeded scan of simulated detectors, their time tags or bias sweep, or a link's records."""
+    from detcal.jobs import write_simulated, write_simulated_records, write_simulated_sweep, write_simulated_tags
 
     options = SimulateOptions(**given)
+    if options.sweep:
+        models = write_simulated_sweep(out, options)
+        if as_json:
+            say_json({"file": out, "detectors": list(models), "truth": models, "seed": options.seed})
+        else:
+            say(f"Wrote {out}: simulated counts against bias, of {', '.join(models)}.")
+            say(f"Measure them with: detcal sweep {quote(str(out))} --over bias")
+        return
     if options.records is not None:
         records = write_simulated_records(out, options)
         commands = [["detcal", *words] for words in records.commands]

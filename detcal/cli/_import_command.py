@@ -74,6 +74,7 @@ class _Tables:
 
 Settings = Annotated[Given, Flags(ImportSettings, groups=GROUPS)]
 Tables = Annotated[Given, Flags(_Tables)]
+SweepTableFlags = Annotated[Given, Flags(_Tables, without=("save_recipe", "tolerance"))]
 TagTables = Annotated[Given, Flags(_Tables, without=("save_recipe", "rows", "probe", "attribute", "tolerance", "meta"))]
 
 

@@ -16,6 +16,8 @@ from ._run import calibrate, process, rated_source, run
 from ._scans import source_of
 from ._simulate import write_simulated
 from ._simulate_records import write_simulated_records
+from ._simulate_sweep import write_simulated_sweep
 from ._simulate_tags import write_simulated_tags
+from ._sweep import sweep
 from ._tally import tally
 from ._workers import map_unordered

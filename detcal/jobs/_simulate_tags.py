@@ -21,11 +21,12 @@ _FOR_TAGS = {
     "crosstalk",
 }  # fmt: skip
 _FOR_BOTH = {"seed", "detectors", "mu", "dark", "peak", "imbalance", "dead_gates", "afterpulse", "shared_drift"}
+_FOR_SWEEP = {"sweep", "voltages", "dead_time", "drift"} | _FOR_BOTH - {"dead_gates", "shared_drift"}
 _FOR_RECORDS = {"records", "three_states"}
 # What --mu and --dark count in where there is no pulse or gate. Their defaults then give 100 kHz and 10 Hz.
-_MICROSECOND = 1e-6
+MICROSECOND = 1e-6
 # Of a free-running detector, as in a silicon module.
-_DEAD_TIME = "50 ns"
+DEAD_TIME = "50 ns"
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,13 @@ class WrittenTags:
 
 
 def refuse_unused(options: SimulateOptions) -> None:
-    """A scan, tags and records share only some options, and the others would silently do nothing."""
+    """A scan, a sweep, tags and records share only some options, and the others would silently do nothing."""
     changed = {each.name for each in fields(options) if getattr(options, each.name) != each.default}
-    if options.records is not None:
+    if options.sweep:
+        unused, reason = changed - _FOR_SWEEP, "not used with --sweep"
+    elif options.voltages is not None:
+        unused, reason = {"voltages"}, "used only with --sweep"
+    elif options.records is not None:
         unused, reason = changed - _FOR_RECORDS - {"seed"}, "not used with --records, whose bench is fixed"
     elif changed & _FOR_RECORDS:
         unused, reason = changed & _FOR_RECORDS, "used only with --records N"
@@ -62,14 +67,14 @@ def simulate_bench_tags(options: SimulateOptions) -> SimulatedTags:
     require_between("dark", options.dark, 0, 1)
     period, gated = _period(options), options.gate_rate is not None
     lit_every = _gates_to_a_pulse(options)
-    rate = options.mu / (period or _MICROSECOND) / lit_every
+    rate = options.mu / (period or MICROSECOND) / lit_every
     light = Light(rate=rate, period=period, gated=gated, flicker=options.shared_drift)
     gate = period if gated else None
     lifetimes, power = _decay(options.afterpulse_decay)
     detectors = [
         ClickModel(
             efficiency=options.peak * options.imbalance**index,
-            dark_rate=options.dark / (gate or _MICROSECOND),
+            dark_rate=options.dark / (gate or MICROSECOND),
             dead_time=_dead_time(options, gate),
             recovery_time=quantity(options.recovery_time, "s", "--recovery-time"),
             afterpulse=options.afterpulse,
@@ -128,7 +133,7 @@ def _dead_time(options: SimulateOptions, gate: float | None) -> float:
     if options.dead_gates and (gate is None or options.dead_time is not None):
         raise InputError("--dead-gates needs --gate-rate, and stands in place of --dead-time")
     if gate is None or options.dead_time is not None:
-        return quantity(options.dead_time or _DEAD_TIME, "s", "--dead-time")
+        return quantity(options.dead_time or DEAD_TIME, "s", "--dead-time")
     require_between("--dead-gates", options.dead_gates, 0, 1e9)
     return (options.dead_gates + 1) * gate
 

@@ -139,6 +139,14 @@ class SimulateOptions(_Measurement):
     records: float | None = option(
         None, "Write the raw records of a passive link with N pulses, such as 1e7, in place of a scan.", metavar="N"
     )
+    sweep: bool = option(False, "Write a table of counts against bias, in place of a scan.")
+    voltages: Sequence[float] | None = option(
+        None,
+        "With --sweep: the biases. The detectors turn on near 50 V, and latch near 58 V. [default: 49 to 60]",
+        Heading.RECEIVER,
+        metavar="52,53,54",
+        parse=lambda text: numbers(text, "--voltages", "52,53,54"),
+    )
     three_states: bool = option(
         False, "With --records: Alice sends only Z0, Z1 and X0. A key then needs 1e8 pulses.", Heading.SOURCE
     )

@@ -8,6 +8,7 @@ from ._link_plots import against_distance
 from ._pages import report_files
 from ._pdf import QUIET, find_browser
 from ._rate_plots import against_ratio, papers_figure
+from ._sweep_page import sweep_page
 
 __all__ = [
     "QUIET",
@@ -21,4 +22,5 @@ __all__ = [
     "papers_figure",
     "png",
     "report_files",
+    "sweep_page",
 ]

@@ -18,3 +18,4 @@ from .pair import *
 from .passive import BIASES, PassiveResult, bias_table, extreme_ratios, rate_passive
 from .receivers import *
 from .sheets import *
+from .sweeps import *

@@ -1,0 +1,55 @@
+"""A sweep's page."""
+
+from collections.abc import Callable
+from functools import partial
+
+from characterize.sweeps import DetectorSweep, Sweep
+from detcal.results import SweepResult, curve_name, curves_table, fit_lines, limit_lines, merged, points_table
+
+from ._canvas import check_format
+from ._panels import Content, Page
+from ._pdf import find_browser
+from ._sweep_plots import against_setting
+
+_CAPTION = (
+    "Bars are standard errors, and a line is the fitted turn-on. Crosses on the axis mark settings that were left out. "
+    "A dark rate of zero has no place on its logarithmic scale."
+)
+
+
+def _detector(sweep: Sweep, detector: DetectorSweep) -> Content:
+    facts = []
+    for curve in detector.curves:
+        lines = [*limit_lines(sweep, curve), *fit_lines(sweep, curve)]
+        facts += lines if curve.held is None else [f"{curve_name(sweep, detector.name, curve)}: {' '.join(lines)}"]
+    draw, table = partial(against_setting, sweep, detector), points_table(sweep, detector.points)
+    return Content(facts=facts, draw=draw, caption=_CAPTION, tables=[table], fold="All points")
+
+
+def _provenance(result: SweepResult) -> Content:
+    rows = [("input", f"{name}\nSHA-256 {digest}") for name, digest in result.sweep.inputs]
+    return Content(facts=result.assumptions, tables=[[("item", "value"), *rows, ("read as", "\n".join(result.notes))]])
+
+
+def sweep_page(pdf: bool, figures: str | None) -> Callable[[SweepResult], tuple[dict[str, bytes], list[str]]]:
+    """Checks the formats now. The function gives a result's files by name, and the problems met."""
+    check_format(figures)
+    browser = find_browser() if pdf else None
+
+    def files(result: SweepResult) -> tuple[dict[str, bytes], list[str]]:
+        page, sweep = Page("sweep", figures), result.sweep
+        for index, (name, detector) in enumerate(sweep.detectors.items()):
+            page.add(f"Detector {name}", partial(_detector, sweep, detector), shown=not index)
+        page.add("Assumptions and provenance", partial(_provenance, result))
+        made = page.finish(
+            "sweep.html",
+            browser,
+            title=result.headline,
+            table=curves_table(sweep),
+            caveats=result.caveats,
+            warnings=merged(result.warnings),
+            simulated=sweep.simulated,
+        )
+        return made, list(dict.fromkeys(page.problems))
+
+    return files

@@ -1,0 +1,146 @@
+"""What `detcal sweep` answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from characterize.datasheets import Unknown
+from characterize.files import warnings_in
+from characterize.sweeps import Curve, DetectorSweep, Point, Sweep
+from detcal.options import SweepOptions
+from detcal.output import csv_bytes, jsonable
+from detcal_findings import of_sweeps
+
+from ._texts import curves_table, figure_text, highest, setting_label, setting_text
+
+_FIGURES = ("efficiency", "dark_rate", "signal")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SweepResult:
+    """The figures of a ``sweep``, as they were ``asked`` for. ``files`` were written."""
+
+    sweep: Sweep
+    asked: SweepOptions
+    files: tuple[Path, ...] = ()
+
+    @property
+    def detectors(self) -> Mapping[str, DetectorSweep]:
+        return self.sweep.detectors
+
+    @property
+    def curves(self) -> list[tuple[str, Curve]]:
+        """Each with its detector's name."""
+        return [(name, curve) for name, detector in self.detectors.items() for curve in detector.curves]
+
+    @property
+    def headline(self) -> str:
+        sweep, (name, *others) = self.sweep, self.detectors
+        if others:
+            return f"{len(self.detectors)} detectors against {' and '.join(sweep.over)}, each at its highest point"
+        top = highest(self.detectors[name].points)
+        if top is None or top.efficiency is None:
+            return f"{name} against {' and '.join(sweep.over)}: efficiency not measured"
+        at = ", ".join(setting_text(sweep, index, value) for index, value in enumerate(top.setting))
+        return f"{name}: highest efficiency {figure_text(top.efficiency)}, at {at}"
+
+    @property
+    def caveats(self) -> list[str]:
+        """What the errors hold, and what the figures are corrected for. A line each."""
+        sweep, said = self.sweep, of_sweeps
+        if not sweep.light_known:
+            lines = [said.no_light_level()]
+        elif sweep.light_uncertainty is None:
+            lines = [said.light_taken_as_exact()]
+        else:
+            lines = [said.light_uncertainty_included(sweep.light_uncertainty)]
+        for used in (each.correction for each in self.detectors.values()):
+            if used and used.sheet:
+                lines.append(said.corrected_by_datasheet())
+            elif used and (used.model.dead or used.model.afterpulse):
+                lines.append(said.corrected_as_stated())
+            else:
+                lines.append(said.not_corrected())
+        return list(dict.fromkeys(lines))
+
+    @property
+    def notes(self) -> list[str]:
+        """How the files were read."""
+        return [note for note in self.sweep.notes if not warnings_in([note])]
+
+    @property
+    def warnings(self) -> list[str]:
+        notes = self.sweep.notes
+        return [getattr(note, "values", {}).get("found", text) for note in notes for text in warnings_in([note])]
+
+    @property
+    def assumptions(self) -> list[str]:
+        return [*self.caveats, of_sweeps.errors_of_counts()]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints as JSON."""
+        sweep = self.sweep
+        record = {name: getattr(sweep, name) for name in ("over", "units", "light_uncertainty", "date", "simulated")}
+        record |= {
+            "rates_per": sweep.per,
+            "detectors": {name: _detector_record(each) for name, each in self.detectors.items()},
+            "inputs": [{"name": name, "sha256": digest} for name, digest in sweep.inputs],
+        }
+        return jsonable(record | {name: getattr(self, name) for name in ("notes", "warnings", "assumptions")})
+
+    def to_csv(self) -> bytes:
+        """A row for each point. What was not measured is empty."""
+        sweep, unit = self.sweep, " (1/s)" if self.sweep.per == "second" else " (per gate)"
+        header = ["detector", *(setting_label(sweep, index) for index in range(len(sweep.over)))]
+        header += [
+            f"{name}{part}{'' if name == 'efficiency' else unit}" for name in _FIGURES for part in ("", "_error")
+        ]
+        rows = (
+            [
+                name,
+                *point.setting,
+                *(getattr(getattr(point, figure), part, None) for figure in _FIGURES for part in ("value", "error")),
+                point.left_out and point.left_out.code,
+            ]
+            for name, detector in self.detectors.items()
+            for point in detector.points
+        )
+        return csv_bytes([*header, "left_out"], rows)
+
+    def __repr__(self) -> str:
+        table = curves_table(self.sweep)
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+        return "\n".join([self.headline, *lines, *self.caveats, *(f"Warning: {text}" for text in self.warnings)])
+
+
+def _setting(point: Point) -> float | tuple[float, ...]:
+    return point.setting if len(point.setting) > 1 else point.setting[0]
+
+
+def _reason(point: Point) -> dict[str, Any] | None:
+    return None if point.left_out is None else {"code": point.left_out.code, "text": point.left_out}
+
+
+def _detector_record(detector: DetectorSweep) -> dict[str, Any]:
+    points = [
+        {"setting": _setting(point)} | {name: getattr(point, name) for name in _FIGURES} | {"left_out": _reason(point)}
+        for point in detector.points
+    ]
+    curves = [
+        {
+            "held": curve.held,
+            "limit": curve.limit and {"setting": _setting(curve.limit), "reason": _reason(curve.limit)},
+            "fit": None if isinstance(curve.fit, Unknown) else curve.fit,
+            "fit_unknown": curve.fit.reason if isinstance(curve.fit, Unknown) else None,
+        }
+        for curve in detector.curves
+    ]
+    used = detector.correction
+    corrected = used and {
+        "dead_gates" if used.model.gated else "dead_time": used.model.dead,
+        "afterpulse": used.model.afterpulse,
+        "from_datasheet": used.sheet is not None,
+    }
+    return {"points": points, "curves": curves, "correction": corrected}
