@@ -92,10 +92,10 @@ class OperatingSearch:
         mismatch = Mismatch.from_interval(ratio, ratio) if method == "tight" else _MATCHED
         return _key(self._link, z, x, lambda own, other: _on_modes(mismatch, method, own, other), floor=-math.inf)
 
-    def curve(self, choice: Choice, detector: int) -> list[float]:
-        """The screen at each of one detector's points, the others held, scaled to the real rate at ``choice``."""
+    def curve(self, choice: Choice, detector: int, rate: float) -> list[float]:
+        """The screen at each of one detector's points, the others held, scaled to this ``rate`` at ``choice``."""
         here = self.screen(choice)
-        scale = self.rate(choice) / here if here > 0 else 0.0
+        scale = rate / here if here > 0 else 0.0
         others = [_moved(choice, detector, k) for k in range(len(self._detectors[detector]))]
         return [scale * max(self.screen(each), 0.0) for each in others]
 
