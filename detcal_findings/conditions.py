@@ -52,6 +52,11 @@ STATED_RECEIVER = Condition(
     "stated_receiver", "the receiver is exactly as stated",
     "No uncertainty is allowed for.", "Give a calibration, or limits that hold for all light.",
 )
+SCALAR_MISMATCH = Condition(
+    "scalar_mismatch", "the detectors have no mismatch in time, which a sweep cannot show",
+    "A sweep gives one efficiency for each detector, and Eve can use any other mode.",
+    "Scan the detectors at the advised settings, and rate that calibration.",
+)
 STATED_ANALYSERS = Condition(
     "stated_analysers", "the analysers are as stated",
     "The tests then measure something else than the proof takes them to, and can hide an attack.",

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from characterize.settings import ImportSettings
-from detcal.options import SWEEP_SETTINGS, ReportOptions, SweepOptions
+from detcal.options import SWEEP_SETTINGS, ReportOptions, SettingOptions, SweepOptions
 
 from . import _arguments as a
 from ._flags import Flags, Given
@@ -25,6 +25,7 @@ def sweep(
         list[Path] | None, Option(metavar="TABLE", help="A table that was counted without light; may repeat.")
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Folder for sweep.json, sweep.csv and sweep.html.")] = None,
+    on_link: Annotated[Given, Flags(SettingOptions)],
     page: Annotated[Given, Flags(ReportOptions, without=("link", "pulses"))],
     settings: Annotated[Given, Flags(ImportSettings, without=_OTHERS, groups=GROUPS)],
     tables: SweepTableFlags,
@@ -42,7 +43,7 @@ def sweep(
 
     given = {name: value for name, value in import_keywords(settings, tables).items() if value not in (None, {})}
     with working():
-        result = measure(files, dark=dark, out=out, **asked, **page, **given)
+        result = measure(files, dark=dark, out=out, **asked, **on_link, **page, **given)
     if as_json:
         say_json(result.to_dict())
     else:

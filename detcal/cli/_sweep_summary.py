@@ -10,9 +10,15 @@ _LINES, _WARNING_LINES, _FEWEST_ROWS = 19, 3, 4
 
 
 def say_sweep(result: SweepResult, details: bool) -> None:
+    if advice := result.advice:
+        headline, *lines = str(advice.answer).splitlines()
+        say(headline, "bold" if advice.answer.good else "bold red")
+        say("\n".join([*lines, *advice.notes, *(advice.link_notes if details else ())]))
     say(result.headline, "bold")
     if details:
         _say_all(result)
+    elif advice:
+        say("\n".join(result.caveats))
     else:
         _say_briefly(result)
     say_remarks(result.warnings, result.assumptions, details, _WARNING_LINES)

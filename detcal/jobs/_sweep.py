@@ -8,9 +8,9 @@ from characterize import InputError
 from characterize.files import PathLike
 from characterize.sweeps import read_sweep
 from characterize.tables import unknown_setting
-from detcal.options import SWEEP_SETTINGS, SweepOptions, split_off
+from detcal.options import SWEEP_SETTINGS, SettingOptions, SweepOptions, split_off
 from detcal.output import job, json_text, warn_of, write_files
-from detcal.results import SweepResult
+from detcal.results import SweepResult, advise_settings
 
 
 @job
@@ -32,9 +32,9 @@ def sweep(
     sweep.csv and sweep.html are written there.
     """
     options["over"] = over
-    asked = split_off(SweepOptions, options)
+    asked, on_link = split_off(SweepOptions, options), split_off(SettingOptions, options)
     for name in options.keys() - SWEEP_SETTINGS:
-        raise unknown_setting(name, [*vars(asked), *SWEEP_SETTINGS], "sweep")
+        raise unknown_setting(name, [*vars(asked), *vars(on_link), *SWEEP_SETTINGS], "sweep")
     if out is not None:
         from detcal.reports import sweep_page
 
@@ -51,7 +51,7 @@ def sweep(
         recipe=recipe,
         **options,
     )
-    result = SweepResult(measured, asked)
+    result = SweepResult(measured, asked, advice=advise_settings(measured, on_link))
     if out is None:
         return result
     files, problems = page(result)

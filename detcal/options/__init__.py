@@ -9,6 +9,7 @@ from ._length import LengthOptions
 from ._link import LinkOptions, WindowOptions
 from ._rates import MethodOptions, RateOptions, require_tight
 from ._receiver import BEYOND_PAIRS, OF_LENGTHS, ReceiverOptions
+from ._setting import SettingOptions
 from ._states import checked_states
 from ._sweep import SWEEP_SETTINGS, SweepOptions
 from ._tally import JoinOptions, TallyOptions

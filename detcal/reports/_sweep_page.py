@@ -6,6 +6,7 @@ from functools import partial
 from characterize.sweeps import DetectorSweep, Sweep
 from detcal.results import SweepResult, curve_name, curves_table, fit_lines, limit_lines, merged, points_table
 
+from ._best_plot import advice_panel
 from ._canvas import check_format
 from ._panels import Content, Page
 from ._pdf import find_browser
@@ -38,6 +39,8 @@ def sweep_page(pdf: bool, figures: str | None) -> Callable[[SweepResult], tuple[
 
     def files(result: SweepResult) -> tuple[dict[str, bytes], list[str]]:
         page, sweep = Page("sweep", figures), result.sweep
+        if result.advice:
+            page.add("The setting that gives the most key", partial(advice_panel, result.advice), shown=True)
         for index, (name, detector) in enumerate(sweep.detectors.items()):
             page.add(f"Detector {name}", partial(_detector, sweep, detector), shown=not index)
         page.add("Assumptions and provenance", partial(_provenance, result))

@@ -11,6 +11,7 @@ from ._certify import (
     require_pair_options,
     require_rate_options,
     stated_receiver,
+    with_memory,
 )
 from ._choosing import Pair, choose_detectors, loaded, pair_setup, positions, require_one_receiver, setup_for
 from ._hold_off import MemorySource

@@ -12,6 +12,7 @@ from detcal.options import SweepOptions
 from detcal.output import csv_bytes, jsonable
 from detcal_findings import of_sweeps
 
+from ._best import SettingAdvice
 from ._texts import curves_table, figure_text, highest, setting_label, setting_text
 
 _FIGURES = ("efficiency", "dark_rate", "signal")
@@ -24,6 +25,7 @@ class SweepResult:
     sweep: Sweep
     asked: SweepOptions
     files: tuple[Path, ...] = ()
+    advice: SettingAdvice | None = None
 
     @property
     def detectors(self) -> Mapping[str, DetectorSweep]:
@@ -72,7 +74,8 @@ class SweepResult:
     @property
     def warnings(self) -> list[str]:
         notes = self.sweep.notes
-        return [getattr(note, "values", {}).get("found", text) for note in notes for text in warnings_in([note])]
+        found = [getattr(note, "values", {}).get("found", text) for note in notes for text in warnings_in([note])]
+        return [*self.advice.warnings, *found] if self.advice else found
 
     @property
     def assumptions(self) -> list[str]:
@@ -84,6 +87,7 @@ class SweepResult:
         record = {name: getattr(sweep, name) for name in ("over", "units", "light_uncertainty", "date", "simulated")}
         record |= {
             "rates_per": sweep.per,
+            "advice": self.advice and self.advice.record(),
             "detectors": {name: _detector_record(each) for name, each in self.detectors.items()},
             "inputs": [{"name": name, "sha256": digest} for name, digest in sweep.inputs],
         }
@@ -112,6 +116,7 @@ class SweepResult:
         table = curves_table(self.sweep)
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+        lines += [str(self.advice.answer)] if self.advice else []
         return "\n".join([self.headline, *lines, *self.caveats, *(f"Warning: {text}" for text in self.warnings)])
 
 
