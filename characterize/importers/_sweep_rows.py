@@ -214,7 +214,7 @@ def _setting(reading: Reading, name: str, lit: np.ndarray) -> np.ndarray:
     column = sheet[name] if lit.any() else column_for_rows(sheet, name)
     values = np.full(reading.length, np.nan) if column is None else reading.raw(column)
     reading.refuse(lit & np.isnan(values), f"{name!r} is empty. Fill it in, or leave the row out with --skip-lines")
-    if recognise(name)[0] in _LIGHT_ROLES:
+    if recognise(name)[0] in _LIGHT_ROLES or name in map(reading.recipe.columns.get, _LIGHT_ROLES):
         values = np.where(lit, values, np.nan)
     elif np.isnan(values).any() and not is_wavelength(name):
         sheet.notes.append(warning(of_sweeps.one_dark_for_all(sheet.where, name)))

@@ -34,6 +34,7 @@ class Drive(IntEnum):
     THRESHOLD = 1
     TEMPERATURE = 2
     WAVELENGTH = 3
+    LIGHT = WAVELENGTH
 
     @classmethod
     def of(cls, name: str, unit: str | None) -> "Drive":

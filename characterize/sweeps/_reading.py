@@ -14,9 +14,12 @@ from characterize.datasheets import Figure, Unknown
 from characterize.files import PathLike, as_paths, says_simulated, warning
 from characterize.importers import Correction, SweepRows, corrections, load_recipe, sweep_tables
 from characterize.model import Table
+from characterize.tables import plain_name, split_header
 from detcal_findings import of_bounds, of_sweeps
 
+from ._light_levels import light_role, with_linearity
 from ._limits import Drive, failures, swapped
+from ._linearity import LEVEL_ERROR
 from ._records import Curve, DetectorSweep, Point, Sweep
 from ._steps import Step, dark_rate, response
 from ._turn_on import TurnOn, fit_turn_on
@@ -33,6 +36,7 @@ def read_sweep(
     photon_rate: float | None = None,
     light_uncertainty: float | None = None,
     light_column: str | None = None,
+    level_error: float = LEVEL_ERROR,
     recipe: PathLike | Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Sweep:
@@ -42,6 +46,8 @@ def read_sweep(
     require_between("--light-uncertainty", light_uncertainty or 0, 0, 1)
     whole = load_recipe(recipe, settings | ({} if photon_rate is None else {"flux": float(photon_rate)}))
     kinds, columns = _settings(over)
+    if rates := [name for name in columns if plain_name(split_header(name)[0]) == "photon rate"]:
+        whole = replace(whole, columns={"flux": rates[0]} | whole.columns)
     tables = sweep_tables(list(as_paths(files)), list(as_paths(dark)) if dark else [], columns, whole, light_column)
     if len(set(tables.names)) < len(tables.names):
         raise InputError(f"--over names the column {tables.names[0]!r} twice")
@@ -66,6 +72,9 @@ def read_sweep(
         light_uncertainty=light_uncertainty,
     )
     detectors = {name: _detector(sweep, rows[name], models[name], min(drives), notes) for name in rows}
+    if len(columns) == 1 and (role := light_role("".join(over), columns[0], whole)):
+        for name, found in detectors.items():
+            detectors[name] = with_linearity(found, rows[name], role, tables.units[0], level_error, notes)
     return replace(sweep, detectors=detectors, notes=tuple(notes))
 
 

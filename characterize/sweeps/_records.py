@@ -7,6 +7,7 @@ from characterize.datasheets import Figure, Unknown
 from characterize.importers import Correction
 from detcal_findings import Finding
 
+from ._saturation import Linearity
 from ._turn_on import TurnOn
 
 
@@ -49,6 +50,7 @@ class DetectorSweep:
     curves: tuple[Curve, ...] = ()
     correction: Correction | None = None
     serial: str | None = None
+    linearity: Linearity | None = None
 
 
 @dataclass(frozen=True, eq=False)

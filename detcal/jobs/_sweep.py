@@ -6,7 +6,7 @@ from typing import Any
 
 from characterize import InputError
 from characterize.files import PathLike
-from characterize.sweeps import read_sweep
+from characterize.sweeps import read_sweep, read_two_beams
 from characterize.tables import unknown_setting
 from detcal.options import SWEEP_SETTINGS, SettingOptions, SweepOptions, split_off
 from detcal.output import job, json_text, warn_of, write_files
@@ -16,7 +16,7 @@ from detcal.results import SweepResult, advise_settings
 @job
 def sweep(
     tables: PathLike | Iterable[PathLike],
-    over: str | Sequence[str],
+    over: str | Sequence[str] = (),
     *,
     dark: PathLike | Iterable[PathLike] | None = None,
     out: PathLike | None = None,
@@ -41,16 +41,22 @@ def sweep(
         page = sweep_page(pdf, figures)
     elif pdf or figures:
         raise InputError("--pdf and --figures need a folder. Give --out")
-    measured = read_sweep(
-        tables,
-        over,
-        dark=dark,
-        photon_rate=asked.photon_rate,
-        light_uncertainty=asked.light_error,
-        light_column=asked.light_column,
-        recipe=recipe,
-        **options,
-    )
+    if asked.two_beams:
+        if dark or asked.photon_rate or asked.light_uncertainty or asked.light_column:
+            raise InputError("--two-beams takes no light level and no dark table. It finds the dark rate from the rows")
+        measured = read_two_beams(tables, over, asked.level_share, asked.rows_per_level, recipe, **options)
+    else:
+        measured = read_sweep(
+            tables,
+            over,
+            dark=dark,
+            photon_rate=asked.photon_rate,
+            light_uncertainty=asked.light_error,
+            light_column=asked.light_column,
+            level_error=asked.level_share,
+            recipe=recipe,
+            **options,
+        )
     result = SweepResult(measured, asked, advice=advise_settings(measured, on_link))
     if out is None:
         return result

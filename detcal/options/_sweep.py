@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ._declaring import REQUIRED, Heading, option, refusal
+from ._declaring import Heading, option, refusal
 
 SWEEP_SETTINGS = (
     "source", "relative", "detector", "columns", "units", "sheet", "encoding", "delimiter", "decimal", "skip_lines",
@@ -17,7 +17,7 @@ SWEEP_SETTINGS = (
 @dataclass(frozen=True, kw_only=True)
 class SweepOptions:
     over: str | Sequence[str] = option(
-        REQUIRED,
+        (),
         "The setting's column, such as bias; may be given twice. bias=COLUMN also says what a column is.",
         metavar="COLUMN",
         parse=tuple,
@@ -33,10 +33,34 @@ class SweepOptions:
         Heading.LAYOUT,
         metavar="NAME",
     )
+    two_beams: bool = option(False, "The table holds counts of beam A, beam B and both, for the linearity.")
+    rows_per_level: int | None = option(
+        None,
+        "With --two-beams, the rows at each light level. [default: found from the counts]",
+        Heading.LAYOUT,
+        metavar="N",
+    )
+    level_error: str | float = option(
+        "1%",
+        "For the linearity: each light level's own standard error, with the source's drift.",
+        Heading.BENCH,
+        metavar="1%",
+    )
 
     def __post_init__(self) -> None:
+        if not (self.over or self.two_beams):
+            raise refusal("Give the setting's column, as in --over bias; or --two-beams")
+        if self.rows_per_level is not None and not self.two_beams:
+            raise refusal("--rows-per-level needs --two-beams")
         if self.photon_rate is not None and not 0 < self.photon_rate < math.inf:
             raise refusal(f"--photon-rate must be a positive number, found {self.photon_rate!r}")
+
+    @property
+    def level_share(self) -> float:
+        from characterize.checks import fraction, require_between
+
+        require_between("--level-error", share := fraction(self.level_error, "--level-error"), 0, 1)
+        return share
 
     @property
     def light_error(self) -> float | None:

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from functools import partial
 
 from characterize.sweeps import DetectorSweep, Sweep
-from detcal.results import SweepResult, curve_name, curves_table, fit_lines, limit_lines, merged, points_table
+from detcal.results import SweepResult, curve_name, fit_lines, limit_lines, merged, points_table
 
 from ._best_plot import advice_panel
 from ._canvas import check_format
+from ._linearity_panel import linearity_content
 from ._panels import Content, Page
 from ._pdf import find_browser
 from ._sweep_plots import against_setting
@@ -42,13 +43,16 @@ def sweep_page(pdf: bool, figures: str | None) -> Callable[[SweepResult], tuple[
         if result.advice:
             page.add("The setting that gives the most key", partial(advice_panel, result.advice), shown=True)
         for index, (name, detector) in enumerate(sweep.detectors.items()):
-            page.add(f"Detector {name}", partial(_detector, sweep, detector), shown=not index)
+            if detector.linearity:
+                page.add(f"Linearity of {name}", partial(linearity_content, detector.linearity), shown=not index)
+            if detector.points:
+                page.add(f"Detector {name}", partial(_detector, sweep, detector), shown=not index)
         page.add("Assumptions and provenance", partial(_provenance, result))
         made = page.finish(
             "sweep.html",
             browser,
             title=result.headline,
-            table=curves_table(sweep),
+            table=result.overview,
             caveats=result.caveats,
             warnings=merged(result.warnings),
             simulated=sweep.simulated,

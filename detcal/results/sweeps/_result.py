@@ -7,12 +7,13 @@ from typing import Any
 
 from characterize.datasheets import Unknown
 from characterize.files import warnings_in
-from characterize.sweeps import Curve, DetectorSweep, Point, Sweep
+from characterize.sweeps import Curve, DetectorSweep, Linearity, Point, Sweep
 from detcal.options import SweepOptions
 from detcal.output import csv_bytes, jsonable
-from detcal_findings import of_sweeps
+from detcal_findings import of_linearity, of_sweeps
 
 from ._best import SettingAdvice
+from ._linearity import levels_csv, linearity_headline, linearity_record, linearity_table, linearity_warnings
 from ._texts import curves_table, figure_text, highest, setting_label, setting_text
 
 _FIGURES = ("efficiency", "dark_rate", "signal")
@@ -37,7 +38,19 @@ class SweepResult:
         return [(name, curve) for name, detector in self.detectors.items() for curve in detector.curves]
 
     @property
+    def linearity(self) -> dict[str, Linearity]:
+        """By detector, if the light level was swept."""
+        return {name: each.linearity for name, each in self.detectors.items() if each.linearity}
+
+    @property
+    def overview(self) -> list[list[str]]:
+        """A table with a row for each curve, or against the light for each detector."""
+        return linearity_table(self.linearity) if self.linearity else curves_table(self.sweep)
+
+    @property
     def headline(self) -> str:
+        if self.linearity:
+            return linearity_headline(self.linearity)
         sweep, (name, *others) = self.sweep, self.detectors
         if others:
             return f"{len(self.detectors)} detectors against {' and '.join(sweep.over)}, each at its highest point"
@@ -51,6 +64,8 @@ class SweepResult:
     def caveats(self) -> list[str]:
         """What the errors hold, and what the figures are corrected for. A line each."""
         sweep, said = self.sweep, of_sweeps
+        if self.asked.two_beams:
+            return [of_linearity.beams_in_turn()]
         if not sweep.light_known:
             lines = [said.no_light_level()]
         elif sweep.light_uncertainty is None:
@@ -64,6 +79,8 @@ class SweepResult:
                 lines.append(said.corrected_as_stated())
             else:
                 lines.append(said.not_corrected())
+        if self.linearity:
+            lines.append(of_linearity.levels_within(self.asked.level_share))
         return list(dict.fromkeys(lines))
 
     @property
@@ -75,6 +92,7 @@ class SweepResult:
     def warnings(self) -> list[str]:
         notes = self.sweep.notes
         found = [getattr(note, "values", {}).get("found", text) for note in notes for text in warnings_in([note])]
+        found = [*linearity_warnings(self.linearity), *found]
         return [*self.advice.warnings, *found] if self.advice else found
 
     @property
@@ -95,6 +113,8 @@ class SweepResult:
 
     def to_csv(self) -> bytes:
         """A row for each point. What was not measured is empty."""
+        if self.asked.two_beams:
+            return levels_csv(self.linearity)
         sweep, unit = self.sweep, " (1/s)" if self.sweep.per == "second" else " (per gate)"
         header = ["detector", *(setting_label(sweep, index) for index in range(len(sweep.over)))]
         header += [
@@ -113,7 +133,7 @@ class SweepResult:
         return csv_bytes([*header, "left_out"], rows)
 
     def __repr__(self) -> str:
-        table = curves_table(self.sweep)
+        table = self.overview
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
         lines += [str(self.advice.answer)] if self.advice else []
@@ -148,4 +168,5 @@ def _detector_record(detector: DetectorSweep) -> dict[str, Any]:
         "afterpulse": used.model.afterpulse,
         "from_datasheet": used.sheet is not None,
     }
-    return {"points": points, "curves": curves, "correction": corrected}
+    linearity = detector.linearity and linearity_record(detector.linearity)
+    return {"points": points, "curves": curves, "correction": corrected, "linearity": linearity}
