@@ -114,7 +114,9 @@ def lit_rows(reading: Reading, switch: int | None, named: bool) -> np.ndarray:
     if sheet.numbers is not None and headings:
         sheet.notes += [f"{'lit' if lit else 'dark'} from {sheet.row_word} {n} on" for n, lit in headings.items()]
         return np.array([True, *headings.values()])[np.searchsorted(list(headings), sheet.numbers)]
-    dark = any(_split(name or "")[0] is False for name in (reading.title, reading.path.stem))
+    # In a name, "off" might be said of anything.
+    names = (plain_name(name or "") for name in (reading.title, reading.path.stem))
+    dark = any(_split(name)[0] is False and "dark" in name for name in names)
     if dark and "dark_clicks" not in reading:
         sheet.notes.append("counted without light, as its name says")
         return np.zeros(reading.length, bool)

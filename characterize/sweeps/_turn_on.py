@@ -102,7 +102,9 @@ def fit_turn_on(settings: np.ndarray, values: np.ndarray, errors: np.ndarray, sh
     if height <= 0 or height - values[0] < 2 * _FAR * math.hypot(errors[top], errors[0]):
         return Unknown(of_sweeps.no_rise())
     x, y, dy = (settings - start) / span, values / height, errors / height
-    tried = {shape: _fitted(shape, x, y, dy) for shape, widths in _SHAPES.items() if len(x) >= len(widths) + 4}
+    tried = {shape: _fitted(shape, x, y, dy) for shape in ("error_function", "exponential")}
+    if len(x) > _FEWEST and all(each.chisqr > each.nfree + _FAR**2 for each in tried.values()):
+        tried["skewed"] = _fitted("skewed", x, y, dy)
     shape = min(tried, key=lambda name: (not tried[name].success, tried[name].chisqr + _FAR**2 * tried[name].nvarys))
     result = tried[shape]
     best = {name: float(value) for name, value in result.params.valuesdict().items()}

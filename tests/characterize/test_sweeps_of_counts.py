@@ -267,7 +267,6 @@ def test_errors_cover_the_truth(tmp_path, fluctuation, drift):
         for name, truth in (("efficiency", model.efficiency), ("dark_rate", model.dark))
     }
     for name, each in pulls.items():
-        print("STUDY", fluctuation, drift, name, np.mean(np.abs(each) < 1), np.mean(np.abs(each) < 2))
         assert 0.58 < np.mean(np.abs(each) < 1) < 0.78 and np.mean(np.abs(each) < 2) > 0.89, name
     if not fluctuation:
         trusted = [fit for each in found if (fit := each.curves[0].fit).errors_trusted]
