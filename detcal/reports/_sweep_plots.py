@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from characterize.sweeps import Curve, DetectorSweep, Sweep, TurnOn
 from detcal.results import setting_label
 
-from ._canvas import BLUE, grid, legend, named, short
+from ._canvas import BLUE, grid, legend, log_axis, named, short
 
 # More curves than this are told apart by a few of their colours.
 _NAMED = 5
@@ -40,13 +40,16 @@ def against_setting(sweep: Sweep, detector: DetectorSweep) -> Figure:
         if curve.held is not None and index % -(-len(curves) // _NAMED) == 0:
             label = named(f"{curve.held:g} {sweep.units[1 - along] or sweep.over[1 - along]}")
         x, y, _ = _points(axes[0], curve, along, response, color=colour, **label)
-        if _points(axes[1], curve, along, "dark_rate", color=colour).size:
-            axes[1].set_yscale("log")
+        _points(axes[1], curve, along, "dark_rate", color=colour)
         if isinstance(fit := curve.fit, TurnOn) and fit.converged and len(x):
             fine = np.linspace(x.min(), x.max(), 200)
             axes[0].plot(fine, fit(fine), color=colour, linewidth=1, linestyle="-" if fit.fits else "--")
             errors = [p.counting_error or each.error for p in curve.points if (each := getattr(p, response))]
             axes[2].plot(x, (y - fit(x)) / errors, "o", color=colour)
+    if dark := [point.dark_rate.value for point in detector.points if point.dark_rate and point.dark_rate.value > 0]:
+        low, high = min(dark) / 2, max(dark) * 2
+        axes[1].set(yscale="log", ylim=(low, high))
+        log_axis(axes[1].yaxis, low, high)
     if fitted:
         axes[2].axhspan(-3, 3, color="0.92", zorder=0)
         axes.pop().remove()

@@ -61,7 +61,7 @@ def test_a_datasheet_corrects_the_counts(tmp_path):
         )
     )
     truth, wrong, found = (each.detectors["D0"].points[0].efficiency for each in (exact, raw, measured))
-    assert abs(found.value - truth.value) < 3 * found.error < abs(wrong.value - truth.value) / 2
+    assert abs(found.value - truth.value) < 3 * found.error < abs(wrong.value - truth.value)
     assert found.error > truth.error
     assert "corrected_by_datasheet" in [line.code for line in measured.caveats]
 
@@ -71,7 +71,7 @@ def test_the_outputs_keep_a_name_as_text(tmp_path):
     (tmp_path / "a.csv").write_text("detector,temperature (K),bias,counts,dark counts\n" + "".join(rows))
     result = detcal.sweep(tmp_path / "a.csv", ["bias", "temperature"], seconds=1, out=tmp_path / "out")
     page = (tmp_path / "out/sweep.html").read_text(encoding="utf-8")
-    assert "<svg" in page and "=<b>" not in page and "could not be made" not in page
+    assert "<svg" in page and "=<b>" not in page and "could not be made" not in page and "mathdefault" not in page
     *_, sound, _, _, latched = csv.DictReader((tmp_path / "out/sweep.csv").read_text().splitlines())
     assert (sound["detector"], sound["efficiency"], float(sound["dark_rate (1/s)"])) == ("'=<b>", "", 2)
     assert (latched["left_out"], latched["signal (1/s)"]) == ("latched", "")

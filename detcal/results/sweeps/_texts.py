@@ -6,7 +6,11 @@ from characterize.datasheets import Figure, Unknown
 from characterize.sweeps import Curve, Point, Sweep, TurnOn
 from detcal.output import measured, percent
 
-_SHAPES = {"error_function": "an error function", "exponential": "1 - exp", "skewed": "a skewed error function"}
+_SHAPES = {
+    "error_function": "an error function",
+    "exponential": "an exponential rise",
+    "skewed": "a skewed error function",
+}
 
 
 def setting_label(sweep: Sweep, index: int) -> str:
@@ -64,7 +68,7 @@ def _verdict(fit: TurnOn | Unknown) -> str:
 
 def curves_table(sweep: Sweep) -> list[list[str]]:
     """A row for each curve: its highest point, the verdict on its fit, and its limit."""
-    rows = [["detector", sweep.over[sweep.along], *_headers(sweep), "fit", "fails at"]]
+    rows = [["detector", setting_label(sweep, sweep.along), *_headers(sweep), "fit", "fails at"]]
     for name, detector in sweep.detectors.items():
         for curve in detector.curves:
             top = highest(curve.points) or curve.points[0]
@@ -82,7 +86,7 @@ def fit_lines(sweep: Sweep, curve: Curve) -> Iterator[str]:
         yield "No plateau: the sweep ends before the fitted curve reaches 95% of one."
     elif fit.converged:
         middle, plateau = (_fitted_text(each, fit.errors_trusted) for each in (fit.midpoint, fit.plateau))
-        yield f"Half on at {middle}; plateau of {plateau} from {fit.plateau_from:.3g}."
+        yield f"Half on at {middle}; plateau of {plateau} from {fit.plateau_from:.4g} on."
     converged, fits, trusted = ("yes" if each else "no" for each in (fit.converged, fit.fits, fit.errors_trusted))
     yield f"Fit of {_SHAPES[fit.shape]}: converged {converged}, fits {fits}, errors trusted {trusted}."
     if fit.converged and fit.misses:
