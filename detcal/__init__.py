@@ -33,6 +33,7 @@ __all__ = [
     "WindowStudy",
     "batch",
     "calibrate",
+    "certificates",
     "check",
     "compare",
     "datasheet",

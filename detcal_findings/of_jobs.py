@@ -4,6 +4,12 @@ from ._finding import finding, fixed
 
 nearly_singular = fixed("a matrix is too nearly singular")
 drifted = fixed("Rates from the old calibration no longer hold. Find the cause, and use the new one.")
+tags_of_another_setting = fixed("The time tags' figures hold at the datasheet's setting, which may not be this one.")
+
+
+@finding
+def point_left_out(reason: str) -> str:
+    return f"The sweep gives no figures at this setting: {reason}."
 
 
 @finding

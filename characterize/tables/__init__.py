@@ -11,7 +11,7 @@ from ._plain import ColumnHeading, NumberTable, PercentError, read_table
 from ._reading import Reading
 from ._recipe import Recipe, read_toml, unknown_setting
 from ._roles import AMPLITUDE, recognise, recognise_for
-from ._selection import column_for_rows, with_chosen_rows, with_constants
+from ._selection import column_for_rows, fields_in_name, with_chosen_rows, with_constants
 from ._sheet import BLOCK, Column, Sheet, Stream, coded, listed, plain_name, require_size, split_header
 from ._stored import read_npy
 from ._streamed import Label, StreamedTable, TablePart, label
@@ -41,6 +41,7 @@ __all__ = [
     "column_for_rows",
     "curves_sheet",
     "decimal_mark",
+    "fields_in_name",
     "find_delimiter",
     "is_wavelength",
     "label",

@@ -21,7 +21,7 @@ from ._sheet import Column, Sheet, listed, split_header
 
 def with_constants(path: Path, sheet: Sheet, recipe: Recipe) -> Sheet:
     """Each constant becomes one more column, so it is recognised and checked as any column is."""
-    added = [_constant(name, text) for name, text in (_from_name(path, recipe.from_name) | recipe.probe).items()]
+    added = [_constant(name, text) for name, text in (fields_in_name(path, recipe.from_name) | recipe.probe).items()]
     if not added:
         return sheet
     for column in added:
@@ -45,7 +45,7 @@ def _constant(name: str, text: str) -> Column:
     return Column(name, np.array(text, dtype=object))
 
 
-def _from_name(path: Path, pattern: str | None) -> dict[str, str]:
+def fields_in_name(path: Path, pattern: str | None) -> dict[str, str]:
     if pattern is None:
         return {}
     parts = re.split(r"\{([^{}]+)\}", pattern.replace("\\", "/"))

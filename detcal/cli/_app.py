@@ -13,6 +13,7 @@ from . import _bench_commands as bench
 from . import _key_commands as key
 from . import _main_commands as scans
 from . import _stock_commands as stock
+from ._certificates_command import certificates
 from ._datasheet_command import datasheet
 from ._failures import refusing_exhaustion, refusing_lost_output
 from ._flags import with_flags
@@ -26,7 +27,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Common commands": [scans.demo, scans.run, key.keylength, datasheet, sweep],
     "One step at a time": [import_, scans.calibrate, key.keyrate, scans.report, tally],
     "Before and during a measurement": [bench.plan, bench.check, bench.simulate, key.link],
-    "Many detectors": [stock.batch, stock.match, stock.compare],
+    "Many detectors": [stock.batch, certificates, stock.match, stock.compare],
 }
 
 

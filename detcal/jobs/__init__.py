@@ -1,6 +1,7 @@
 """Each job is a Python function, which the command of the same name calls."""
 
 from ._batch import batch
+from ._certificates import certificates
 from ._check import check
 from ._compare import compare
 from ._datasheet import datasheet

@@ -1,6 +1,6 @@
 """What leaves the program: rounded numbers, JSON, CSV, and folders of files that replace no input."""
 
-from ._data import columns_csv, csv_bytes, json_text, jsonable, remarks_record
+from ._data import columns_csv, csv_bytes, json_text, jsonable, remarks_record, xlsx_bytes
 from ._existing import SIMULATED_SHEET, protect_from_recipe, protect_measurements
 from ._folders import default_folder, distinct_stems, safe_stem, write_files
 from ._job import job, job_span, warn_of

@@ -1,4 +1,4 @@
-"""Strict JSON, and CSV in which text stays text."""
+"""Strict JSON, and tables in which text stays text."""
 
 import csv
 import io
@@ -58,6 +58,25 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
         csv.writer(text, lineterminator="\n", quoting=quoting).writerow(cells)
     # Without a byte-order mark, Excel misreads anything but ASCII.
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def xlsx_bytes(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
+    """Text is stored as text, whatever it starts with."""
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    sheet = book.active
+    for number, row in enumerate([header, *rows], 1):
+        for column, value in enumerate(map(jsonable, row), 1):
+            cell = sheet.cell(number, column, printable(value) if isinstance(value, str) else value)
+            if isinstance(value, str):
+                # The prefix keeps it text when somebody edits the cell.
+                cell.data_type, cell.quotePrefix = "s", True
+    for cell in sheet[1]:
+        sheet.column_dimensions[cell.column_letter].width = max(len(cell.value) + 2, 12)
+    sheet.freeze_panes = "B2"
+    book.save(stored := io.BytesIO())
+    return stored.getvalue()
 
 
 def columns_csv(columns: Mapping[str, Any]) -> bytes:

@@ -1,6 +1,7 @@
 """HTML reports and their figures. Importing them loads Matplotlib."""
 
 from ._canvas import png
+from ._certificates_page import certificates_page
 from ._datasheet_page import add_datasheet_panels, datasheet_page
 from ._join_plot import join_figure
 from ._length_page import length_page
@@ -15,6 +16,7 @@ __all__ = [
     "add_datasheet_panels",
     "against_distance",
     "against_ratio",
+    "certificates_page",
     "datasheet_page",
     "find_browser",
     "join_figure",

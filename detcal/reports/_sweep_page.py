@@ -5,6 +5,7 @@ from functools import partial
 
 from characterize.sweeps import DetectorSweep, Sweep
 from detcal.results import SweepResult, curve_name, fit_lines, limit_lines, merged, points_table
+from detcal_findings import joined
 
 from ._best_plot import advice_panel
 from ._canvas import check_format
@@ -33,6 +34,13 @@ def _provenance(result: SweepResult) -> Content:
     return Content(facts=result.assumptions, tables=[[("item", "value"), *rows, ("read as", "\n".join(result.notes))]])
 
 
+def _title(result: SweepResult) -> str:
+    """It says which point the certificates are of."""
+    if result.advice is None or not result.advised:
+        return result.headline
+    return f"{joined(list(result.advised))} at the setting that gives the most key at {result.advice.distance_km:g} km"
+
+
 def sweep_page(pdf: bool, figures: str | None) -> Callable[[SweepResult], tuple[dict[str, bytes], list[str]]]:
     """Checks the formats now. The function gives a result's files by name, and the problems met."""
     check_format(figures)
@@ -42,6 +50,8 @@ def sweep_page(pdf: bool, figures: str | None) -> Callable[[SweepResult], tuple[
         page, sweep = Page("sweep", figures), result.sweep
         if result.advice:
             page.add("The setting that gives the most key", partial(advice_panel, result.advice), shown=True)
+        if len(overview := result.overview) > 2:
+            page.add("Side by side", lambda: Content(tables=[overview]), shown=True)
         for index, (name, detector) in enumerate(sweep.detectors.items()):
             if detector.linearity:
                 page.add(f"Linearity of {name}", partial(linearity_content, detector.linearity), shown=not index)
@@ -51,9 +61,8 @@ def sweep_page(pdf: bool, figures: str | None) -> Callable[[SweepResult], tuple[
         made = page.finish(
             "sweep.html",
             browser,
-            title=result.headline,
-            table=result.overview,
-            caveats=result.caveats,
+            title=_title(result),
+            certificates=list(result.certificates.values()),
             warnings=merged(result.warnings),
             simulated=sweep.simulated,
         )

@@ -7,13 +7,15 @@ from typing import Any
 
 from characterize.checks import factor, family_of
 from characterize.datasheets import Afterpulse, DetectorSheet, Figure
-from characterize.files import says_simulated
+from characterize.files import says_simulated, warnings_in
 from characterize.fits import Measured
-from characterize.importers import datasheet_use
+from characterize.importers import Correction, datasheet_use
+from characterize.sweeps import DetectorSweep, Point, Sweep
 from characterize.tables import plain_name, split_header
 from detcal.options import DatasheetOptions
 from detcal.output import time_text
 from detcal.results.peaks import best_mode, gate_peak
+from detcal_findings import of_jobs
 from reconstruct import DetectorCalibration
 from reconstruct.bounds import detector_warnings, scan_warnings
 
@@ -29,31 +31,26 @@ def certificate(
     *,
     calibration: DetectorCalibration | None = None,
     sheet: DetectorSheet | None = None,
-    point: Any = None,
     asked: DatasheetOptions | None = None,
-    operating_point: Mapping[str, str] | None = None,
     inputs: Iterable[tuple[str, str]] = (),
-    date: str | None = None,
     simulated: bool = False,
     warnings: Iterable[str] = (),
 ) -> DetectorCertificate:
-    """From whatever is there. ``point`` is a sweep's, and ``asked`` applies to the ``sheet``.
+    """From a scan, time tags or both. ``asked`` applies to the ``sheet``.
 
     A ``calibration`` brings its own datasheet, inputs, date and operating point.
     """
     entries, said, inputs, serial = list[Entry](), list(warnings), list(inputs), None
-    setting = dict(operating_point or {})
+    setting, date = dict[str, str](), None
     if calibration is not None:
         scan, record = calibration.scan, calibration.record
         metadata = {**scan.metadata, **record.metadata}
         entries += _of_scan(calibration)
-        sheet, serial, setting = sheet or record.datasheet, record.serial, _settings_in(metadata) | setting
+        sheet, serial, setting = sheet or record.datasheet, record.serial, _settings_in(metadata)
         inputs += [*scan.inputs, *((m[1], m[2]) for m in map(_DIGEST.fullmatch, datasheet_use(scan)) if m)]
-        date = date or next((str(value) for key, value in metadata.items() if plain_name(key) == "date"), None)
+        date = next((str(value) for key, value in metadata.items() if plain_name(key) == "date"), None)
         simulated = simulated or says_simulated(scan.metadata)
         said += [*filter(None, [calibration.fit_test.misfit]), *scan_warnings(scan), *detector_warnings(calibration)]
-    if point is not None:
-        entries += _of_point(point)
     if sheet is not None:
         entries += _of_tags(sheet, asked or DatasheetOptions())
         said += sheet.warnings
@@ -69,6 +66,33 @@ def certificate(
         (date,) if date else (),
         simulated,
         tuple(dict.fromkeys(said)),
+    )
+
+
+def sweep_certificate(
+    sweep: Sweep, detector: DetectorSweep, point: Point | None, asked: DatasheetOptions | None = None
+) -> DetectorCertificate:
+    """At one ``point``. If that was left out, the certificate says why."""
+    point = point or Point(())
+    used, said = detector.correction, list[str]()
+    for note in sweep.notes:
+        about = getattr(getattr(note, "values", {}).get("found"), "values", {})
+        said += warnings_in([note]) if about.get("detector", detector.name) == detector.name else []
+    entries = [*_of_point(sweep, used, point), *(_of_correction(used, asked or DatasheetOptions()) if used else ())]
+    if used and used.sheet:
+        said.insert(0, of_jobs.tags_of_another_setting())
+    if point.left_out:
+        said.insert(0, of_jobs.point_left_out(point.left_out))
+    settings = zip(sweep.over, point.setting, sweep.units, strict=False)
+    return DetectorCertificate(
+        detector.name,
+        tuple(entries),
+        {name: f"{value:.7g} {unit or ''}".strip() for name, value, unit in settings},
+        sweep.inputs,
+        detector.serial,
+        (sweep.date,) if sweep.date else (),
+        sweep.simulated,
+        tuple(said),
     )
 
 
@@ -120,11 +144,30 @@ def _stated(detector: DetectorCalibration, from_tags: set[str]) -> Iterator[Entr
             yield Entry(quantity, value, None, "stated", covers="")
 
 
-def _of_point(point: Any) -> Iterator[Entry]:
+def _of_point(sweep: Sweep, used: Correction | None, point: Point) -> Iterator[Entry]:
+    method = "corrected" if used and (used.model.dead or used.model.afterpulse) else "uncorrected"
     if (found := point.efficiency) is not None:
-        yield Entry("efficiency", found.value, found.error, "sweep", covers="counting, not the light level")
+        covers = "counting, not the light level" if sweep.light_uncertainty is None else "counting and light level"
+        yield Entry("efficiency", found.value, found.error, "sweep", method, covers)
     if (found := point.dark_rate) is not None:
-        yield Entry("dark_rate", found.value, found.error, "sweep")
+        quantity = "dark_rate" if sweep.per == "second" else "dark_probability"
+        yield Entry(quantity, found.value, found.error, "sweep", method)
+
+
+def _of_correction(used: Correction, asked: DatasheetOptions) -> Iterator[Entry]:
+    """What a sweep was corrected with. A datasheet's efficiency and dark rate would be those of another setting."""
+    timed = [] if used.sheet is None else list(_of_tags(used.sheet, asked))
+    yield from (each for each in timed if each.quantity not in ("efficiency", "dark_rate"))
+    known, model = {each.quantity for each in timed}, used.model
+    stated = {
+        "dead_gates" if model.gated else "dead_time": 0 if "dead_time" in known else model.dead,
+        "afterpulse": model.afterpulse,
+        "gate_rate": used.gate_rate,
+    }
+    # A count model has 0 for what nobody stated.
+    yield from (
+        Entry(key, value, None, "stated", covers="") for key, value in stated.items() if value and key not in known
+    )
 
 
 def _of_tags(sheet: DetectorSheet, asked: DatasheetOptions) -> Iterator[Entry]:

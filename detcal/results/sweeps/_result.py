@@ -10,6 +10,7 @@ from characterize.files import warnings_in
 from characterize.sweeps import Curve, DetectorSweep, Linearity, Point, Sweep
 from detcal.options import SweepOptions
 from detcal.output import csv_bytes, jsonable
+from detcal.results.certificates import DetectorCertificate, sweep_certificate
 from detcal_findings import of_linearity, of_sweeps
 
 from ._best import SettingAdvice
@@ -46,6 +47,23 @@ class SweepResult:
     def overview(self) -> list[list[str]]:
         """A table with a row for each curve, or against the light for each detector."""
         return linearity_table(self.linearity) if self.linearity else curves_table(self.sweep)
+
+    @property
+    def advised(self) -> dict[str, Point]:
+        """By detector, where a link was stated and gives key."""
+        keyed = [each for each in self.advice.receivers if not each.zero_rate] if self.advice else []
+        return {each.name: each.point for receiver in keyed for each in receiver.detectors}
+
+    @property
+    def certificates(self) -> dict[str, DetectorCertificate]:
+        """Each detector's, at the advised point, or else at its highest."""
+        advised = self.advised
+        return {
+            name: sweep_certificate(
+                self.sweep, each, advised.get(name) or highest(each.points) or next(iter(each.points), None)
+            )
+            for name, each in self.detectors.items()
+        }
 
     @property
     def headline(self) -> str:
@@ -107,6 +125,7 @@ class SweepResult:
             "rates_per": sweep.per,
             "advice": self.advice and self.advice.record(),
             "detectors": {name: _detector_record(each) for name, each in self.detectors.items()},
+            "certificates": {name: each.to_dict() for name, each in self.certificates.items()},
             "inputs": [{"name": name, "sha256": digest} for name, digest in sweep.inputs],
         }
         return jsonable(record | {name: getattr(self, name) for name in ("notes", "warnings", "assumptions")})
