@@ -16,7 +16,7 @@ from characterize.sweeps import read_sweep
 from characterize.tables import Recipe, fields_in_name, plain_name, read_sheets, recognise, split_header
 from characterize.tags import measure_datasheet
 from detcal.options import SWEEP_SETTINGS, DatasheetOptions, SweepOptions
-from detcal.results import DatasheetResult, DetectorCertificate, Part, certificate, clashes, sweep_certificate
+from detcal.results import DatasheetResult, DetectorCertificate, Part, SweepResult, certificate, clashes
 from reconstruct.calibration import is_calibration
 
 # detcal gives these names itself, so it is their folder that has a telling one.
@@ -122,7 +122,8 @@ def _of_sweep(path: Path, swept: SweepOptions | None, recipe: Recipe, asked: Dat
         light_column=swept.light_column,
         recipe=settings,
     )
-    found = (sweep_certificate(sweep, each, point, asked) for each in sweep.detectors.values() for point in each.points)
+    result = SweepResult(sweep, swept)
+    found = (result.certificate(name, point, asked) for name, each in sweep.detectors.items() for point in each.points)
     return [(each, each.operating_point) for each in found]
 
 

@@ -50,8 +50,8 @@ def sweep_page(pdf: bool, figures: str | None) -> Callable[[SweepResult], tuple[
         page, sweep = Page("sweep", figures), result.sweep
         if result.advice:
             page.add("The setting that gives the most key", partial(advice_panel, result.advice), shown=True)
-        if len(overview := result.overview) > 2:
-            page.add("Side by side", lambda: Content(tables=[overview]), shown=True)
+        if len(overview := result.overview) > 2 or result.linearity:
+            page.add("Overview", lambda: Content(tables=[overview]), shown=True)
         for index, (name, detector) in enumerate(sweep.detectors.items()):
             if detector.linearity:
                 page.add(f"Linearity of {name}", partial(linearity_content, detector.linearity), shown=not index)

@@ -73,7 +73,7 @@ class Entry:
         unit = QUANTITIES[self.quantity].unit
         if unit == "s":
             return time_text(self.value, self.error or None)
-        scale, unit = (100, "%") if self.quantity in _IN_PERCENT else (1, unit.removeprefix("1"))
+        scale, unit = (100.0, "%") if self.quantity in _IN_PERCENT else (1.0, unit.removeprefix("1"))
         if unit == "Hz":
             scale, unit = 1e-6, "MHz"
         if not self.error:

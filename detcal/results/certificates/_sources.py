@@ -15,7 +15,7 @@ from characterize.tables import plain_name, split_header
 from detcal.options import DatasheetOptions
 from detcal.output import time_text
 from detcal.results.peaks import best_mode, gate_peak
-from detcal_findings import of_jobs
+from detcal_findings import joined, of_jobs
 from reconstruct import DetectorCalibration
 from reconstruct.bounds import detector_warnings, scan_warnings
 
@@ -79,6 +79,9 @@ def sweep_certificate(
         about = getattr(getattr(note, "values", {}).get("found"), "values", {})
         said += warnings_in([note]) if about.get("detector", detector.name) == detector.name else []
     entries = [*_of_point(sweep, used, point), *(_of_correction(used, asked or DatasheetOptions()) if used else ())]
+    if (line := detector.linearity) and line.shows_dead_time:
+        dead, quantity = line.dead_time, "dead_gates" if line.gated else "dead_time"
+        entries.append(Entry(quantity, dead.value, dead.error, "sweep", "against the light", "fit"))
     if used and used.sheet:
         said.insert(0, of_jobs.tags_of_another_setting())
     if point.left_out:
@@ -145,7 +148,9 @@ def _stated(detector: DetectorCalibration, from_tags: set[str]) -> Iterator[Entr
 
 
 def _of_point(sweep: Sweep, used: Correction | None, point: Point) -> Iterator[Entry]:
-    method = "corrected" if used and (used.model.dead or used.model.afterpulse) else "uncorrected"
+    sizes = {"dead time": used.model.dead, "afterpulses": used.model.afterpulse} if used else {}
+    corrected = [name for name, size in sizes.items() if size]
+    method = f"corrected for {joined(corrected)}" if corrected else "uncorrected"
     if (found := point.efficiency) is not None:
         covers = "counting, not the light level" if sweep.light_uncertainty is None else "counting and light level"
         yield Entry("efficiency", found.value, found.error, "sweep", method, covers)

@@ -1,14 +1,14 @@
 """What `detcal sweep` answers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from characterize.datasheets import Unknown
 from characterize.files import warnings_in
 from characterize.sweeps import Curve, DetectorSweep, Linearity, Point, Sweep
-from detcal.options import SweepOptions
+from detcal.options import DatasheetOptions, SweepOptions
 from detcal.output import csv_bytes, jsonable
 from detcal.results.certificates import DetectorCertificate, sweep_certificate
 from detcal_findings import of_linearity, of_sweeps
@@ -59,11 +59,15 @@ class SweepResult:
         """Each detector's, at the advised point, or else at its highest."""
         advised = self.advised
         return {
-            name: sweep_certificate(
-                self.sweep, each, advised.get(name) or highest(each.points) or next(iter(each.points), None)
-            )
+            name: self.certificate(name, advised.get(name) or highest(each.points) or next(iter(each.points), None))
             for name, each in self.detectors.items()
         }
+
+    def certificate(self, name: str, point: Point | None, asked: DatasheetOptions | None = None) -> DetectorCertificate:
+        """Of one detector at any of its points. ``asked`` applies to the datasheet that corrected it."""
+        found = sweep_certificate(self.sweep, self.detectors[name], point, asked)
+        own = {key: each for key, each in self.linearity.items() if key == name}
+        return replace(found, warnings=(*linearity_warnings(own), *found.warnings))
 
     @property
     def headline(self) -> str:
