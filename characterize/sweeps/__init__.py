@@ -3,17 +3,17 @@
 from ._light_levels import read_two_beams
 from ._linearity import against_light
 from ._reading import read_sweep
-from ._records import Curve, DetectorSweep, Point, Sweep
+from ._records import CountSweep, Curve, DetectorSweep, SweepPoint
 from ._saturation import Linearity
 from ._turn_on import TurnOn
 from ._two_beams import find_levels, two_beams
 
 __all__ = [
+    "CountSweep",
     "Curve",
     "DetectorSweep",
     "Linearity",
-    "Point",
-    "Sweep",
+    "SweepPoint",
     "TurnOn",
     "against_light",
     "find_levels",

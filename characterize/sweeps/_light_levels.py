@@ -16,7 +16,7 @@ from characterize.tables import Recipe, Sheet, decimal_mark, listed, parse, read
 from detcal_findings import of_linearity
 
 from ._linearity import against_light
-from ._records import DetectorSweep, Sweep
+from ._records import CountSweep, DetectorSweep
 from ._two_beams import find_levels, two_beams
 
 _FOR_BEAMS = ("seconds", "gates", "detector", "sheet", "encoding", "delimiter", "decimal", "skip_lines", "metadata")
@@ -65,7 +65,7 @@ def read_two_beams(
     rows_per_level: int | None = None,
     recipe: PathLike | Mapping[str, Any] | None = None,
     **settings: Any,
-) -> Sweep:
+) -> CountSweep:
     """Each file is one detector. ``over`` names the columns A, B and AB, unless the table has only those three."""
     whole, paths = load_recipe(recipe, settings), list(as_paths(files))
     columns = [name.strip() for text in ([over] if isinstance(over, str) else over) for name in text.split(",")]
@@ -94,7 +94,7 @@ def read_two_beams(
         simulated |= says_simulated(sheet.metadata)
     inputs = tuple((plain(str(path)), sha256(path)) for path in paths)
     per = "gate" if model.gated else "second"
-    return Sweep((), (), detectors, inputs, tuple(notes), simulated, per=per, light_known=False)
+    return CountSweep((), (), detectors, inputs, tuple(notes), simulated, per=per, light_known=False)
 
 
 def _counts(path: Path, recipe: Recipe, names: Sequence[str], notes: list[str]) -> tuple[Sheet, np.ndarray]:

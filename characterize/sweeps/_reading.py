@@ -20,7 +20,7 @@ from detcal_findings import of_bounds, of_sweeps
 from ._light_levels import light_role, with_linearity
 from ._limits import Drive, failures, swapped
 from ._linearity import LEVEL_ERROR
-from ._records import Curve, DetectorSweep, Point, Sweep
+from ._records import CountSweep, Curve, DetectorSweep, SweepPoint
 from ._steps import Step, dark_rate, response
 from ._turn_on import TurnOn, fit_turn_on
 
@@ -39,7 +39,7 @@ def read_sweep(
     level_error: float = LEVEL_ERROR,
     recipe: PathLike | Mapping[str, Any] | None = None,
     **settings: Any,
-) -> Sweep:
+) -> CountSweep:
     """``over`` names one or two columns; "bias=COLUMN" also says what one is. ``settings`` are those of an import."""
     if photon_rate is not None and settings.get("flux") is not None:
         raise InputError("--photon-rate and --flux are the same. Give only one")
@@ -59,7 +59,7 @@ def read_sweep(
     described = [each.detector for each in rows.values()]
     models, digests = corrections(described, tables.source, whole, settings.get("datasheet"), notes)
     timed = tables.source == "continuous" or all(each.gate_rate for each in models.values())
-    sweep = Sweep(
+    sweep = CountSweep(
         tables.names,
         tables.units,
         {},
@@ -107,7 +107,9 @@ def _steps(rows: SweepRows) -> list[Step]:
     return steps
 
 
-def _detector(sweep: Sweep, rows: SweepRows, correction: Correction, drive: Drive, notes: list[str]) -> DetectorSweep:
+def _detector(
+    sweep: CountSweep, rows: SweepRows, correction: Correction, drive: Drive, notes: list[str]
+) -> DetectorSweep:
     name, steps, along = rows.detector.name, _steps(rows), sweep.along
     if not steps:
         raise InputError(f"{name} has only dark counts at no stated setting. Give them the name of their detector")
@@ -124,7 +126,7 @@ def _detector(sweep: Sweep, rows: SweepRows, correction: Correction, drive: Driv
     for (held, _), line in sorted(lines.items()):
         reasons, limit = failures(line, drive, along, correction.model)
         points = [
-            Point(step.setting, left_out=reason) if reason else _point(sweep, step, correction, impossible)
+            SweepPoint(step.setting, left_out=reason) if reason else _point(sweep, step, correction, impossible)
             for step, reason in zip(line, reasons, strict=True)
         ]
         fit = _fit(points, along) if drive.turns_on else Unknown(of_sweeps.no_turn_on_expected())
@@ -139,14 +141,14 @@ def _detector(sweep: Sweep, rows: SweepRows, correction: Correction, drive: Driv
     return DetectorSweep(name, tuple(points), tuple(curves), correction, rows.detector.serial)
 
 
-def _point(sweep: Sweep, step: Step, correction: Correction, impossible: list[float]) -> Point:
+def _point(sweep: CountSweep, step: Step, correction: Correction, impossible: list[float]) -> SweepPoint:
     """An efficiency above 1 goes to ``impossible``, and not into the point."""
     lit, dark = step.lit, step.dark
     if dark is None:
-        return Point(step.setting)
+        return SweepPoint(step.setting)
     scale = (correction.gate_rate or 1.0) if correction.model.gated and sweep.per == "second" else 1.0
     rate = dark_rate(correction, dark)
-    point = Point(step.setting, dark_rate=Figure(scale * rate.value, scale * rate.error))
+    point = SweepPoint(step.setting, dark_rate=Figure(scale * rate.value, scale * rate.error))
     if lit is None:
         return point
     known = bool(np.isfinite(lit["light"]).all())
@@ -163,7 +165,7 @@ def _point(sweep: Sweep, step: Step, correction: Correction, impossible: list[fl
     return replace(point, efficiency=Figure(found.value, error), counting_error=found.error)
 
 
-def _fit(points: list[Point], along: int) -> TurnOn | Unknown:
+def _fit(points: list[SweepPoint], along: int) -> TurnOn | Unknown:
     rated = [
         (p.setting[along], p.efficiency.value, p.counting_error, p.efficiency.error) for p in points if p.efficiency
     ]

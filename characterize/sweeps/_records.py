@@ -12,7 +12,7 @@ from ._turn_on import TurnOn
 
 
 @dataclass(frozen=True)
-class Point:
+class SweepPoint:
     """A detector at one ``setting``, which has a number for each of the sweep's ``over``.
 
     A figure that was not measured is None, and so are all those of a point that is ``left_out``.
@@ -36,8 +36,8 @@ class Curve:
     """
 
     held: float | None
-    points: tuple[Point, ...]
-    limit: Point | None
+    points: tuple[SweepPoint, ...]
+    limit: SweepPoint | None
     fit: TurnOn | Unknown
 
 
@@ -46,7 +46,7 @@ class DetectorSweep:
     """``points`` are sorted by their setting. The ``correction`` holds the count model, gate rate and datasheet."""
 
     name: str
-    points: tuple[Point, ...]
+    points: tuple[SweepPoint, ...]
     curves: tuple[Curve, ...] = ()
     correction: Correction | None = None
     serial: str | None = None
@@ -54,7 +54,7 @@ class DetectorSweep:
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class CountSweep:
     """Detectors against the settings ``over``. Their curves run along ``over[along]``.
 
     Rates are ``per`` "second", or per "gate" if the counts are in gates of an unknown rate.

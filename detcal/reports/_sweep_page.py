@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from characterize.sweeps import DetectorSweep, Sweep
+from characterize.sweeps import CountSweep, DetectorSweep
 from detcal.results import SweepResult, curve_name, fit_lines, limit_lines, merged, points_table
 from detcal_findings import joined
 
@@ -20,7 +20,7 @@ _CAPTION = (
 )
 
 
-def _detector(sweep: Sweep, detector: DetectorSweep) -> Content:
+def _detector(sweep: CountSweep, detector: DetectorSweep) -> Content:
     facts = []
     for curve in detector.curves:
         lines = [*limit_lines(sweep, curve), *fit_lines(sweep, curve)]

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from characterize.sweeps import Curve, DetectorSweep, Sweep, TurnOn
+from characterize.sweeps import CountSweep, Curve, DetectorSweep, TurnOn
 from detcal.results import setting_label
 
 from ._canvas import BLUE, grid, legend, log_axis, named, short
@@ -27,7 +27,7 @@ def _points(axes: Axes, curve: Curve, along: int, name: str, **style: Any) -> np
     return shown
 
 
-def against_setting(sweep: Sweep, detector: DetectorSweep) -> Figure:
+def against_setting(sweep: CountSweep, detector: DetectorSweep) -> Figure:
     """A colour for each value of a second setting. Under a fit lie its residuals."""
     curves, along = detector.curves, sweep.along
     fitted = any(isinstance(curve.fit, TurnOn) for curve in curves)

@@ -10,7 +10,7 @@ from characterize.datasheets import Afterpulse, DetectorSheet, Figure
 from characterize.files import says_simulated, warnings_in
 from characterize.fits import Measured
 from characterize.importers import Correction, datasheet_use
-from characterize.sweeps import DetectorSweep, Point, Sweep
+from characterize.sweeps import CountSweep, DetectorSweep, SweepPoint
 from characterize.tables import plain_name, split_header
 from detcal.options import DatasheetOptions
 from detcal.output import time_text
@@ -70,10 +70,10 @@ def certificate(
 
 
 def sweep_certificate(
-    sweep: Sweep, detector: DetectorSweep, point: Point | None, asked: DatasheetOptions | None = None
+    sweep: CountSweep, detector: DetectorSweep, point: SweepPoint | None, asked: DatasheetOptions | None = None
 ) -> DetectorCertificate:
     """At one ``point``. If that was left out, the certificate says why."""
-    point = point or Point(())
+    point = point or SweepPoint(())
     used, said = detector.correction, list[str]()
     for note in sweep.notes:
         about = getattr(getattr(note, "values", {}).get("found"), "values", {})
@@ -147,7 +147,7 @@ def _stated(detector: DetectorCalibration, from_tags: set[str]) -> Iterator[Entr
             yield Entry(quantity, value, None, "stated", covers="")
 
 
-def _of_point(sweep: Sweep, used: Correction | None, point: Point) -> Iterator[Entry]:
+def _of_point(sweep: CountSweep, used: Correction | None, point: SweepPoint) -> Iterator[Entry]:
     sizes = {"dead time": used.model.dead, "afterpulses": used.model.afterpulse} if used else {}
     corrected = [name for name, size in sizes.items() if size]
     method = f"corrected for {joined(corrected)}" if corrected else "uncorrected"

@@ -8,7 +8,7 @@ import numpy as np
 
 from characterize import InputError
 from characterize.datasheets import DetectorSheet
-from characterize.sweeps import DetectorSweep, Point, Sweep
+from characterize.sweeps import CountSweep, DetectorSweep, SweepPoint
 from detcal.options import ReceiverOptions, SettingOptions
 from detcal.output import figures, jsonable
 from detcal.results.links import (
@@ -45,7 +45,7 @@ class AdvisedDetector:
     """Its ``point``, and the estimated key per pulse at each usable setting, with the other detectors as advised."""
 
     name: str
-    point: Point
+    point: SweepPoint
     next_to_left_out: bool
     curve: dict[tuple[float, ...], float]
 
@@ -88,7 +88,7 @@ class AdvisedReceiver:
 class SettingAdvice:
     """For one receiver, or for each detector of a stock as one of a like pair."""
 
-    sweep: Sweep
+    sweep: CountSweep
     receivers: tuple[AdvisedReceiver, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -114,7 +114,7 @@ class SettingAdvice:
         rate = receiver.study.key_rate * (self.clock_rate or 1)
         return f"{chosen}: {figures(rate, 3)} secret bits per {'second' if self.clock_rate else 'pulse'}"
 
-    def _setting(self, point: Point) -> str:
+    def _setting(self, point: SweepPoint) -> str:
         parts = zip(self.sweep.over, point.setting, self.sweep.units, strict=True)
         return ", ".join(f"{name} {value:.10g} {unit or ''}".rstrip() for name, value, unit in parts)
 
@@ -136,7 +136,7 @@ def _plain(setting: tuple[float, ...]) -> float | tuple[float, ...]:
     return setting[0] if len(setting) == 1 else setting
 
 
-def advise_settings(sweep: Sweep, options: SettingOptions) -> SettingAdvice | None:
+def advise_settings(sweep: CountSweep, options: SettingOptions) -> SettingAdvice | None:
     """None without a link."""
     if options.link is None:
         return None
@@ -173,7 +173,7 @@ def _groups(names: list[str], wanted: Sequence[str] | None) -> list[Sequence[str
     return [wanted]
 
 
-def _advised(sweep: Sweep, names: Sequence[str], settings: dict[str, Any], gate: float | None) -> AdvisedReceiver:
+def _advised(sweep: CountSweep, names: Sequence[str], settings: dict[str, Any], gate: float | None) -> AdvisedReceiver:
     detectors = [sweep.detectors[name] for name in names]
     # A splitter sends each pair its share of the light.
     pairs = max(len(detectors) // 2, 1)
@@ -219,7 +219,7 @@ def _exposure(detector: DetectorSweep, per: str, gate: float | None) -> float:
     return gate
 
 
-def _usable(detector: DetectorSweep, exposure: float, share: float) -> dict[Point, OperatingPoint]:
+def _usable(detector: DetectorSweep, exposure: float, share: float) -> dict[SweepPoint, OperatingPoint]:
     found, kept = {}, [each for each in detector.points if each.left_out is None]
     if kept and all(each.efficiency is None for each in kept):
         raise InputError(
@@ -243,7 +243,7 @@ def _usable(detector: DetectorSweep, exposure: float, share: float) -> dict[Poin
     return found
 
 
-def _at_edge(point: Point, detector: DetectorSweep) -> bool:
+def _at_edge(point: SweepPoint, detector: DetectorSweep) -> bool:
     """Whether a step in any one setting leads to a point that was left out."""
     for axis in range(len(point.setting)):
         line = [each for each in detector.points if not np.delete(np.subtract(each.setting, point.setting), axis).any()]

@@ -7,7 +7,7 @@ from typing import Any
 
 from characterize.datasheets import Unknown
 from characterize.files import warnings_in
-from characterize.sweeps import Curve, DetectorSweep, Linearity, Point, Sweep
+from characterize.sweeps import CountSweep, Curve, DetectorSweep, Linearity, SweepPoint
 from detcal.options import DatasheetOptions, SweepOptions
 from detcal.output import csv_bytes, jsonable
 from detcal.results.certificates import DetectorCertificate, sweep_certificate
@@ -24,7 +24,7 @@ _FIGURES = ("efficiency", "dark_rate", "signal")
 class SweepResult:
     """The figures of a ``sweep``, as they were ``asked`` for. ``files`` were written."""
 
-    sweep: Sweep
+    sweep: CountSweep
     asked: SweepOptions
     files: tuple[Path, ...] = ()
     advice: SettingAdvice | None = None
@@ -49,7 +49,7 @@ class SweepResult:
         return linearity_table(self.linearity) if self.linearity else curves_table(self.sweep)
 
     @property
-    def advised(self) -> dict[str, Point]:
+    def advised(self) -> dict[str, SweepPoint]:
         """By detector, where a link was stated and gives key."""
         keyed = [each for each in self.advice.receivers if not each.zero_rate] if self.advice else []
         return {each.name: each.point for receiver in keyed for each in receiver.detectors}
@@ -63,7 +63,9 @@ class SweepResult:
             for name, each in self.detectors.items()
         }
 
-    def certificate(self, name: str, point: Point | None, asked: DatasheetOptions | None = None) -> DetectorCertificate:
+    def certificate(
+        self, name: str, point: SweepPoint | None, asked: DatasheetOptions | None = None
+    ) -> DetectorCertificate:
         """Of one detector at any of its points. ``asked`` applies to the datasheet that corrected it."""
         found = sweep_certificate(self.sweep, self.detectors[name], point, asked)
         own = {key: each for key, each in self.linearity.items() if key == name}
@@ -163,11 +165,11 @@ class SweepResult:
         return "\n".join([self.headline, *lines, *self.caveats, *(f"Warning: {text}" for text in self.warnings)])
 
 
-def _setting(point: Point) -> float | tuple[float, ...]:
+def _setting(point: SweepPoint) -> float | tuple[float, ...]:
     return point.setting if len(point.setting) > 1 else point.setting[0]
 
 
-def _reason(point: Point) -> dict[str, Any] | None:
+def _reason(point: SweepPoint) -> dict[str, Any] | None:
     return None if point.left_out is None else {"code": point.left_out.code, "text": point.left_out}
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from characterize.datasheets import Figure, Unknown
-from characterize.sweeps import Curve, Point, Sweep, TurnOn
+from characterize.sweeps import CountSweep, Curve, SweepPoint, TurnOn
 from detcal.output import measured, percent
 
 _SHAPES = {
@@ -13,15 +13,15 @@ _SHAPES = {
 }
 
 
-def setting_label(sweep: Sweep, index: int) -> str:
+def setting_label(sweep: CountSweep, index: int) -> str:
     return sweep.over[index] + (f" ({sweep.units[index]})" if sweep.units[index] else "")
 
 
-def setting_text(sweep: Sweep, index: int, value: float) -> str:
+def setting_text(sweep: CountSweep, index: int, value: float) -> str:
     return f"{sweep.over[index]} {value:.7g} {sweep.units[index] or ''}".strip()
 
 
-def curve_name(sweep: Sweep, detector: str, curve: Curve) -> str:
+def curve_name(sweep: CountSweep, detector: str, curve: Curve) -> str:
     return (
         detector if curve.held is None else f"{detector}, {curve.held:.7g} {sweep.units[1 - sweep.along] or ''}".strip()
     )
@@ -35,25 +35,25 @@ def _fitted_text(figure: Figure, trusted: bool) -> str:
     return figure_text(figure) if trusted else f"about {figure.value:.3g}"
 
 
-def highest(points: Sequence[Point]) -> Point | None:
+def highest(points: Sequence[SweepPoint]) -> SweepPoint | None:
     """By the efficiency, or without one by the signal."""
     rated = [(point.efficiency.value, point) for point in points if point.efficiency]
     counted = [(point.signal.value, point) for point in points if point.signal]
     return max(rated or counted, key=lambda pair: pair[0], default=(0, None))[1]
 
 
-def _headers(sweep: Sweep) -> list[str]:
+def _headers(sweep: CountSweep) -> list[str]:
     unit = "1/s" if sweep.per == "second" else "per gate"
     return ["efficiency" if sweep.light_known else f"signal ({unit})", f"dark rate ({unit})"]
 
 
-def _cells(sweep: Sweep, point: Point) -> list[str]:
+def _cells(sweep: CountSweep, point: SweepPoint) -> list[str]:
     if point.left_out:
         return ["left out", point.left_out.code.replace("_", " ")]
     return [figure_text(point.efficiency if sweep.light_known else point.signal), figure_text(point.dark_rate)]
 
 
-def points_table(sweep: Sweep, points: Sequence[Point]) -> list[list[str]]:
+def points_table(sweep: CountSweep, points: Sequence[SweepPoint]) -> list[list[str]]:
     header = [*(setting_label(sweep, index) for index in range(len(sweep.over))), *_headers(sweep)]
     return [header, *([*(f"{value:.7g}" for value in point.setting), *_cells(sweep, point)] for point in points)]
 
@@ -66,7 +66,7 @@ def _verdict(fit: TurnOn | Unknown) -> str:
     return "good" if fit.errors_trusted else "loose"
 
 
-def curves_table(sweep: Sweep) -> list[list[str]]:
+def curves_table(sweep: CountSweep) -> list[list[str]]:
     """A row for each curve: its highest point, the verdict on its fit, and its limit."""
     rows = [["detector", setting_label(sweep, sweep.along), *_headers(sweep), "fit", "fails at"]]
     for name, detector in sweep.detectors.items():
@@ -78,7 +78,7 @@ def curves_table(sweep: Sweep) -> list[list[str]]:
     return rows
 
 
-def fit_lines(sweep: Sweep, curve: Curve) -> Iterator[str]:
+def fit_lines(sweep: CountSweep, curve: Curve) -> Iterator[str]:
     if isinstance(fit := curve.fit, Unknown):
         yield f"No turn-on fit: {fit.reason}."
         return
@@ -95,7 +95,7 @@ def fit_lines(sweep: Sweep, curve: Curve) -> Iterator[str]:
         yield f"It misses {count} at {span}, by up to {percent(float(f'{fit.worst:.2g}'))} of the plateau."
 
 
-def limit_lines(sweep: Sweep, curve: Curve) -> Iterator[str]:
+def limit_lines(sweep: CountSweep, curve: Curve) -> Iterator[str]:
     along, before = sweep.along, curve.points[: curve.points.index(curve.limit) if curve.limit else None]
     if curve.limit:
         yield f"Left out from {setting_text(sweep, along, curve.limit.setting[along])} on, {curve.limit.left_out}."
