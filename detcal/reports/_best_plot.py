@@ -19,7 +19,7 @@ _CAPTION = (
 
 def advice_panel(advice: SettingAdvice) -> Content:
     answer = advice.answer
-    facts = [answer.headline, *answer.use.splitlines(), *(f"Valid if {each.text}." for each in answer.conditions)]
+    facts = [*f"{answer.headline} {answer.use}".splitlines(), *(f"Valid if {each.text}." for each in answer.conditions)]
     facts += [*advice.notes, *advice.link_notes]
     if not answer.good:
         return Content(facts=facts)
@@ -43,5 +43,5 @@ def _key_against_setting(advice: SettingAdvice) -> Figure:
         unit = f" ({sweep.units[axis]})" if sweep.units[axis] else ""
         axes.set(xlabel=short(sweep.over[axis] + unit, 40), ylim=(0, 1.05 * axes.get_ylim()[1]))
     panels[0].set_ylabel(f"secret bits per {'second' if clock else 'pulse'}")
-    legend(figure, panels[0], columns=4)
+    legend(figure, panels[0])
     return figure

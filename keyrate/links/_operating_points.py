@@ -25,7 +25,7 @@ _NO_MISMATCH = "four_phase"
 _FEW = 3
 # The screen does not see that a dim basis makes a poor test. So the quietest pair is rated above each of these shares
 # of the highest efficiency.
-_FLOORS = (0.97, 0.85, 0.6, 0.3)
+_FLOORS = (0.97, 0.85, 0.6, 0.3, 0.0)
 # The climb ends at gains below this share, which is a few times the tolerance of the search for a block's protocol.
 _LEAST_GAIN = 2e-3
 # The share of the key that a step away from an edge may cost. A sweep seldom knows an efficiency better.
