@@ -33,5 +33,7 @@ def next_to_failure(names: Sequence[str]) -> str:
 
 
 @finding
-def no_setting_gives_key(reason: str) -> str:
+def no_setting_gives_key(code: str, reason: str) -> str:
+    if code == "memory":
+        return f'{reason} Here such flags are keys in the link\'s file, as in joint_hold_off = "10 us".'
     return f"At the quietest settings: {reason}"

@@ -101,3 +101,12 @@ def test_no_setting_is_advised_without_key(advise):
 def test_what_is_missing_is_asked_for(advise, options, remedy):
     with pytest.raises(InputError, match=remedy):
         advise({"A": DIODE}, **options)
+
+
+def test_a_datasheet_s_memory_is_in_the_forecast(advise, tmp_path):
+    rng = np.random.default_rng(0)
+    np.save(tags := tmp_path / "tags.npy", np.cumsum(1e6 + rng.exponential(2e7, 20_000)).astype(np.int64))
+    detcal.datasheet(tags, tick="1 ps", out=tmp_path / "sheet")
+    advice = advise({"tags": DIODE[:1]}, LINK | {"pulses": 1e10}, datasheet=tmp_path / "sheet").advice
+    assert advice.receivers[0].study.link.aftermath.dead == pytest.approx(1000, rel=0.05)
+    assert advice.notes[-1].code == "memory_held"

@@ -61,7 +61,7 @@ class AdvisedReceiver:
     @property
     def zero_rate(self) -> ZeroRate | None:
         zero = None if self.study.key_rate else self.study.zero_rate
-        return zero and ZeroRate(zero.code, of_settings.no_setting_gives_key(zero.message))
+        return zero and ZeroRate(zero.code, of_settings.no_setting_gives_key(zero.code, zero.message))
 
     def record(self) -> dict[str, Any]:
         link, rate = self.study.link, self.study.key_rate
