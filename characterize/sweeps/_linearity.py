@@ -30,6 +30,7 @@ from ._saturation import (
     click_rate,
     counting_variance,
     crossing,
+    is_shown,
     response,
     widened,
 )
@@ -107,25 +108,28 @@ def against_light(
     halved = None
     if slope.value > SEEN * slope.error:
         losses[int(light[0] == 0) :] = reference.figures(lambda p, g: 1 - law.share(p, g[lit], light[lit]))
-        modelled = fits and dead_time.value > SEEN * dead_time.error
+        modelled = is_shown(dead_time, fits)
         halved = _modelled_halving(law, fit) if modelled else _seen_halving(law, reference, light, losses)
     explained = np.zeros(len(light))
     explained[lit] = 1 - law.share(reference.values, curve(fit.values)[lit], light[lit])
     levels = tuple(
-        LightLevel(float(each), float(r), loss, loss and float(fitted))
+        LightLevel(float(each), float(r), loss, float(fitted) if loss else None)
         for each, r, loss, fitted in zip(light, rate, losses, explained, strict=True)
     )
     tests = (len(g) - 1) * (len(g) - 2) / 2
-    worst = _superlinear(light, g, error(FALSE_ALARM / tests), FALSE_ALARM / tests)
+    worst = _superlinear(light, g, error(FALSE_ALARM / tests), 2 * level_error, FALSE_ALARM / tests)
     superlinear = None if worst is None else float(rate[worst])
     return Linearity("levels", model.gated, levels, dark, dead_time, fits, fit.chi_square, fit.dof, halved, superlinear)
 
 
-def _superlinear(light: np.ndarray, g: np.ndarray, error: np.ndarray, chance: float) -> int | None:
-    """The level k that lies furthest above the line through the lowest level and any j between, if significantly."""
+def _superlinear(light: np.ndarray, g: np.ndarray, error: np.ndarray, drift: float, chance: float) -> int | None:
+    """The level k that lies furthest above the line through the lowest level and any j between, if significantly.
+
+    A steady ``drift`` of the source does not average out, so that share of the response is allowed in full.
+    """
     j, k = (each + 1 for each in np.triu_indices(len(g) - 1, 1))
     lever = (light[k] - light[0]) / (light[j] - light[0])
-    excess = g[k] - g[0] - lever * np.maximum(g[j] - g[0], 0)
+    excess = (1 - drift) * (g[k] - g[0]) - lever * np.maximum(g[j] - g[0], 0)
     score = excess / np.sqrt(error[k] ** 2 + (lever * error[j]) ** 2 + ((lever - 1) * error[0]) ** 2)
     return int(k[score.argmax()]) if score.max() > stats.norm.isf(chance) else None
 

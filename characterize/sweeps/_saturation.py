@@ -74,7 +74,12 @@ class Linearity:
 
     @property
     def shows_dead_time(self) -> bool:
-        return bool(self.fits) and self.dead_time.value > SEEN * self.dead_time.error
+        return is_shown(self.dead_time, self.fits)
+
+
+def is_shown(dead_time: Figure, fits: bool | None) -> bool:
+    """A source that sinks steadily by two level errors passes for a dead time of three errors, so this asks five."""
+    return bool(fits) and dead_time.value > 5 * dead_time.error
 
 
 def response(model: CountModel, rate: np.ndarray) -> np.ndarray:

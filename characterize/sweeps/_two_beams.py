@@ -29,6 +29,7 @@ from ._saturation import (
     counting_variance,
     crossing,
     drive,
+    is_shown,
     response,
     widened,
 )
@@ -101,7 +102,7 @@ def two_beams(
         else LightLevel(None, float(r[2]), None, None)
         for i, r in enumerate(rate)
     )
-    if fits and not model.gated and dead_time.value > SEEN * dead_time.error:
+    if is_shown(dead_time, fits) and not model.gated:
         half = fit.figures(lambda p, _: most / (2 * p[1:]) + dark(p) / 2)[0]
         halved: Halving | None = Halving(half, None, bool(half.value > most))
     else:

@@ -42,8 +42,8 @@ def sweep(
     elif pdf or figures:
         raise InputError("--pdf and --figures need a folder. Give --out")
     if asked.two_beams:
-        if dark or asked.photon_rate or asked.light_uncertainty or asked.light_column:
-            raise InputError("--two-beams takes no light level and no dark table. It finds the dark rate from the rows")
+        if dark or asked.photon_rate or asked.light_uncertainty or asked.light_column or on_link.link:
+            raise InputError("--two-beams gives only the linearity, so it takes no light level, dark table or link")
         measured = read_two_beams(tables, over, asked.level_share, asked.rows_per_level, recipe, **options)
     else:
         measured = read_sweep(

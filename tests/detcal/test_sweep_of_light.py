@@ -40,6 +40,8 @@ def test_every_way_to_state_the_light_gives_the_dead_time(tmp_path, header, leve
 def test_a_superlinear_detector_gets_the_first_warning(tmp_path):
     result = detcal.sweep(written(tmp_path, "flux,counts", PHOTONS, counted(PHOTONS, 0.5)), "flux", seconds=1)
     assert result.warnings[0].code == "superlinear"
+    (certificate,) = result.certificates.values()
+    assert result.warnings[0] in certificate.warnings and certificate.figure("dead_time") is None
 
 
 def test_two_beams_in_any_order_give_a_page(tmp_path):
@@ -48,6 +50,8 @@ def test_two_beams_in_any_order_give_a_page(tmp_path):
     result = detcal.sweep(path, two_beams=True, seconds=1, out=tmp_path / "out")
     found = result.linearity["D0"]
     assert found.fits and len(found.levels) == 10 and found.dead_time.value == pytest.approx(50e-9, rel=0.002)
+    assert result.certificates["D0"].figure("dead_time").value == found.dead_time.value
+    assert result.certificates["D0"].figure("dark_rate").value == pytest.approx(100, rel=0.2)
     page = (tmp_path / "out/sweep.html").read_text(encoding="utf-8")
     assert "<svg" in page and "could not be made" not in page
     for settings, cause in [({}, "--seconds"), ({"seconds": 1, "rows_per_level": 7}, "60 rows"), ({"mu": 1}, "mu")]:

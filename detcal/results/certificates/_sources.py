@@ -15,7 +15,7 @@ from characterize.tables import plain_name, split_header
 from detcal.options import DatasheetOptions
 from detcal.output import time_text
 from detcal.results.peaks import best_mode, gate_peak
-from detcal_findings import joined, of_jobs
+from detcal_findings import joined, of_jobs, of_linearity
 from reconstruct import DetectorCalibration
 from reconstruct.bounds import detector_warnings, scan_warnings
 
@@ -82,6 +82,11 @@ def sweep_certificate(
     if (line := detector.linearity) and line.shows_dead_time:
         dead, quantity = line.dead_time, "dead_gates" if line.gated else "dead_time"
         entries.append(Entry(quantity, dead.value, dead.error, "sweep", "against the light", "fit"))
+    if line and not detector.points:
+        quantity, dark = "dark_probability" if line.gated else "dark_rate", line.dark_rate
+        entries.append(Entry(quantity, dark.value, dark.error, "sweep", "two beams, with afterpulses", "fit"))
+    if line and line.superlinear:
+        said.insert(0, of_linearity.superlinear(detector.name, line.superlinear, "gate" if line.gated else "second"))
     if used and used.sheet:
         said.insert(0, of_jobs.tags_of_another_setting())
     if point.left_out:

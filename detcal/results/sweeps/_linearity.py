@@ -37,11 +37,13 @@ def _dead_time(found: Linearity) -> str:
     if found.fits is None:
         return f"{text}, with too few levels to test it"
     if not found.shows_dead_time:
-        return f"none seen ({text})"
+        return f"none shown clearly ({text})"
     return f"{text}, which fits ({test})"
 
 
 def _halved(found: Linearity) -> str:
+    if found.halved is None and found.method == "two_beams" and not found.fits:
+        return "not reached, or the levels lie too far apart to show it"
     if found.halved is None:
         return "not reached"
     rate = f"{measured(found.halved.rate.value, found.halved.rate.error)} clicks a {per(found)}"
