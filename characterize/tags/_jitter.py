@@ -55,12 +55,10 @@ class _DelayCounter:
         return replace(shared, early=early, late=late, apart=max(since - until, 1) / max(last - first, 1))
 
 
-def count_arrivals(stream: TagStream, period: float | None, progress: Progress = None) -> dict[str, Arrivals]:
+def count_arrivals(
+    stream: TagStream, period: float | None, progress: Progress = None
+) -> tuple[Clock, dict[str, Arrivals]]:
     """``period`` is in seconds, and may be nominal. Without it, the sync channel must show the period."""
-    return clocked_arrivals(stream, period, progress)[1]
-
-
-def clocked_arrivals(stream: TagStream, period: float | None, progress: Progress) -> tuple[Clock, dict[str, Arrivals]]:
     clock, counter = follow_clock(stream, None if period is None else in_ticks(period, stream), _DelayCounter, progress)
     for note in clock.notes:
         stream.note(note)

@@ -24,7 +24,7 @@ from ._coincidences import CoincidenceCounter
 from ._dark import with_dark
 from ._formats import open_tags
 from ._gaps import GapCounter
-from ._jitter import clocked_arrivals
+from ._jitter import count_arrivals
 from ._pooling import pooled
 from ._saved_histograms import read_histograms, stated_kind
 from ._stream import Tags, TagStream
@@ -162,7 +162,7 @@ def _of_tags(path: Path, recipe: Recipe, progress: Progress, between: bool) -> D
     near = period if period or stream.sync is not None else _period_of_gaps(found)
     if near or stream.sync is not None:
         try:
-            clock, arrivals = clocked_arrivals(stream, near, _part(progress, share, min(2 * share, 1)))
+            clock, arrivals = count_arrivals(stream, near, _part(progress, share, min(2 * share, 1)))
         except InputError as error:
             # The file was read once already, so it is the clock that fails, and the other figures stand.
             stream.note(warning(of_datasheets.no_timing(str(error).removeprefix(f"{stream.where}: "))))

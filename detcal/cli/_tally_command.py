@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -114,6 +114,3 @@ def _say_tally(result: "TallyResult", datasheet: str | None) -> None:
         needed.append("the bits that error correction revealed")
     say(f"Next, with {' and '.join(needed)}:" if needed else "Next:")
     say_command(["detcal", "keylength", *words])
-
-
-COMMANDS: dict[str, Any] = {"tally": tally}

@@ -140,7 +140,7 @@ def test_a_moving_gate_gives_no_key_until_the_sync_is_named(tmp_path, wander):
     path = bench(tmp_path, wander=WANDERS[wander], divider=8, seconds=0.005 if wander != "lost" else 0.02)
     assert "--sync" in import_scan(path, **FOLD).detectors["1"].no_key
     stream = open_tags(path, Recipe())
-    assert "the pulse moves" in count_arrivals(stream, 12.5e-9)["1"].warnings[-1] and "--sync" in stream.notes[-1]
+    assert "the pulse moves" in count_arrivals(stream, 12.5e-9)[1]["1"].warnings[-1] and "--sync" in stream.notes[-1]
     if wander != "lost":
         assert import_scan(path, sync="7", **FOLD).detectors["1"].no_key is None
 
@@ -171,7 +171,7 @@ def test_the_width_that_a_comb_warning_names_is_flat(tmp_path):
 @pytest.mark.parametrize(("tick", "ppm"), [(1, 0), (64, 0), (50, 0), (64, 20)])
 def test_jitter_from_tags(tmp_path, tick, ppm):
     path = bench(tmp_path, tick=tick, ppm=ppm, clicks=20_000, delays=(20, 4000))
-    for arrivals in count_arrivals(open_tags(path, Recipe()), 12.5e-9).values():
+    for arrivals in count_arrivals(open_tags(path, Recipe()), 12.5e-9)[1].values():
         assert arrivals.jitter.value == pytest.approx(150e-12 * FWHM, rel=0.05, abs=0)
 
 
@@ -213,7 +213,7 @@ def test_a_real_laser_off_its_nominal_period(shared):
     pytest.importorskip("ptufile")
     stream = open_tags(next((shared / "lab-files" / "eta").glob("*.timeres")), Recipe())
     assert true_period(stream, 3125e-12) * 1e12 == pytest.approx(3128.146, abs=0.001)
-    for arrivals in count_arrivals(stream, 3125e-12).values():
+    for arrivals in count_arrivals(stream, 3125e-12)[1].values():
         # This laser wanders, so the width goes from 255 to 295 ps as the period changes by a part in 1e10.
         assert 250 < arrivals.jitter.value * 1e12 < 295 and "moves" in arrivals.warnings[-1]
 

@@ -11,6 +11,8 @@ _SHAPES = {
     "exponential": "an exponential rise",
     "skewed": "a skewed error function",
 }
+# In standard errors: what the luckiest of a sweep's hundred points may gain.
+_LUCK = 3
 
 
 def setting_label(sweep: CountSweep, index: int) -> str:
@@ -36,10 +38,10 @@ def _fitted_text(figure: Figure, trusted: bool) -> str:
 
 
 def highest(points: Sequence[SweepPoint]) -> SweepPoint | None:
-    """By the efficiency, or without one by the signal."""
-    rated = [(point.efficiency.value, point) for point in points if point.efficiency]
-    counted = [(point.signal.value, point) for point in points if point.signal]
-    return max(rated or counted, key=lambda pair: pair[0], default=(0, None))[1]
+    """By the efficiency, or without one by the signal. Each is lowered by its noise, so no noisy point wins by luck."""
+    rated = [(point.efficiency, point) for point in points if point.efficiency]
+    counted = [(point.signal, point) for point in points if point.signal]
+    return max(rated or counted, key=lambda pair: pair[0].value - _LUCK * pair[0].error, default=(0, None))[1]
 
 
 def _headers(sweep: CountSweep) -> list[str]:
