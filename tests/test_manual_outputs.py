@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
 from typer.testing import CliRunner
 
 from tests.conftest import ROOT, app
@@ -35,12 +36,21 @@ def test_the_readme_quotes_real_output():
     for language, key, value, body in BLOCK.findall((ROOT / "README.md").read_text()):
         if key == "title":
             Path(value).write_text(body)
-        elif language == "console" and "datasheet" not in body:
+        elif language == "console":
             output = printed(body)
         elif language == "text":
             quotes += [(line, output) for line in body.splitlines()]
     assert len(quotes) > 5
     assert [line for line, output in quotes if not re.search(as_pattern(line), output)] == []
+
+
+@pytest.mark.parametrize("page", ["which-result.md", "raw-records.md"])
+def test_commands_that_are_shown_but_not_run_have_real_flags(page):
+    commands = typer.main.get_command(app).commands
+    shown = re.findall(r"^detcal (\w+) (.*--.*)", (ROOT / "docs" / page).read_text(), re.MULTILINE)
+    assert shown
+    for name, rest in shown:
+        assert set(re.findall(r"--[\w-]+", rest)) <= {flag for each in commands[name].params for flag in each.opts}
 
 
 @pytest.mark.parametrize(
