@@ -51,7 +51,7 @@ def import_scan(
 ) -> Scan:
     """Read tables, arrays or instrument files as one scan.
 
-    ``recipe`` is a TOML file or a mapping, and ``settings`` override it; docs/import.md lists them.
+    ``recipe`` is a TOML file or a mapping, and ``settings`` override it; they are the flags of `detcal import`.
     The scan's ``metadata["import"]`` says what was understood.
     """
     whole, measured = load_recipe(recipe, settings), settings.get("datasheet")

@@ -1,4 +1,4 @@
-"""Each setting is a recipe key and a keyword, and most are flags. docs/import.md lists them."""
+"""Each setting is a recipe key and a keyword, and most are flags. docs/import.md explains them."""
 
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,4 +1,4 @@
-"""Recipes: what a file does not say about itself. docs/import.md lists every setting."""
+"""Recipes: what a file does not say about itself. docs/import.md explains them."""
 
 import difflib
 import json

@@ -44,7 +44,7 @@ def _about(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """From single-photon detector scans to calibration reports and safe BB84 key rates.
+    """From measurements of single-photon detectors to certificates, and to safe BB84 key rates and lengths.
 
     Start with `detcal demo`. Exit status: 0 for a result (a zero rate is one), 2 for bad input or a
     failed write, 3 for a zero rate under --require-key.

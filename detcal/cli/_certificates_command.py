@@ -10,14 +10,17 @@ from characterize.settings import ImportSettings
 from detcal.options import SWEEP_SETTINGS, TAG_SETTINGS, DatasheetOptions, ReportOptions, SweepOptions
 
 from . import _arguments as a
+from ._datasheet_command import TagBench
 from ._flags import Flags, Given
 from ._import_command import GROUPS, SweepTableFlags, import_keywords
 from ._terminal import say, say_json, say_list, say_written, working
 
-# The command has a --from-name of its own, which may repeat.
-_USED = {*SWEEP_SETTINGS, *TAG_SETTINGS} - {"from_name"}
+# The command has a --from-name of its own, which may repeat. The other two are worded as for a datasheet.
+_USED = {*SWEEP_SETTINGS, *TAG_SETTINGS} - {"from_name", "period", "bin_width"}
 _UNUSED = tuple(each.name for each in fields(ImportSettings) if each.name not in _USED)
-_OF_ONE_SWEEP = tuple({each.name for each in fields(SweepOptions)} - {"light_uncertainty", "light_column"})
+_OF_ONE_SWEEP = tuple(
+    {each.name for each in fields(SweepOptions)} - {"photon_rate", "light_uncertainty", "light_column"}
+)
 # Lines of each list that fit one screen together.
 _SHOWN = 4
 
@@ -39,7 +42,10 @@ def certificates(
         ),
     ] = None,
     jobs: Annotated[int, Option(help="Files to read at once.")] = 1,
-    asked: Annotated[Given, Flags(DatasheetOptions, without=("pulse_length", "time_window", "histogram"))],
+    asked: Annotated[
+        Given, Flags(DatasheetOptions, without=("pulse_length", "time_window", "histogram", "photon_rate"))
+    ],
+    bench: Annotated[Given, Flags(TagBench, without=("gate_rate", "detector", "seconds"))],
     swept: Annotated[Given, Flags(SweepOptions, without=_OF_ONE_SWEEP)],
     page: Annotated[Given, Flags(ReportOptions, without=("link", "pulses", "figures"))],
     settings: Annotated[Given, Flags(ImportSettings, without=_UNUSED, groups=GROUPS)],
@@ -53,7 +59,9 @@ def certificates(
     """
     from detcal.jobs import certificates as certify
 
-    given = {name: value for name, value in import_keywords(settings, tables).items() if value not in (None, {})}
+    given = {
+        name: value for name, value in import_keywords(settings | bench, tables).items() if value not in (None, {})
+    }
     with working():
         stock = certify(
             files, out=out, over=over or (), from_name=from_name or (), jobs=jobs, **asked, **swept, **page, **given

@@ -16,7 +16,7 @@ from ._terminal import reading, say_json, say_written
 
 
 @dataclass(frozen=True)
-class _Reworded:
+class TagBench:
     """Settings of an import whose help must say something else here."""
 
     gate_rate: str | None = option(
@@ -37,7 +37,7 @@ class _Reworded:
     seconds: float | None = option(None, "The counting time of each file. [default: from the data]", Heading.TAGS)
 
 
-_UNCHANGED = set(TAG_SETTINGS) - {each.name for each in fields(_Reworded)}
+_UNCHANGED = set(TAG_SETTINGS) - {each.name for each in fields(TagBench)}
 _OTHERS = tuple(each.name for each in fields(ImportSettings) if each.name not in _UNCHANGED)
 
 
@@ -53,7 +53,7 @@ def datasheet(
         Path | None, Option(metavar="DIR", help="Folder for datasheet.json, datasheet.h5 and datasheet.html.")
     ] = None,
     page: Annotated[Given, Flags(ReportOptions, without=("link", "pulses"))],
-    bench: Annotated[Given, Flags(_Reworded)],
+    bench: Annotated[Given, Flags(TagBench)],
     settings: Annotated[Given, Flags(ImportSettings, without=_OTHERS, groups=GROUPS)],
     tables: TagTables,
     details: a.Details = False,

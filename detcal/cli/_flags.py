@@ -59,7 +59,7 @@ def _parameter(field: Field[Any], groups: Mapping[str, str]) -> inspect.Paramete
     kind = list[str] if flag.get("repeats") else kind
     group = flag.get("group") or groups.get(field.name, Heading.LAYOUT)
     names, text = flag.get("names") or (f"--{field.name.replace('_', '-')}",), flag["help"]
-    if not required and field.default is not None and kind is not bool and "[default" not in text:
+    if not required and field.default not in (None, ()) and kind is not bool and "[default" not in text:
         shown = ",".join(field.default) if isinstance(field.default, tuple) else field.default
         text += f" [default: {shown:g}]" if isinstance(shown, float) else f" [default: {shown}]"
     option = Option(*names, help=text, metavar=flag["metavar"], show_default=False, rich_help_panel=group)

@@ -111,8 +111,8 @@ def import_(
 ) -> None:
     """Turn a lab's own files into a scan file.
 
-    Reads CSV, TSV, whitespace tables, xlsx, HDF5, npz, MATLAB, PicoQuant, Swabian and PyMeasure files. Plain headers
-    such as `detector, delay (ps), gates, mu, clicks` need no flags.
+    Reads tables (text, xlsx, LabVIEW), arrays (HDF5, NumPy, MATLAB), and instruments' histograms and time tags. Plain
+    headers such as `detector, delay (ps), gates, mu, clicks` need no flags.
     """
     from characterize.importers import datasheet_use
     from detcal.jobs import import_files

@@ -32,10 +32,13 @@ def sweep(
     details: a.Details = False,
     as_json: a.Json = False,
 ) -> None:
-    """Efficiency and dark rate against bias or another setting.
+    """Efficiency and dark rate against a setting, and a certificate.
 
     The setting may be a bias, temperature, threshold or wavelength, or two of them. Counts with and without light may
-    be two columns, two blocks or two files, or a column may say on and off.
+    be two columns, two blocks or two files, or a column may say on and off. Against the light level, it gives the
+    linearity. The page that --out writes starts with the certificate.
+
+    For example: detcal sweep bias.csv --over bias --seconds 1 --photon-rate 5e5 --out bias
     """
     from detcal.jobs import sweep as measure
 

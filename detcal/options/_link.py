@@ -44,7 +44,7 @@ class WindowOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class LinkOptions:
-    """docs/link.md documents these."""
+    """Each is a flag, and a key of a link's file."""
 
     preset: str | None = option(None, "A published link to start from. gys is that of Ma, Qi, Zhao and Lo (2005).")
     source: str | None = option(None, "Alice's source: weak_coherent (default) or single_photon.", Heading.SOURCE)
@@ -87,7 +87,7 @@ class LinkOptions:
     misalignment_x: float | None = option(None, "The misalignment in the X basis. [default: as in Z]", Heading.CHANNEL)
     background: float | None = option(
         None,
-        "Dark and background clicks per pulse, both detectors together. [default: as calibrated]",
+        "Dark and background clicks per pulse, all detectors together. [default: as calibrated]",
         Heading.RECEIVER,
     )
     efficiencies: tuple[float, float] | None = option(

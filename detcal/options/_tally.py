@@ -6,6 +6,8 @@ from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
+from characterize.settings import TAG_FORMATS
+
 from ._declaring import Heading, flag_of, in_seconds, option, pairs, refusal
 from ._states import four_probabilities
 
@@ -172,7 +174,7 @@ class JoinOptions:
     tick: str | None = option(None, "The size of one count of the time tags.", Heading.TAGS, metavar="'20 ps'")
     sync: str | None = option(None, "The channel that holds Alice's clock.", Heading.TAGS, metavar="CHANNEL")
     tag_format: str | None = option(
-        None, "The tags' format, as for datasheet, if the file does not show it.", Heading.TAGS, metavar="NAME"
+        None, f"The tags' format, if the file does not show it: {', '.join(TAG_FORMATS)}.", Heading.TAGS, metavar="NAME"
     )
     period: str | None = option(
         None, "The sync's period, for tags saved as its count and a delay.", Heading.TAGS, metavar="'12.5 ns'"
