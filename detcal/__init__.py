@@ -1,4 +1,4 @@
-"""From single-photon detector scans to calibration reports and safe BB84 key rates.
+"""From measurements of single-photon detectors to certificates, and to safe BB84 key rates and key lengths.
 
 This is the front. The stages are the packages ``characterize``, ``reconstruct`` and ``keyrate``.
 """

@@ -61,7 +61,7 @@ mostly_unsteady = fixed(
 no_light_level = fixed("Efficiency not measured: give --photon-rate, --mu, or --power and --wavelength.")
 light_taken_as_exact = fixed("Errors leave out the light level's own: give it with --light-uncertainty.")
 not_corrected = fixed("Dead time and afterpulses are not corrected: give --datasheet.")
-corrected_as_stated = fixed("Corrected with one stated dead time and afterpulse probability at all settings.")
+corrected_as_stated = fixed("Corrected at all settings alike, for the dead time or afterpulses as stated.")
 corrected_by_datasheet = fixed("Corrected by the datasheet at all settings, though it holds at only one.")
 errors_of_counts = fixed(
     "Errors are standard errors: of counting, or from the repeats' scatter where that is clearly larger. Drift that "
