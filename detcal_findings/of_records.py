@@ -23,6 +23,14 @@ def window_too_wide(window: float, span: float, period: float) -> str:
 
 
 @finding
+def calibrated_on_the_key(tags: str) -> str:
+    return (
+        f"this datasheet was made from {tags} itself, and Eve controls that light. She could set the delays, the "
+        "efficiencies and the limits. Make the datasheet from a run under your own pulsed light, with the link blocked"
+    )
+
+
+@finding
 def no_clock(clock: float, reach: float, sync: str | None) -> str:
     marks = "the clicks show" if sync is None else f"the sync channel {sync} shows"
     return (
@@ -129,5 +137,5 @@ def window_missed(start: float, end: float, share: float, best: float) -> str:
 def detectors_miss_window(names: Sequence[str], share: float, best: float) -> str:
     return (
         f"On channel {joined(names)}, as few as {share:.0%} of the clicks lie in the window, against {best:.0%} on "
-        "another. Check the delays."
+        "another. Measure the delays again with `detcal datasheet`; never fit them to this run."
     )

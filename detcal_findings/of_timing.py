@@ -2,7 +2,10 @@
 
 from ._finding import finding, fixed
 
-_REMEDY = "Run `detcal datasheet` on one file of all detectors' time tags under pulsed light, with --period or --sync."
+_REMEDY = (
+    "Run `detcal datasheet` on one file of all detectors' time tags under your own pulsed light, with --period or "
+    "--sync."
+)
 
 no_pulse_length = fixed("The light pulse may hide any mismatch. Give `detcal datasheet` its --pulse-length.")
 pulse_wanders = fixed(

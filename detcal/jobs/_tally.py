@@ -86,7 +86,7 @@ def tally(
     file = None if out is None else _replaceable(Path(out))
     rules = _rules(asked, source)
     if isinstance(source, Join):
-        rules, timing = with_timing(rules, joining, source.names)
+        rules, timing = with_timing(rules, joining, source.names, paths[0])
         rounds = max(source.start(timing, progress), rules.rounds)
         parts = source.parts()
     else:

@@ -7,12 +7,14 @@ from typing import Any
 
 from characterize import InputError
 from characterize.datasheets import Unknown, read_datasheet
+from characterize.files import sha256
 from characterize.importers import load_recipe
 from characterize.records import Join, JoinRules, PulseChoices
 from characterize.tags import open_tags
 from detcal.options import JoinOptions, TallyOptions
 from detcal.results import Rules, whole_rounds
 from detcal.results.receivers import least_hold_off
+from detcal_findings import of_records
 
 from ._tally_source import TallySource
 
@@ -45,12 +47,14 @@ def open_records(
     return Join(stream, choices, asked.names)
 
 
-def with_timing(rules: Rules, joining: JoinOptions, names: Sequence[str]) -> tuple[Rules, JoinRules]:
+def with_timing(rules: Rules, joining: JoinOptions, names: Sequence[str], tags: Path) -> tuple[Rules, JoinRules]:
     """Flags overrule the datasheet. Without a hold-off, a window gets the shortest that it allows."""
     if not rules.clock:
         raise InputError("--alice needs --clock, her pulses per second, as in --clock 100MHz")
     window, span, delays = joining.seconds("time_window"), joining.seconds("timing_span"), joining.delay_seconds
     sheet = None if joining.datasheet is None else read_datasheet(joining.datasheet)
+    if sheet and window and sha256(tags) in (digest for _, digest in sheet.inputs):
+        raise InputError(f"{joining.datasheet}: {of_records.calibrated_on_the_key(str(tags))}")
     if sheet and (delays is None or (window and span is None)):
         if isinstance(timing := sheet.timing(names), Unknown):
             raise InputError(f"{joining.datasheet}: gives no delays: {timing.reason}")

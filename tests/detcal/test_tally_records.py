@@ -11,6 +11,7 @@ import pytest
 
 import detcal
 from characterize import InputError
+from characterize.datasheets import datasheet_bytes
 from characterize.records import Join, JoinRules, PulseChoices
 from characterize.tags import Tags, TagStream
 from detcal.results import rules_of
@@ -282,3 +283,12 @@ def test_the_counts_are_those_of_another_simulator(shared, tmp_path, chances):
     truth = made["count"](bench, {name: each[bob["time"] > start] for name, each in bob.items()}, state, 0 * state)
     for name, count in truth.items():
         assert sum(result.counts.columns[name]) == pytest.approx(np.sum(count), rel=0.01, abs=2)
+
+
+def test_a_datasheet_of_the_keys_own_clicks_is_refused(tmp_path):
+    tally(tmp_path, **TIMED)
+    (tmp_path / "sheet.h5").write_bytes(datasheet_bytes(detcal.datasheet(tmp_path / "bob.npz", tick="1ps").datasheet))
+    copy = tmp_path / "renamed.npz"
+    copy.write_bytes((tmp_path / "bob.npz").read_bytes())
+    with pytest.raises(InputError, match="Eve controls that light"):
+        detcal.tally(copy, alice=tmp_path / "alice.npz", datasheet=tmp_path / "sheet.h5", **TIMED)
