@@ -251,6 +251,11 @@ EARLIER_WEIGHTS = Condition(
     "Weights that were tuned on these counts flatter them.",
     "Leave out --tuned-on and --weights, or tune on an earlier block.",
 )
+NO_PAUSE = Condition(
+    "no_pause", "the tagger ran on through each gap in Bob's record",
+    "A fade does no harm. But clicks that go unrecorded start no hold-off, and their afterpulses are not paid for.",
+    "If the tagger paused, tally the parts apart.",
+)
 SECRET_SEED = Condition(
     "secret_seed", "Eve cannot guess the seed of the double clicks' bits",
     "She would know those bits.", "Tally without --seed.",

@@ -223,6 +223,7 @@ source_guessed = fixed(
 seeded_bits = fixed(
     "The double clicks got their bits from a seed, so Eve may know them. For a real key, tally without one."
 )
+gaps_in_record = fixed("Bob's record has gaps. If the tagger paused or overflowed there, keep no key of this block.")
 software_window = fixed(
     "Clicks outside a time window were dropped in software, so Eve can choose which rounds count. Block that light "
     "with a shutter, and tally the clicks without the column 'window'. Four free-running detectors may "

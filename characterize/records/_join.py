@@ -60,6 +60,11 @@ class Join:
         records = [(record.where, record.unused, list[str]()) for record in self._choices.records]
         return [(stream.where, self._channels.unused, stream.notes), *records]
 
+    @property
+    def gaps(self) -> int:
+        """The block's long silences. Each is a fade, or a time in which clicks went unrecorded."""
+        return self._watch.silences
+
     def start(self, rules: JoinRules, progress: Callable[[float], None] | None = None) -> int:
         """Finds the clock and the first pulse. Returns the rounds that last for the hold-off in the tagger's time."""
         self._rules, self._stated_until, self._offset, self._from = rules, -math.inf, 0, 0

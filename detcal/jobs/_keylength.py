@@ -231,7 +231,11 @@ def _by_its_rules(
         rules.refuse_contradiction(options.hold_off_kind, options.hold_off_time, passive, bool(options.four_phase))
         z_probability = rules.z_probability_with(options.z_probability)
         bob = rules.bob_z_probability_with(options.bob_z_probability)
-    recorded = {of_lengths.seeded_bits: rules.seeded, of_lengths.software_window: rules.window}
+    recorded = {
+        of_lengths.seeded_bits: rules.seeded,
+        of_lengths.software_window: rules.window,
+        of_lengths.gaps_in_record: bool(rules.gaps),
+    }
     return z_probability, bob, [say() for say, applies in recorded.items() if applies]
 
 

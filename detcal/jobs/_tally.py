@@ -111,6 +111,7 @@ def tally(
     result = TallyResult(counts, rules, probability, z_probability, findings, file, states)
     if isinstance(source, Join):
         chosen = rules.hold_off != asked.kind
+        result = replace(result, rules=replace(rules, gaps=source.gaps if rules.hold_off == "software" else 0))
         result = replace(result, findings=(*source.findings, *findings), join=source.trace, hold_off_chosen=chosen)
     if file:
         write_together({file: result.table.encode(), **_plot(result)}, ())

@@ -194,3 +194,14 @@ def test_a_link_or_a_block_without_a_window_gives_no_weights(cli):
     rows = [line.split(",")[:8] for line in COUNTS.replace("other_", "multiple_").replace("300000", "900").split()]
     Path("plain.csv").write_text("\n".join(map(",".join, rows)))
     assert "only one of the two blocks" in " ".join(cli(*command, "plain.csv", status=2).split())
+
+
+def test_gaps_in_the_record_reach_the_lengths_conditions(cli):
+    assert rules_of(block(replace(RULES, gaps=3))).gaps == 3
+    flags = "keylength", "--block", "block.csv", *EQUAL, "--timing-spill", 0, "--json"
+    assert "no_pause" in {
+        each.code for each in detcal.keylength(block="block.csv", efficiencies=[0.25] * 4, timing_spill=0).conditions
+    }
+    assert any("tagger paused" in each for each in cli(*flags)["warnings"])
+    block()
+    assert not any("tagger paused" in each for each in cli(*flags)["warnings"])

@@ -176,7 +176,9 @@ def test_a_gap_or_a_lost_clock_is_named_with_its_place(tmp_path):
     with pytest.raises(InputError, match=r"clock is lost by 0\.01[678]"):
         tally(tmp_path, (time + 11_000 * (time > pulse_time(200_000)), channel), **TIMED)
     kept = np.abs(time - pulse_time(200_000)) > 2000 * PERIOD
-    (gap,) = tally(tmp_path, (time[kept], channel[kept]), **TIMED).findings
+    gapped = tally(tmp_path, (time[kept], channel[kept]), **TIMED)
+    (gap,) = gapped.findings
+    assert gapped.table.splitlines()[0].endswith(" gaps=1")
     assert (gap.values["start"], gap.values["length"]) == pytest.approx((0.0169, 2e-4), rel=0.03)
     early = time < pulse_time(200_000)
     assert [each.code for each in tally(tmp_path, (time[early], channel[early]), **TIMED).findings] == [

@@ -28,6 +28,7 @@ _DOUBTED = {
     "source_guessed": conditions.SINGLE_PHOTONS,
     "z_probability_guessed": conditions.EVEN_BASES,
     "few_errors": conditions.FEW_ERRORS,
+    "gaps_in_record": conditions.NO_PAUSE,
 }
 _REFUTED = {
     "tuned_on_same_counts": conditions.EARLIER_WEIGHTS,

@@ -63,6 +63,7 @@ class Rules:
     bob_z_probability : how often an active Bob does, if it was told that too.
     time_window, timing_span, delays : in seconds, where the tally applied the window itself, by the rules of its proof.
         The delays are those of Z0, Z1, X0 and X1.
+    gaps : how many long silences of Bob's record a hold-off in software was applied across.
     """
 
     hold_off: str | None = None
@@ -77,6 +78,7 @@ class Rules:
     time_window: float | None = None
     timing_span: float | None = None
     delays: tuple[float, ...] | None = None
+    gaps: int = 0
 
     @property
     def kind(self) -> ListKind:
@@ -103,7 +105,8 @@ class Rules:
         timing = (
             [f"{name}={float(t or 0)!r}" for name, t in zip(_TIMES, times, strict=True)] if self.time_window else []
         )
-        return f"# {_MARK}: {' '.join([words[0], *numbers, *words[1:], *bases, *timing])}"
+        gaps = [f"gaps={self.gaps}"] if self.gaps else []
+        return f"# {_MARK}: {' '.join([words[0], *numbers, *words[1:], *bases, *timing, *gaps])}"
 
     def z_probability_with(self, given: float | None) -> float | None:
         """The recorded one, or else the ``given`` one. If there are both, they must agree."""
@@ -213,12 +216,18 @@ def _parse(text: str, path: Path) -> Rules:
         if not all(0 < p < 1 for p in bases.values()):
             raise ValueError
         timing = _timing([float(entries.pop(name)) for name in _TIMES]) if _TIMES[0] in entries else {}
-        if entries or (not (rounds > 0 and clock) if hold_off else rounds) or not 0 < (clock or 1) < math.inf:
+        gaps = int(entries.pop("gaps", 0))
+        if (
+            entries
+            or gaps < 0
+            or (not (rounds > 0 and clock) if hold_off else rounds)
+            or not 0 < (clock or 1) < math.inf
+        ):
             raise ValueError
     except (KeyError, ValueError):
         raise InputError(
             f"{path}: the comment '{_MARK}' is damaged, or from a later version of detcal. Tally the clicks again"
         ) from None
     time = rounds / clock if rounds and clock else None
-    fields: dict[str, Any] = fields_of_kind(kind) | bases | timing
+    fields: dict[str, Any] = fields_of_kind(kind) | bases | timing | {"gaps": gaps}
     return Rules(hold_off=hold_off, hold_off_time=time, clock=clock, window=window, seeded=seeded, **fields)
