@@ -18,8 +18,9 @@ from ._response import Response, least_expected, most_expected
 # count from both sides, the background, the tails of the period and of the lit stretch, the unlit time, and the
 # distributions at the run's start and end.
 _BOUNDS = 9
-# Ticks that blur a delay: the calibration's click, its sync, and the click in the link.
-_TICKS = 3
+# Ticks that blur a delay: the calibration's click, its sync, the click in the link, and the delay that the tally
+# takes off it in whole ticks.
+_TICKS = 4
 # The span is the shortest of these whose spill is within 15% of the least, at a usual epsilon.
 _SPANS, _NEARLY, _USUAL_EPSILON = np.outer(10.0 ** np.arange(-11, -2), [1, 1.5, 2, 3, 4, 5, 7]).ravel(), 1.15, 1e-10
 # The shares of the span that may lie before the centres.

@@ -109,7 +109,7 @@ def test_other_delays_and_spans_get_their_own_limits():
 def test_tags_far_beyond_the_pulse_are_spill_against_a_divided_sync():
     timing = measured(echo=0.03, sync=True).timing(NAMES)
     assert 0.03 < timing.limits(WINDOW * PS, EPSILON).spill < 0.055
-    assert timing.clock_blur(EPSILON) == approx(3 * PS, rel=1e-6, abs=0)
+    assert timing.clock_blur(EPSILON) == approx(4 * PS, rel=1e-6, abs=0)
 
 
 def test_a_wandering_pulse_or_no_pulse_length_gives_a_mismatch_of_one():
