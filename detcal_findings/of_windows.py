@@ -59,6 +59,20 @@ def too_much_spill(spill: float, most: float) -> str:
 
 
 @finding
+def too_much_crosstalk(crosstalk: float, most: float) -> str:
+    return (
+        f"by the datasheet, up to {crosstalk:.3g} of a detector's clicks set off another. With the spill, the proof "
+        f"allows {most:g}. Shield the detectors from each other's light, and measure again"
+    )
+
+
+span_unknown = fixed(
+    "the hold-off must outlast the datasheet's recovery by twice the span, and neither the block nor the datasheet has "
+    "one. Give the --timing-span L that the block was counted with"
+)
+
+
+@finding
 def span_beyond_gap(span: float, gap: float) -> str:
     return (
         f"the span of {shown(span)} is longer than the {shown(max(gap, 0))} between two windows, so one photon could "
@@ -109,6 +123,11 @@ def efficiencies_from_light(shares: Sequence[float], tolerance: float) -> str:
 @finding
 def timing_on_trust(name: str, stated: float, upper: float) -> str:
     return f"--timing-{name} {stated:g} is taken on trust. The datasheet shows at most {upper:.3g}."
+
+
+@finding
+def timing_refuted(name: str, stated: float, least: float) -> str:
+    return f"--timing-{name} {stated:g} is not used, since the datasheet shows at least {least:.3g}."
 
 
 @finding

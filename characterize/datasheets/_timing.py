@@ -30,7 +30,7 @@ _STEPS = 2**14
 
 
 class TimingLimits(NamedTuple):
-    """Upper limits on the timing ``mismatch`` and the ``spill``."""
+    """Limits on the timing ``mismatch`` and the ``spill``."""
 
     mismatch: float
     spill: float
@@ -69,16 +69,27 @@ class Timing:
     def limits(
         self, window: float, epsilon: float, *, delays: Sequence[float] | None = None, span: float | None = None
     ) -> TimingLimits:
-        """For a ``window``'s full width, and any ``delays`` and ``span``. Both hold but for ``epsilon``."""
-        given, span = np.array(self.delays if delays is None else delays, float), self.span if span is None else span
-        if given.shape != (len(self.names),) or not np.isfinite(given).all():
-            raise ValueError(f"the delays must be {len(self.names)} finite times, not {delays}")
+        """From above, for a ``window``'s full width, and any ``delays`` and ``span``. Both hold but for ``epsilon``."""
+        span = self.span if span is None else span
         if not (0 < window < math.inf and 0 <= span < math.inf):
             raise ValueError(f"the window must be positive and the span not negative, but they are {window} and {span}")
-        shifts, chance = given - self.delays, self._chance(epsilon)
-        shifts -= shifts.mean()
+        shifts, chance = self._shifts(delays), self._chance(epsilon)
         spill = float(self._spills(np.array([span]), shifts, chance)[0])
         return TimingLimits(self._mismatch(window, shifts, chance), spill)
+
+    def shown(self, window: float, epsilon: float, *, delays: Sequence[float], span: float) -> TimingLimits:
+        """The same from below. A blur that all detectors share can only hide a mismatch, but it may feign a spill."""
+        pairs, chance = list(zip(self.responses, self._shifts(delays), strict=True)), self._chance(epsilon)
+        cores = np.array([np.subtract(each.core, shift) for each, shift in pairs])
+        x, h = np.linspace(cores.min() - max(window, span), cores.max(), _STEPS, retstep=True)
+        most = [each.most_inside(x + shift, x + shift + window, chance) for each, shift in pairs]
+        least = [each.least_inside(x + shift, x + shift + window, chance) for each, shift in pairs]
+        mismatch = max(float(np.max(np.max(least, axis=0) - np.min(most, axis=0))), 0.0)
+        if self.unbounded_blur or self.pulse_length is None:
+            return TimingLimits(mismatch, 0.0)
+        reach = h + span + self.pulse_length + self._clock_blur(chance)
+        within = [each.most_inside(x + shift, x + shift + reach, chance) for each, shift in pairs]
+        return TimingLimits(mismatch, 1 - float(np.min(within, axis=0).max()))
 
     def inside(self, window: float, delay: float = 0.0) -> np.ndarray:
         """Each detector's measured share of clicks in the window, for a pulse that comes ``delay`` after its centre."""
@@ -110,6 +121,14 @@ class Timing:
     def clock_blur(self, epsilon: float) -> float:
         """What the clock's error and the tagger's tick add to the pulse's length."""
         return self._clock_blur(self._chance(epsilon))
+
+    def _shifts(self, delays: Sequence[float] | None) -> np.ndarray:
+        """Of these delays against the measured ones."""
+        given = np.array(self.delays if delays is None else delays, float)
+        if given.shape != (len(self.names),) or not np.isfinite(given).all():
+            raise ValueError(f"the delays must be {len(self.names)} finite times, not {delays}")
+        shifts = given - self.delays
+        return np.asarray(shifts - shifts.mean())
 
     def _chance(self, epsilon: float) -> float:
         if not 0 < epsilon < 1:

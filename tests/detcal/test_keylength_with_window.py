@@ -15,6 +15,7 @@ from characterize.datasheets import Figure, datasheet_bytes
 from characterize.simulation import ClickModel, Light, simulate_tags
 from detcal.options import LengthOptions
 from detcal.results import Rules, rules_of, window_receiver
+from keyrate import TimeWindow
 
 COUNTS = (
     "intensity,probability,z_detections,z_errors,z_followed,x_detections,x_errors,other_clicks,close_clicks,all_clicks\n"
@@ -119,11 +120,12 @@ def measured(gated=False):
     return detcal.datasheet("lit.npz", dark="dark.npz", tick="1ps", pulse_length="1ps").datasheet
 
 
-def by_sheet(sheet, order="1234", hold_off=2e-7, recovery_time=2e-8, **options):
+def by_sheet(sheet, order="1234", hold_off=2e-7, recovery_time=2e-8, shift=0.0, **options):
     """The certified receiver of a block that was tallied with these channels at Z0, Z1, X0 and X1."""
     Path("sheet.h5").write_bytes(datasheet_bytes(sheet))
     timing = measured().timing(order)
-    rules = replace(RULES, hold_off_time=hold_off, timing_span=timing.span, delays=timing.delays)
+    delays = tuple(np.add(timing.delays, [shift, 0, 0, 0]))
+    rules = replace(RULES, hold_off_time=hold_off, timing_span=timing.span, delays=delays)
     options |= {"datasheet": "sheet.h5", "recovery_time": recovery_time}
     checked = LengthOptions(**rules_of(block(rules)).window_options(options))
     return window_receiver(None, checked, rules.clock)
@@ -150,6 +152,18 @@ def test_cross_talk_that_the_datasheet_shows_is_paid_as_spill(monkeypatch):
         lambda _: SimpleNamespace(detectors=measured().detectors, timing=measured().timing, coincidences=pairs),
     )
     assert by_sheet(measured()).receiver.window.spill == pytest.approx(plain + 0.012 + 14e-4)
+    assert by_sheet(measured(), timing_spill=0.001).receiver.window.spill == pytest.approx(0.001 + 0.012 + 14e-4)
+
+
+def test_a_stated_limit_that_the_datasheet_refutes_is_not_used():
+    """A delay that is off by the jitter's full width at half maximum gives a true mismatch of 0.76."""
+    named = {"detectors": list("1234")}
+    assert by_sheet(measured(), timing_mismatch=0, timing_spill=0).receiver.window == TimeWindow(0, 0)
+    shifted = by_sheet(measured(), shift=3e-10, timing_mismatch=0.1, **named)
+    (said,) = (each for each in shifted.warnings if each.code == "timing_refuted")
+    assert 0.6 < said.values["least"] < 0.76 < shifted.receiver.window.mismatch
+    with pytest.raises(InputError, match="fall outside the block's span"):
+        by_sheet(measured(), shift=1e-8, timing_spill=0, **named)
 
 
 def test_a_datasheet_alone_gives_a_key_on_one_screen(cli):

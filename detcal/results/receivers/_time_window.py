@@ -144,30 +144,38 @@ def _crosstalk(sheet: Datasheet, names: Sequence[str]) -> float:
 def _applied(
     timing: Timing | Unknown, crosstalk: float, options: LengthOptions, clock: float | None
 ) -> tuple[AppliedWindow, list[Condition], list[str]]:
-    """With its conditions and warnings. A stated limit replaces the datasheet's."""
+    """With its conditions and warnings. A stated limit replaces the datasheet's, unless that refutes it."""
     width, span, delays = options.window_seconds, options.span_seconds, options.delays_seconds
     stated, measured = {"mismatch": options.timing_mismatch, "spill": options.timing_spill}, dict[str, float]()
+    given, refuted = {name: value for name, value in stated.items() if value is not None}, dict[str, float]()
     if isinstance(timing, Timing):
         span, delays = timing.span if span is None else span, delays or tuple(map(float, timing.delays))
         if width is not None:
             limits = timing.limits(width, options.epsilon * _OF_TIMING, delays=delays, span=span)
-            measured = {"spill": limits.spill + crosstalk}
-            measured |= {} if timing.unbounded_blur else {"mismatch": limits.mismatch}
+            measured = {"spill": limits.spill} | ({} if timing.unbounded_blur else {"mismatch": limits.mismatch})
+            if given:
+                least = timing.shown(width, options.epsilon, delays=delays, span=span)._asdict()
+                refuted = {name: least[name] for name, value in given.items() if value < least[name]}
         elif None in stated.values():
             raise InputError("the block does not record its time window. Give that window's width, as --time-window W")
     elif options.timing_spill is None:
         raise InputError(of_windows.spill_unknown(timing.reason))
-    given = {name: value for name, value in stated.items() if value is not None}
+    elif options.datasheet is not None and span is None:
+        raise InputError(of_windows.span_unknown())
+    warnings: list[str] = [of_windows.timing_refuted(name, given.pop(name), seen) for name, seen in refuted.items()]
     used = measured | given
     if used["spill"] > MOST_SPILL:
         raise InputError(of_windows.too_much_spill(used["spill"], MOST_SPILL))
+    used["spill"] += crosstalk
+    if used["spill"] > MOST_SPILL:
+        raise InputError(of_windows.too_much_crosstalk(crosstalk, MOST_SPILL))
     provisos = [conditions.STATED_TIMING.at(of_windows.limits_text(given))] if given else []
     if clock is None or width is None or span is None:
         provisos.append(conditions.WINDOW_FITS)
     elif span > (gap := 1 / clock - width) + SAME_DELAY:
         raise InputError(of_windows.span_beyond_gap(span, gap))
     lower = [name for name, value in given.items() if value < measured.get(name, 0)]
-    warnings: list[str] = [of_windows.timing_on_trust(name, given[name], measured[name]) for name in lower]
+    warnings += [of_windows.timing_on_trust(name, given[name], measured[name]) for name in lower]
     lack = timing.unbounded_blur if isinstance(timing, Timing) else timing.reason
     return (
         AppliedWindow(TimeWindow(**used), None if "mismatch" in used else lack, width, span, delays),
