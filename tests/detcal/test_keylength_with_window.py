@@ -219,3 +219,14 @@ def test_gaps_in_the_record_reach_the_lengths_conditions(cli):
     assert any("tagger paused" in each for each in cli(*flags)["warnings"])
     block()
     assert not any("tagger paused" in each for each in cli(*flags)["warnings"])
+
+
+def test_the_detectors_names_give_their_order_only_where_the_delays_agree():
+    """The block's delays are those of an earlier datasheet, 5 ps from this one's."""
+    detectors = {
+        name: replace(each, name=name) for name, each in zip("HVDA", measured().detectors.values(), strict=True)
+    }
+    sheet = replace(measured(), detectors=detectors, coincidences=())
+    assert by_sheet(sheet, shift=5e-12).names == tuple("HVDA")
+    with pytest.raises(InputError, match="unclear which"):
+        by_sheet(sheet, "3412", shift=5e-12)

@@ -101,7 +101,8 @@ def _in_order(sheet: Datasheet, options: LengthOptions) -> Sequence[str]:
     known, named, delays = list(sheet.detectors), options.detectors, options.delays_seconds
     if len(known) < len(PLACES):
         raise InputError(f"{options.datasheet}: a time window needs four detectors, and this has {joined(known)}")
-    fitting = list(_with_delays(sheet, delays)) if delays else []
+    misfits = _misfits(sheet, delays) if delays else {}
+    fitting = [names for names, misfit in misfits.items() if misfit < SAME_DELAY]
     if named is not None:
         if unknown := [name for name in named if name not in known]:
             raise InputError(f"{options.datasheet}: has no detector {unknown[0]!r}, but {joined(known)}")
@@ -111,8 +112,10 @@ def _in_order(sheet: Datasheet, options: LengthOptions) -> Sequence[str]:
                 f"{','.join(named)}. Leave the flag out"
             )
         return named
+    least = min(misfits.values(), default=0.0)
     for names in (*(fitting if len(fitting) == 1 else ()), PLACES, "HVDA"):
-        if set(names) <= set(known):
+        # Names do not say which basis the tally took for the key, so no other order may fit its delays better.
+        if set(names) <= set(known) and misfits.get(tuple(names), least) < least + SAME_DELAY:
             return names
     raise InputError(
         f"{options.datasheet}: it is unclear which of {joined(known)} are Z0, Z1, X0 and X1. Give them in that order, "
@@ -120,16 +123,15 @@ def _in_order(sheet: Datasheet, options: LengthOptions) -> Sequence[str]:
     )
 
 
-def _with_delays(sheet: Datasheet, delays: Sequence[float]) -> list[tuple[str, ...]]:
-    """Each order of four detectors in which the datasheet has these delays, but for a common shift."""
+def _misfits(sheet: Datasheet, delays: Sequence[float]) -> dict[tuple[str, ...], float]:
+    """For each order of four detectors: how far the datasheet's delays are from these, but for a common shift."""
     timings = (sheet.timing(four) for four in itertools.combinations(sheet.detectors, len(PLACES)))
-    return [
-        tuple(each.names[k] for k in order)
+    return {
+        tuple(each.names[k] for k in order): float(np.ptp(np.take(each.delays, order) - np.array(delays)))
         for each in timings
         if isinstance(each, Timing)
         for order in itertools.permutations(range(len(PLACES)))
-        if np.ptp(np.take(each.delays, order) - np.array(delays)) < SAME_DELAY
-    ]
+    }
 
 
 def _crosstalk(sheet: Datasheet, names: Sequence[str]) -> float:
