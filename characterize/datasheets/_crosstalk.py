@@ -26,6 +26,8 @@ _UNEVEN = 0.1
 _MOST = 0.2
 # Once a peak is certain, a side of it belongs to it at this chance, which is three standard deviations.
 _PART_OF_PEAK = 1.35e-3
+# In standard errors: an excess without a certain peak counts as seen from here on.
+_SEEN = 3
 
 
 class Correlation(NamedTuple):
@@ -67,9 +69,24 @@ class Coincidences:
     def crosstalk(self) -> tuple[Direction, Direction]:
         """The chance that a click causes one in the other detector within ``reach``, for both directions."""
         return (
-            Direction(self.first, self.second, self._obstacle or self._chance(+1, self.first_clicks)),
-            Direction(self.second, self.first, self._obstacle or self._chance(-1, self.second_clicks)),
+            Direction(self.first, self.second, self._obstacle or self._chance(self._side(+1), self.first_clicks)),
+            Direction(self.second, self.first, self._obstacle or self._chance(self._side(-1), self.second_clicks)),
         )
+
+    @property
+    def suspected(self) -> dict[str, Figure]:
+        """If coincidences stand out of the noise: for each detector, its cross-talk if it caused them all.
+
+        Unequal cables can reverse the direction, or put the peak at no delay.
+        """
+        if self._obstacle and getattr(self._obstacle.reason, "code", "") != "simultaneous":
+            return {}
+        near = self._lags[self._near]
+        if self._peak(near) is None and not any(
+            each.value > _SEEN * each.error for each in (self._chance(self._side(sign), 1) for sign in (+1, -1))
+        ):
+            return {}
+        return {self.first: self._chance(near, self.first_clicks), self.second: self._chance(near, self.second_clicks)}
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -107,8 +124,8 @@ class Coincidences:
     def _at(self, lags: np.ndarray) -> np.ndarray:
         return self.counts[lags + len(self.counts) // 2]
 
-    def _chance(self, sign: int, clicks: int) -> Figure:
-        counts = self._at(self._side(sign))
+    def _chance(self, lags: np.ndarray, clicks: int) -> Figure:
+        counts = self._at(lags)
         c, n, b = float(counts.sum()), len(counts), self._level
         # The level may differ between the wings' four halves by more than counting noise, and then so may that within.
         halves = np.concatenate([part.mean(axis=1) for part in np.array_split(self._wings, 2, axis=1)])

@@ -25,8 +25,14 @@ def with_dark(lit: Datasheet, dark: Datasheet, path: Path) -> Datasheet:
             f"{listed(list(lit.detectors))}. Record both on the same channels, and name them alike"
         )
     missing = (warning(of_datasheets.not_in_dark_run(name)) for name in lit.detectors if name not in runs)
+    # Pulsed light hides cross-talk, and the dark run may show it.
+    shown = {frozenset((each.first, each.second)): each for each in dark.coincidences if each.suspected}
+    pairs = (
+        each if each.suspected else shown.get(frozenset((each.first, each.second)), each) for each in lit.coincidences
+    )
     return replace(
         lit,
+        coincidences=tuple(pairs),
         detectors={name: replace(sheet, dark=runs.get(name)) for name, sheet in lit.detectors.items()},
         inputs=lit.inputs + dark.inputs,
         notes=(*lit.notes, *dark.notes, *missing),

@@ -4,14 +4,13 @@ import json
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import detcal
 from characterize import InputError
-from characterize.datasheets import Figure, datasheet_bytes
+from characterize.datasheets import datasheet_bytes
 from characterize.simulation import ClickModel, Light, simulate_tags
 from detcal.options import LengthOptions
 from detcal.results import Rules, rules_of, window_receiver
@@ -147,17 +146,20 @@ def test_the_late_afterpulses_are_those_of_the_worst_detector():
     assert certified.memory.late_afterpulse == max(limits) < sum(limits) / 2
 
 
-def test_cross_talk_that_the_datasheet_shows_is_paid_as_spill(monkeypatch):
-    """Only what stands out of the noise, and only among the receiver's own detectors."""
-    plain = by_sheet(measured()).receiver.window.spill
-    shown = [("1", "2", Figure(0.01, 1e-4)), ("1", "3", Figure(0.002, 1e-4)), ("2", "1", Figure(0.001, 0.001))]
-    pairs = [SimpleNamespace(crosstalk=[*shown, ("1", "5", Figure(0.05, 1e-4))])]
-    monkeypatch.setattr(
-        "detcal.results.receivers._time_window.read_datasheet",
-        lambda _: SimpleNamespace(detectors=measured().detectors, timing=measured().timing, coincidences=pairs),
-    )
-    assert by_sheet(measured()).receiver.window.spill == pytest.approx(plain + 0.012 + 14e-4)
-    assert by_sheet(measured(), timing_spill=0.001).receiver.window.spill == pytest.approx(0.001 + 0.012 + 14e-4)
+@pytest.mark.parametrize("delays", [(0, 3e-9), (3e-9, 0), (0, 0)])
+def test_cross_talk_in_the_dark_run_is_paid_as_spill(delays):
+    """The first detector sets off the second after 2% of its clicks, and the second has most of the dark counts."""
+    models = [
+        ClickModel(efficiency=0.5, delay=1e-9 + delay, jitter=3e-10, dead_time=25e-9, dark_rate=rate)
+        for delay, rate in zip(delays, (200, 800), strict=True)
+    ]
+    np.savez("pulsed.npz", **simulate_tags(models, Light(rate=1e5, period=1e-6), 10_000, seed=1)._asdict())
+    np.savez("unlit.npz", **simulate_tags(models, Light(rate=0), 20_000, seed=2, crosstalk=0.02)._asdict())
+    pairs = detcal.datasheet("pulsed.npz", dark="unlit.npz", tick="1ps").datasheet.coincidences
+    # Seven standard errors of 80 coincidences nearly double them.
+    assert 0.02 < by_sheet(replace(measured(), coincidences=pairs), timing_spill=0).receiver.window.spill < 0.05
+    foreign = tuple(replace(each, second="5") for each in pairs)
+    assert by_sheet(replace(measured(), coincidences=foreign), timing_spill=0).receiver.window.spill == 0
 
 
 def test_a_stated_limit_that_the_datasheet_refutes_is_not_used():

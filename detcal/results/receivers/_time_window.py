@@ -11,7 +11,6 @@ from characterize.datasheets import (
     Afterpulse,
     Datasheet,
     DetectorSheet,
-    Figure,
     Timing,
     Unknown,
     datasheet_file,
@@ -36,8 +35,8 @@ _OF_AFTERPULSES, _OF_TIMING, _OF_DARKS, _OF_LIGHT = 1 / 2, 1 / 4, 1 / 8, 1 / 8
 SAME_DELAY = 1e-15
 # The most that `keyrate.Receiver` takes.
 _MOST_TOLERANCE = 0.9
-# In standard errors: cross-talk counts as seen from the first on, and is then raised by the second.
-_SEEN, _ROOM = 3, 7
+# Cross-talk is raised by so many standard errors, which chance exceeds once in 1e12.
+_ROOM = 7
 
 
 class WindowSetup(PassiveSetup):
@@ -137,9 +136,10 @@ def _misfits(sheet: Datasheet, delays: Sequence[float]) -> dict[tuple[str, ...],
 def _crosstalk(sheet: Datasheet, names: Sequence[str]) -> float:
     """The most that one detector is seen to set off the others. The proof takes that as spill."""
     total = dict.fromkeys(names, 0.0)
-    for source, target, chance in (each for pair in sheet.coincidences for each in pair.crosstalk):
-        if {source, target} <= set(names) and isinstance(chance, Figure) and chance.value > _SEEN * chance.error:
-            total[source] += chance.value + _ROOM * chance.error
+    for pair in sheet.coincidences:
+        if {pair.first, pair.second} <= set(names):
+            for source, chance in pair.suspected.items():
+                total[source] += chance.value + _ROOM * chance.error
     return max(total.values())
 
 
