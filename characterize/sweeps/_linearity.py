@@ -10,7 +10,7 @@ through two lower ones is superlinear, whatever they are. That test uses no fit 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special
 
 from characterize.checks import InputError
 from characterize.datasheets import Figure
@@ -89,7 +89,7 @@ def against_light(
     def error(chance: float) -> np.ndarray:
         return np.sqrt(np.maximum(counting, scatter * widened(chance, rows) ** 2) + wander)
 
-    if not np.any(g - g[0] > stats.norm.isf(FALSE_ALARM / len(g)) * np.sqrt(counting + counting[0])):
+    if not np.any(g - g[0] > -special.ndtri(FALSE_ALARM / len(g)) * np.sqrt(counting + counting[0])):
         raise InputError("the counts do not rise with the light, so they show nothing of linearity")
     law = _Law(model, light[-1], g.max(), rate.max())
 
@@ -131,7 +131,7 @@ def _superlinear(light: np.ndarray, g: np.ndarray, error: np.ndarray, drift: flo
     lever = (light[k] - light[0]) / (light[j] - light[0])
     excess = (1 - drift) * (g[k] - g[0]) - lever * np.maximum(g[j] - g[0], 0)
     score = excess / np.sqrt(error[k] ** 2 + (lever * error[j]) ** 2 + ((lever - 1) * error[0]) ** 2)
-    return int(k[score.argmax()]) if score.max() > stats.norm.isf(chance) else None
+    return int(k[score.argmax()]) if score.max() > -special.ndtri(chance) else None
 
 
 def _modelled_halving(law: _Law, fit: LevelFit) -> Halving | None:

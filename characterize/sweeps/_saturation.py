@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special
 
 from characterize.datasheets import Figure
 from characterize.model import CountModel, Counts
@@ -106,7 +106,7 @@ def counting_variance(model: CountModel, clicks: np.ndarray, exposure: np.ndarra
 
 def widened(chance: float, rows: np.ndarray) -> np.ndarray:
     """Student's t over the normal quantile: what an error from the scatter of so few rows lacks at this chance."""
-    return stats.t.isf(chance, np.maximum(rows, FEW_ROWS) - 1) / stats.norm.isf(chance)
+    return special.stdtrit(np.maximum(rows, FEW_ROWS) - 1, chance) / special.ndtri(chance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,11 +134,11 @@ class LevelFit:
         return self.used - len(self.values)
 
     def passes(self, chance: float) -> bool:
-        return bool(self.chi_square <= stats.chi2.isf(chance, max(self.dof, 1)))
+        return bool(self.chi_square <= special.chdtri(max(self.dof, 1), chance))
 
     def verdict(self, dead_time: Figure) -> bool | None:
         """A negative dead time may follow the levels, but explains nothing."""
-        if dead_time.value < -stats.norm.isf(FALSE_ALARM) * dead_time.error:
+        if dead_time.value < special.ndtri(FALSE_ALARM) * dead_time.error:
             return False
         return self.passes(FALSE_ALARM) if self.dof else None
 

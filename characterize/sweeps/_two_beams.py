@@ -8,7 +8,7 @@ deficit below zero, or below that of a fainter level, is superlinear. That test 
 from collections.abc import Callable
 
 import numpy as np
-from scipy import interpolate, stats
+from scipy import interpolate, special
 
 from characterize.checks import InputError
 from characterize.model import CountModel
@@ -134,7 +134,7 @@ def _superlinear(
     deficit = a + b - both
     score = (deficit[j] - deficit[k] - drift[j] - drift[k]) / np.sqrt(variance[j] + variance[k])
     score = np.where((a[k] >= a[j]) & (b[k] >= b[j]), score, 0)
-    return int(rising[k[score.argmax()] - 1]) if score.max(initial=0) > stats.norm.isf(chance) else None
+    return int(rising[k[score.argmax()] - 1]) if score.max(initial=0) > -special.ndtri(chance) else None
 
 
 def _seen_halving(

@@ -53,7 +53,8 @@ def test_every_sentence_of_a_result_has_its_code_and_numbers():
 
 
 def test_jobs_that_draw_nothing_load_neither_matplotlib_nor_lmfit():
-    code = "import sys, detcal; detcal.run(sys.argv[1], qber=0.02); print({'matplotlib', 'lmfit'} & set(sys.modules))"
+    slow = {"matplotlib", "lmfit", "scipy.stats"}
+    code = f"import sys, detcal; detcal.run(sys.argv[1], qber=0.02); print({slow} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code, PAIR], text=True).strip() == "set()"
 
 
