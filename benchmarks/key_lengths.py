@@ -1,11 +1,13 @@
 """Key lengths beside those of Lim, Curty, Walenta, Xu and Zbinden (2014), and their cost beside a `tight` solve."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy import optimize, special
+from threadpoolctl import threadpool_limits
 
 from detcal.options import ReceiverOptions
 from detcal.results import Stated, stated_receiver, study_blocks
@@ -14,7 +16,7 @@ from keyrate.finite import Protocol
 from keyrate.links import Planner, forecast
 from tests.keyrate.paper import h
 
-from .measure import header, interleaved, row
+from .measure import header, row
 
 SETTINGS = {"efficiencies": (0.1, 0.1), "background": 2e-6, "misalignment": 0.01, "ec_efficiency": 1.16}
 LINK, KM = Link(**SETTINGS), 50
@@ -75,6 +77,17 @@ def curve(ratio: float) -> None:
     study_blocks(certified, SETTINGS | {"pulses": 1e10, "distance": KM}, (), lambda _: None).to_dict()
 
 
+def in_turns(tasks: list[Callable[[], object]], repeats: int) -> np.ndarray:
+    """The median CPU time of each task."""
+
+    def spent(task: Callable[[], object]) -> float:
+        start = time.process_time()
+        task()
+        return time.process_time() - start
+
+    return np.median([[spent(task) for task in tasks] for _ in range(repeats)], axis=0)
+
+
 def seconds(receiver: Receiver, block: Block, tuned: bool) -> tuple[float, float]:
     """One length's CPU time, without and with its audit."""
     start = time.process_time()
@@ -91,6 +104,24 @@ def with_flaw(receiver: Receiver, block: Block, memory: Memory, tolerance: float
     clicks = 2.02 * sifted + block["multiple_clicks"] if receiver.passive else None
     changed = replace(block, z_followed=followed, all_clicks=clicks, intensity_tolerance=tolerance)
     return replace(receiver, memory=memory), changed
+
+
+def cost_of_lengths() -> None:
+    header(
+        "max ratio",
+        "`tight` (ms)",
+        "a tuned length, in solves",
+        "one with preset weights",
+        "a whole `link --pulses`, in lengths",
+    )
+    protocol = Protocol(0.8, (0.5, 0.1, 0.0002), (0.7, 0.2, 0.1))
+    block = forecast(LINK, IDEAL, protocol, KM).block(protocol, 1e9)
+    for ratio in (1.05, 1.25, 2):
+        receiver = Receiver.from_interval(1 / ratio, ratio)
+        tight = partial(key_rates, Mismatch.from_interval(1 / ratio, ratio), 0.01, methods=["tight"])
+        solve, tuned, menu = in_turns([tight, *(partial(one_length, receiver, block, each) for each in (1, 0))], 21)
+        again, whole = in_turns([partial(one_length, receiver, block, True), partial(curve, ratio)], 3)
+        row(str(ratio), 1e3 * solve, tuned / solve, menu / solve, whole / again)
 
 
 def cost_of_flaws() -> None:
@@ -138,25 +169,7 @@ def main() -> None:
             *(f"{n:,}" for n in mine[1:]),
         )
 
-    print()
-    header(
-        "max ratio",
-        "`tight` (ms)",
-        "a tuned length, in solves",
-        "one with preset weights",
-        "a whole `link --pulses`, in lengths",
-    )
-    protocol = Protocol(0.8, (0.5, 0.1, 0.0002), (0.7, 0.2, 0.1))
-    block = forecast(LINK, IDEAL, protocol, KM).block(protocol, 1e9)
-    for ratio in (1.05, 1.25, 2):
-        receiver = Receiver.from_interval(1 / ratio, ratio)
-        tight = partial(key_rates, Mismatch.from_interval(1 / ratio, ratio), 0.01, methods=["tight"])
-        solve, tuned, menu = interleaved([tight, *(partial(one_length, receiver, block, each) for each in (1, 0))], 21)
-        again, whole = interleaved([partial(one_length, receiver, block, True), partial(curve, ratio)], 3)
-        row(str(ratio), 1e3 * solve, tuned / solve, menu / solve, whole / again)
-
-    print()
-    cost_of_flaws()
-
-    print()
-    cost_of_four_phases()
+    with threadpool_limits(1):
+        for table in (cost_of_lengths, cost_of_flaws, cost_of_four_phases):
+            print()
+            table()

@@ -29,6 +29,9 @@ _STEP = 1e-5
 _TRACE = 0.01
 # A search stops at steps that gain this share of the key, or this many bits per key detection.
 _ROUGH, _FINE, _LEAST_GAIN = 5e-4, 3e-5, 3e-6
+# For a point on a curve, the share is one that no plot shows. Where there is no key, it is this share of the bits that
+# are missing, which all further steps would not make up.
+_DRAWN, _FUTILE = 5e-3, 0.03
 # It is repeated, at most so often, while a tuning then takes this many such steps away.
 _MAX_SEARCHES, _TRUSTED = 4, 10
 # ln μ; the weak decoy's logit as a share of μ; ln of the decoys' probabilities over the signal's; logit of Z; ln β.
@@ -65,6 +68,21 @@ class BestBlock:
     @property
     def per_pulse(self) -> float:
         return self.length.key_length / self.pulses if self.hope else 0.0
+
+
+def _remembered(loss: Loss) -> Loss:
+    """Only while the tuner gains no condition."""
+    at = cache(lambda *x: loss(np.array(x)))
+    return lambda x: at(*x)
+
+
+def _ahead(before: BestBlock, near: BestBlock, distance_km: float, pulses: float | None) -> np.ndarray:
+    """The unknowns on the line through two results, against distance, or at one distance against ln pulses."""
+    if run := near.distance_km - before.distance_km:
+        share = (distance_km - near.distance_km) / run
+    else:
+        share = math.log((pulses or near.pulses) / near.pulses) / math.log(near.pulses / before.pulses)
+    return np.clip(near.start.x + share * (near.start.x - before.start.x), *_LIMITS.T)
 
 
 class Planner:
@@ -113,10 +131,29 @@ class Planner:
     ) -> BestBlock:
         """Without ``pulses``, the asymptotic limit. The search starts from the protocol of ``near``.
 
-        A ``rough`` search stops sooner, which is enough for a point on a curve.
+        A ``rough`` search stops sooner, which is enough to compare settings.
         """
+        return self._search(distance_km, pulses, near and near.start, _ROUGH if rough else _FINE)
+
+    def follow(self, distance_km: float, pulses: float | None, trail: Sequence[BestBlock]) -> BestBlock:
+        """The next point on a curve. The search starts where the last two points of the ``trail`` lead."""
+        near = trail[-1].start if trail else None
+        if near is None or self._tuner.kind.refines:
+            return self._search(distance_km, pulses, near, _ROUGH)
+        ahead = _ahead(trail[-2], trail[-1], distance_km, pulses) if len(trail) > 1 else None
+        return self._search(distance_km, pulses, near, _DRAWN, ahead)
+
+    def _search(
+        self,
+        distance_km: float,
+        pulses: float | None,
+        near: Descent | None,
+        share: float,
+        ahead: np.ndarray | None = None,
+    ) -> BestBlock:
+        """From ``near``, or from ``ahead`` if that is better, until steps gain less than this ``share`` of the key."""
         distance_km = require_range("distance", distance_km, 0, 1e6)
-        start = Descent(self._first_guess(distance_km), _CURVATURE) if near is None else near.start
+        start = Descent(self._first_guess(distance_km), _CURVATURE) if near is None else near
         x, cost = start.x.copy(), -math.log2(self._secret) if pulses else 0.0
         expect = cache(lambda protocol: forecast(self.link, self.receiver, protocol, distance_km))
         gain = expect(self._protocol(x)).outcomes.sum()
@@ -136,8 +173,15 @@ class Planner:
         # A tuner that picks its cuts knows only the present protocol's surroundings. So it is tuned at every step.
         local = self._tuner.kind.refines
 
+        drawn = share == _DRAWN
+        # A length is the net bits less these: the final hash, less the 2 that privacy amplification gives back.
+        hashed = -math.log2(self._correct) - 2
+
         def enough(loss: float) -> float:
-            return max((_ROUGH if rough or local else _FINE) * abs(loss), _LEAST_GAIN)
+            if drawn:
+                missing = loss + hashed / scale
+                return max(_FUTILE * missing, -share * missing, _LEAST_GAIN)
+            return max((_ROUGH if local else share) * abs(loss), _LEAST_GAIN)
 
         if near is None or not self._has_cuts or (not pulses and x[5] > _LIMITS[5, 0] + _STEP):
             tuned(math.exp(x[5]) if near else None)
@@ -149,8 +193,12 @@ class Planner:
             if local:
                 (x, B), promised = descend(partial(retuned, loss), Descent(x, B), held, enough)
             else:
-                (x, B), promised = descend(loss, Descent(x, B), _LIMITS if pulses else held, enough)
-            found, weights = x.copy(), tuned(math.exp(x[5]))
+                known = _remembered(loss)
+                if ahead is not None and known(ahead)[0] < known(x)[0]:
+                    x = ahead
+                content = -hashed / scale if drawn else -math.inf
+                (x, B), promised = descend(known, Descent(x, B), _LIMITS if pulses else held, enough, content)
+            found, weights, ahead = x.copy(), tuned(math.exp(x[5])), None
             # The search has used only Eve's earlier answers. It is done if her new ones take little away.
             if local or loss(found)[0] - promised < _TRUSTED * enough(promised):
                 break
@@ -160,7 +208,7 @@ class Planner:
         secret = self._secret if pulses else 0.1
         epsilons = {"epsilon_secret": secret, "epsilon_correct": self._correct}
         rate = partial(key_length, self.receiver, block, weights, ec_efficiency=self.link.ec_efficiency, **epsilons)
-        hope = self._net(weights.total(block), expected, sent, cost, weights.alpha - 1) > 0
+        hope = self._net(weights.total(block), expected, sent, cost, weights.alpha - 1) > hashed
         untagged = float(sent * expected.untagged.sum())
         return BestBlock(sent, distance_km, rate, untagged, Descent(x, B), expected.kept, hope)
 

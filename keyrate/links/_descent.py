@@ -1,5 +1,6 @@
 """BFGS in a box. Unlike SciPy's, it hands on its curvature, so the search of a neighbouring problem takes few steps."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -11,6 +12,9 @@ Loss = Callable[[np.ndarray], tuple[float, Callable[[], np.ndarray]]]
 _MAX_STEPS, _MAX_HALVINGS = 25, 5
 # The unknowns are logarithms, and no quadratic model holds much further than this.
 _LONGEST_STEP = 1.5
+# A step to the minimum gains half of what its slope promises. One that gains more than the first share was too short,
+# so it ends a search only if its gain is the second share of what is enough.
+_STRAIGHT, _DOUBT = 0.75, 0.1
 
 
 class Descent(NamedTuple):
@@ -20,8 +24,13 @@ class Descent(NamedTuple):
     B: np.ndarray
 
 
-def descend(loss: Loss, start: Descent, limits: np.ndarray, enough: Callable[[float], float]) -> tuple[Descent, float]:
-    """Until the last two steps have gained, and the next one promises, less than is ``enough`` at that value."""
+def descend(
+    loss: Loss, start: Descent, limits: np.ndarray, enough: Callable[[float], float], content: float = -math.inf
+) -> tuple[Descent, float]:
+    """Until the last two steps have gained, and the next one promises, less than is ``enough`` at that value.
+
+    Below the value ``content``, one such step will do, which saves the gradients that would confirm it.
+    """
     low, high = limits.T
     x, B, gains = np.clip(start.x, low, high), start.B, list[float]()
     value, gradient = loss(x)
@@ -39,6 +48,9 @@ def descend(loss: Loss, start: Descent, limits: np.ndarray, enough: Callable[[fl
                 break
         else:
             break
+        still_falling = value - lower > _STRAIGHT * (g @ (x - moved))
+        if lower < content and not halvings and value - lower < enough(lower) * (_DOUBT if still_falling else 1):
+            return Descent(moved, B), lower
         s, y = moved - x, gradient() - g
         gains.append(value - lower)
         x, g, value, B = moved, g + y, lower, _updated(B, s, y)

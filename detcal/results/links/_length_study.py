@@ -1,7 +1,7 @@
 """A whole receiver on a link: key lengths against distance, or a passive receiver's asymptotic rates."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -22,11 +22,15 @@ from ._hold_offs import HoldOffAdvice
 _ENDLESS = 100.0
 # The steps along a curve and how finely its end is found, in dB, and its least points. A search by state is slow.
 _DENSE, _SPARSE = (4.0, 0.13, 10), (10.0, 1.3, 4)
+# The key's tail flattens, so it ends about this much further away than a straight line says.
+_BEYOND = 1.2
 MOST_PULSES = 1e17
 # A software hold-off that drops more than this share of the rounds may be why there is no key.
 _CROWDED = 0.05
 # The smallest block is found to this factor, in steps of at most that one, from which a search still finds its way.
 _WITHIN, _LEAP = 1.05, 30
+# A straight line puts its end too low from afar, so a step in ln N is shortened by this share for each unit of it.
+_BEND = 0.12
 
 
 def _by_intensity(protocol: Protocol) -> Protocol:
@@ -35,12 +39,21 @@ def _by_intensity(protocol: Protocol) -> Protocol:
     return replace(protocol, intensities=intensities, probabilities=probabilities or (1.0,), sent=(), levels=())
 
 
+def _further(found: Sequence[BestBlock], fibre_loss: float) -> float:
+    """The dB that are left before the key ends, if the key per photon that arrives falls linearly with 1/η."""
+    if len(found) < 2:
+        return math.inf
+    far, near = (10 ** (each.distance_km * fibre_loss / 10) for each in (found[-1], found[-2]))
+    left, fall = found[-1].per_pulse * far, found[-2].per_pulse * near - found[-1].per_pulse * far
+    return 10 * math.log10(1 + (1 - near / far) * left / fall) if fall > 0 else math.inf
+
+
 def _smaller(good: BestBlock, larger: BestBlock | None, failed: float) -> float:
-    """The pulses to try next. A length is about aN - b√N, so two with key show where it ends. Else bisect."""
+    """The pulses to try next. Towards its end the key per pulse is about linear in ln N. Failing that, bisect."""
     guess = math.sqrt(good.pulses * failed)
     if larger is not None and larger.per_pulse > good.per_pulse:
-        near, far = good.pulses**-0.5, larger.pulses**-0.5
-        end = (near + (near - far) * good.per_pulse / (larger.per_pulse - good.per_pulse)) ** -2
+        left = math.log(larger.pulses / good.pulses) * good.per_pulse / (larger.per_pulse - good.per_pulse)
+        end = good.pulses * math.exp(-left / (1 + _BEND * left))
         guess = min(end, good.pulses / (_WITHIN - 1e-3)) if end > failed else guess
     return max(guess, good.pulses / _LEAP)
 
@@ -69,10 +82,10 @@ class BlockStudy(Answered):
     advise: Callable[["BlockStudy"], HoldOffAdvice | None] = lambda _: None
     by_state: bool = False
 
-    def _best(self, distance_km: float, pulses: float | None, near: BestBlock | None) -> BestBlock:
+    def _best(self, distance_km: float, pulses: float | None, trail: Sequence[BestBlock]) -> BestBlock:
         assert self.planner is not None
         self.progress(f"Optimising {f'{pulses:.3g} pulses' if pulses else 'the protocol'} at {distance_km:.4g} km")
-        return self.planner.best(distance_km, pulses, near, rough=True)
+        return self.planner.follow(distance_km, pulses, trail)
 
     def _crowded(self, point: BestBlock) -> bool:
         """Then more loss may give key, since fewer clicks are followed."""
@@ -84,18 +97,29 @@ class BlockStudy(Answered):
         found, failed, loss = list[BestBlock](), math.inf, 0.0
         step, fine, least = _SPARSE if self.by_state else _DENSE
         while self.planner is not None and loss <= _ENDLESS:
-            point = self._best(loss / self.link.fibre_loss, self.pulses, found[-1] if found else None)
+            point = self._best(loss / self.link.fibre_loss, self.pulses, found)
             if not found and not point.per_pulse and self._crowded(point):
                 loss += step
                 continue
             found, failed = ([*found, point], failed) if point.per_pulse else (found, loss)
             if not found or failed - (reached := found[-1].distance_km * self.link.fibre_loss) < fine:
                 break
-            loss = min(reached + step, (reached + failed) / 2)
+            stride = min(step, max(_BEYOND * _further(found, self.link.fibre_loss), 0.99 * fine))
+            loss = min(reached + stride, (reached + failed) / 2)
         while 1 < len(found) < least:
             gap = int(np.diff([each.distance_km for each in found]).argmax())
             middle = (found[gap].distance_km + found[gap + 1].distance_km) / 2
-            found.insert(gap + 1, self._best(middle, self.pulses, found[gap + 1]))
+            found.insert(gap + 1, self._best(middle, self.pulses, found[gap : gap + 2]))
+        return found
+
+    def _endless(self) -> list[BestBlock]:
+        """The asymptotic limit at each point. A search that ends under that point's rate starts again from it."""
+        found: list[BestBlock] = []
+        for point in self._points:
+            limit = self._best(point.distance_km, None, found) if found and not self.by_state else None
+            if limit is None or limit.per_pulse < point.per_pulse:
+                limit = self._best(point.distance_km, None, [point])
+            found.append(limit)
         return found
 
     @cached_property
@@ -159,11 +183,12 @@ class BlockStudy(Answered):
         while not good.per_pulse:
             if (failed := good.pulses) * 100 > MOST_PULSES:
                 return None
-            good = self._best(self.distance_km, 100 * failed, None)
-        larger = None
+            good = self._best(self.distance_km, 100 * failed, [])
+        larger, trail = None, [good]
         while good.pulses > _WITHIN * failed:
-            tried = self._best(self.distance_km, _smaller(good, larger, failed), good)
+            tried = self._best(self.distance_km, _smaller(good, larger, failed), trail)
             larger, good, failed = (good, tried, failed) if tried.per_pulse else (None, good, tried.pulses)
+            trail = [larger, good] if larger else trail
         return good
 
     @cached_property
@@ -196,12 +221,7 @@ class BlockStudy(Answered):
             columns["bits_per_second"] = rates * self.link.clock_rate
         if self.pulses:
             columns["key_length"] = np.array([each.length.key_length for each in points], dtype=np.int64)
-            endless: list[BestBlock] = []
-            for each in points:
-                endless.append(
-                    self._best(each.distance_km, None, endless[-1] if endless and not self.by_state else each)
-                )
-            columns["asymptotic"] = np.array([each.per_pulse for each in endless])
+            columns["asymptotic"] = np.array([each.per_pulse for each in self._endless()])
         protocols = [_by_intensity(each.length.block.protocol) for each in points]
         columns["z_probability"] = np.array([each.z_probability for each in protocols])
         for row in range(len(protocols[0].intensities) if protocols else 0):
