@@ -116,7 +116,12 @@ class AfterThePeak:
         W = self.peak * (free * bins * self.step / self.period - FADED)
         # Clicks before the rise may be the afterpulses of a detector that was live sooner.
         n[0] += self.counts[: self.live].sum() if start == self.live else 0
-        return float(limit(n, free * self._seconds(bins), W, self.dark, epsilon / (len(self.counts) + 1)).min())
+        t = free * self._seconds(bins)
+        U = limit(n, t, W, self.dark, epsilon / (len(self.counts) + 1))
+        if self.dark is not None:
+            # A dark histogram has no hold-off, so its early afterpulses were subtracted too. U[0] limits those.
+            U += np.maximum(U[0] - U, 0) * np.clip(self.dark.N0 * t / self.dark.t0 / np.maximum(W, 1), 0, 1)
+        return float(U.min())
 
 
 def _rise(counts: np.ndarray) -> tuple[int, float] | None:

@@ -227,3 +227,15 @@ def test_histograms_as_saved(shared, name, dead, afterpulse):
     (sheet,) = detcal.datasheet(shared / name, histogram="arrivals", bin_width="10 ns").detectors.values()
     assert sheet.dead_time.value == approx(dead, abs=0.05e-6)
     assert sheet.afterpulse(1e-10).value == approx(afterpulse, rel=0.04)
+
+
+def test_a_dark_histograms_early_afterpulses_do_not_lower_the_late_limit():
+    """Expected counts, to first order: 20% of the clicks afterpulse at once, and 1% evenly over the period."""
+    bench = Bench(2e-6, dead=5e-6, period=50e-6, fires=0.5, dark=100.0)
+    shape = folded(bench, 0)._after_the_peak
+    peak, darks, live, bins = 1e9, 2e7, shape.live, len(shape.counts)
+    counts = np.where(np.arange(bins) < live, 0, (darks + 0.01 * peak) / bins)
+    counts[live] += 0.2 * peak
+    exact = replace(shape, counts=counts, peak=peak, dark_run=DarkRun(1.21 * darks, shape.seconds, None))
+    subtracted = exact._upper(live + 1, 0.1)
+    assert 0.01 < subtracted < replace(exact, dark_run=None)._upper(live + 1, 0.1)
