@@ -14,7 +14,8 @@ from characterize.datasheets import datasheet_bytes
 from characterize.simulation import ClickModel, Light, simulate_tags
 from detcal.options import LengthOptions
 from detcal.results import Rules, rules_of, window_receiver
-from keyrate import TimeWindow
+from detcal.results.lengths._saved import same_counts
+from keyrate import Block, TimeWindow
 
 COUNTS = (
     "intensity,probability,z_detections,z_errors,z_followed,x_detections,x_errors,other_clicks,close_clicks,all_clicks\n"
@@ -237,3 +238,14 @@ def test_the_detectors_names_give_their_order_only_where_the_delays_agree():
     assert by_sheet(sheet, shift=5e-12).names == tuple("HVDA")
     with pytest.raises(InputError, match="unclear which"):
         by_sheet(sheet, "3412", shift=5e-12)
+
+
+def test_weights_from_a_recount_of_the_same_clicks_are_noticed():
+    """A wider window keeps more clicks, above all of the vacuum. Another run has other clicks."""
+    source = {"intensity": [0.5, 0.1, 0], "probability": [0.6, 0.3, 0.1], "z_probability": 0.8}
+    kept = {"z_detections": [183467, 19147, 20], "z_errors": [1509, 181, 13], "x_detections": [44336, 4488, 8]}
+    narrow = Block(**source, **kept, x_errors=[397, 57, 4], all_clicks=[479251, 53238, 1955])
+    wide = replace(narrow, z_detections=[184379, 19252, 42], z_errors=[1538, 195, 20], x_errors=[404, 63, 5])
+    assert same_counts(narrow, wide)
+    assert same_counts(narrow, replace(wide, all_clicks=[479249, 53238, 1955]))
+    assert not same_counts(narrow, replace(wide, all_clicks=[479900, 53050, 1990]))

@@ -15,7 +15,7 @@ from keyrate import Block, KeyRateError, StateBlock, Weights
 from keyrate.finite import COUNTS, Counted
 from keyrate.receiver import IDEAL, PLACES
 
-# How often two independent blocks are taken for the same one.
+# How often each test takes two independent blocks for the same one.
 _BY_CHANCE = 1e-4
 # Only their sums matter, and their clicks may be in other columns too.
 _SUMS = ("all_clicks", "other_clicks", "close_clicks")
@@ -34,10 +34,18 @@ def block_record(block: Counted) -> dict[str, Any]:
 def same_counts(one: Counted, two: Counted) -> bool:
     """Whether their proportions agree far better than those of blocks that share no rounds, as a copy's do.
 
-    That finds a recount, and a slightly trimmed copy if there are several rows. Any other overlap passes unseen.
+    If there are several rows, that also finds a slightly trimmed copy, and a recount under other rules, which leaves
+    all_clicks as it was. Any other overlap passes unseen.
     """
+    shared = [name for name in one.outcome_names if name in two.outcome_names]
+    by_row = "all_clicks" in shared and np.count_nonzero(one["all_clicks"]) > 1
     # The other outcomes exclude each other, as the test needs.
-    names = [name for name in one.outcome_names if name in two.outcome_names and name not in _SUMS]
+    return _agree(one, two, [name for name in shared if name not in _SUMS]) or bool(
+        by_row and _agree(one, two, ["all_clicks"])
+    )
+
+
+def _agree(one: Counted, two: Counted, names: list[str]) -> bool:
     first, second = (each.counts_of(names)[_in_order(each)] for each in (one, two))
     if first.shape != second.shape:
         return False
