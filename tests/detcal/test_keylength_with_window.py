@@ -11,6 +11,7 @@ import pytest
 import detcal
 from characterize import InputError
 from characterize.datasheets import datasheet_bytes
+from characterize.files import warning
 from characterize.simulation import ClickModel, Light, simulate_tags
 from detcal.options import LengthOptions
 from detcal.results import Rules, rules_of, window_receiver
@@ -249,3 +250,8 @@ def test_weights_from_a_recount_of_the_same_clicks_are_noticed():
     assert same_counts(narrow, wide)
     assert same_counts(narrow, replace(wide, all_clicks=[479249, 53238, 1955]))
     assert not same_counts(narrow, replace(wide, all_clicks=[479900, 53050, 1990]))
+
+
+def test_a_datasheets_warnings_reach_the_length():
+    doubted = replace(measured(), notes=(warning("the tagger's buffer overflowed"),))
+    assert [each for each in by_sheet(doubted).warnings if "overflowed" in each] and not by_sheet(measured()).warnings

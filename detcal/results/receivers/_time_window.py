@@ -16,9 +16,18 @@ from characterize.datasheets import (
     datasheet_file,
     read_datasheet,
 )
-from characterize.files import sha256
+from characterize.files import sha256, warnings_in
 from detcal.options import LengthOptions
-from detcal_findings import Condition, conditions, joined, of_hold_offs, of_passive, of_timing, of_windows
+from detcal_findings import (
+    Condition,
+    conditions,
+    joined,
+    of_corrections,
+    of_hold_offs,
+    of_passive,
+    of_timing,
+    of_windows,
+)
 from keyrate import Receiver, TimeWindow
 from keyrate.receiver import MOST_SPILL, PLACES
 
@@ -61,7 +70,7 @@ def window_receiver(efficiencies: Sequence[float] | None, options: LengthOptions
         raise InputError(of_windows.needs_hold_off())
     sheets, inputs = tuple[DetectorSheet, ...](), tuple[tuple[str, str], ...]()
     timing: Timing | Unknown = Unknown(of_windows.no_datasheet())
-    crosstalk = 0.0
+    crosstalk, doubts = 0.0, list[str]()
     if options.datasheet is not None:
         sheet, path = read_datasheet(options.datasheet), datasheet_file(options.datasheet)
         if gated := [name for name, each in sheet.detectors.items() if each.gaps and each.gaps.gate]:
@@ -69,6 +78,7 @@ def window_receiver(efficiencies: Sequence[float] | None, options: LengthOptions
         names = _in_order(sheet, options)
         sheets, timing = tuple(sheet.detectors[name] for name in names), sheet.timing(names)
         inputs, crosstalk = ((str(path), sha256(path)),), _crosstalk(sheet, names)
+        doubts = [*warnings_in(sheet.notes), *(f"{each.name}: {text}" for each in sheets for text in each.warnings)]
     applied, provisos, warnings = _applied(timing, crosstalk, options, clock)
     margin = 2 * (applied.span or 0.0)
     source = MemorySource((), options.epsilon * _OF_AFTERPULSES, options.recovery_seconds, sheets, margin, max)
@@ -83,7 +93,7 @@ def window_receiver(efficiencies: Sequence[float] | None, options: LengthOptions
         found.provided(*provisos),
         names=tuple(each.name for each in sheets) or PLACES,
         inputs=(*inputs, *found.inputs),
-        warnings=(*warnings, *found.warnings),
+        warnings=(*warnings, *found.warnings, *map(of_corrections.of_tags, doubts)),
         memory_source=source,
         datasheet_epsilon=options.epsilon if sheets else 0.0,
         window=applied,
