@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from characterize.model import Counts, Table, fit_counts
 from detcal_findings import of_fits
@@ -36,14 +37,13 @@ class Fringe:
 class _Sinusoids:
     def __init__(self, fringe: np.ndarray, design: np.ndarray) -> None:
         self.fringe, self.design = fringe, design
+        self._members = sparse.csr_array((np.ones(len(fringe)), (fringe, np.arange(len(fringe)))))
 
     def sums(self, terms: np.ndarray) -> np.ndarray:
-        totals = np.zeros((self.fringe.max() + 1, *terms.shape[1:]))
-        np.add.at(totals, self.fringe, terms)
-        return totals
+        return self._members @ terms
 
     def information(self, weights: np.ndarray) -> np.ndarray:
-        return self.sums(np.einsum("n,ni,nj->nij", weights, self.design, self.design))
+        return np.stack([self.sums((weights * column)[:, None] * self.design) for column in self.design.T], axis=1)
 
     def solve(self, values: np.ndarray, weights: np.ndarray) -> "_Solution":
         covariance = np.linalg.pinv(self.information(weights), 1e-13, hermitian=True)
@@ -73,31 +73,27 @@ def fit_fringe_counts(table: Table, counts: Counts, overlap: np.ndarray) -> tupl
     model = _Sinusoids(fringe, design / (1 + overlap[first, second] * np.cos(phase))[:, None])
     spectrum = np.linalg.eigvalsh(model.information(np.ones(len(table))))
     fit = fit_counts(model, counts)
-    members = np.split(np.argsort(fringe, kind="stable"), np.cumsum(sizes)[:-1])
+    order, ends = np.argsort(fringe, kind="stable"), np.cumsum(sizes)
+    (offset, real, imaginary), covariance = fit.solution.parameters.T, fit.solution.covariance
+    spanned, lit = spectrum[:, 0] >= 1e-9 * spectrum[:, -1], offset > 2 * np.sqrt(np.abs(covariance[:, 0, 0]))
+    offset, size, angle = np.where(lit, offset, 1.0), np.hypot(real, imaginary), np.arctan2(imaginary, real)
+    cos, sin, zero = np.cos(angle), np.sin(angle), np.zeros(len(pairs))
+    gradients = np.array([[zero + 1, zero, zero], [-size / offset, cos, sin], [zero, -sin, cos]]).transpose(2, 0, 1)
+    errors = np.sqrt(np.abs(np.sum(gradients @ covariance * gradients, axis=2))).T
+    offsets = map(Measured, offset.tolist(), errors[0].tolist())
+    visibilities = map(Measured, (size / offset).tolist(), (errors[1] / offset).tolist())
+    clear = size > 2 * errors[1]
+    phase_errors = (errors[2] / np.where(clear, size, 1.0)).astype(object)
+    phase_errors[~clear] = None
+    phases = map(Measured, angle.tolist(), phase_errors)
     fringes = []
-    for index, (pair, rows) in enumerate(zip(pairs, members, strict=True)):
-        key = (*divmod(int(pair), len(overlap)), rows)
-        (offset, real, imaginary), covariance = fit.solution.parameters[index], fit.solution.covariance[index]
-        if spectrum[index, 0] < 1e-9 * spectrum[index, -1]:
-            fringes.append(Fringe(*key, problem=of_fits.fringe_problem("phases")))
-        elif not offset > 2 * np.sqrt(abs(covariance[0, 0])):
-            fringes.append(Fringe(*key, problem=of_fits.fringe_problem("dark")))
+    for index, (pair, mean, visibility, turn) in enumerate(
+        zip(pairs.tolist(), offsets, visibilities, phases, strict=True)
+    ):
+        j, k = divmod(pair, len(overlap))
+        rows = order[ends[index] - sizes[index] : ends[index]]
+        if spanned[index] and lit[index]:
+            fringes.append(Fringe(j, k, rows, mean, visibility, turn))
         else:
-            size, angle = float(np.hypot(real, imaginary)), float(np.arctan2(imaginary, real))
-            gradients = np.array(
-                [
-                    [1, 0, 0],
-                    [-size / offset, np.cos(angle), np.sin(angle)],
-                    [0, -np.sin(angle), np.cos(angle)],
-                ]
-            )
-            errors = np.sqrt(np.abs(np.sum(gradients @ covariance * gradients, axis=1))).tolist()
-            fringes.append(
-                Fringe(
-                    *key,
-                    Measured(float(offset), errors[0]),
-                    Measured(size / float(offset), errors[1] / float(offset)),
-                    Measured(angle, errors[2] / size if size > 2 * errors[1] else None),
-                )
-            )
+            fringes.append(Fringe(j, k, rows, problem=of_fits.fringe_problem("dark" if spanned[index] else "phases")))
     return tuple(fringes)

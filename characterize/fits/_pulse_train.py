@@ -24,6 +24,10 @@ _REACH = 3 * _PER_WIDTH
 _MAX_PULSES = 1600
 _BLOCK, _CHUNK = 48, 1024
 _MAX_NODES = 30_000
+_OFFSETS = np.arange(-_REACH, _REACH + 1, dtype=np.int32)
+_BAND = len(_OFFSETS)
+# With fewer rows on the same pulses, a QR of their own saves nothing.
+_CROWD = 4 * _BAND
 
 # Pairs of an offset along the scan and a weight.
 Stencil = Sequence[tuple[float, float]]
@@ -40,12 +44,12 @@ class Interpolation(NamedTuple):
 
 def nodes_of(delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where the curve is evaluated, and each row's node. Neighbours share one only in a very long scan."""
-    nodes, node = np.unique(delays, return_inverse=True)
-    if len(nodes) > _MAX_NODES:
-        cells = np.rint((delays - nodes[0]) * (_MAX_NODES / np.ptp(nodes)))
-        node = np.unique(cells, return_inverse=True)[1]
-        nodes = np.bincount(node, delays) / np.bincount(node)
-    return nodes, node.astype(np.int32)
+    nodes = np.unique(delays)
+    if len(nodes) <= _MAX_NODES:
+        return nodes, np.searchsorted(nodes, delays).astype(np.int32)
+    cells = np.rint((delays - nodes[0]) * (_MAX_NODES / np.ptp(nodes))).astype(np.int32)
+    node = (np.cumsum(np.bincount(cells) > 0, dtype=np.int32) - 1)[cells]
+    return np.bincount(node, delays) / np.bincount(node), node
 
 
 class _Train:
@@ -57,17 +61,20 @@ class _Train:
         self.count = math.ceil(np.ptp(reached) / self.step) + 2 * _REACH + 2
         self.delays = delays
         self.nodes, self.node = nodes_of(delays)
+        self._on_nodes = np.array_equal(self.nodes[self.node], delays)
         self.design = self.pulses(self.nodes)
         # Amplitudes are the unblurred curve. They are expected near peak / 2, give or take 3 peaks.
         self.precision = (3 * peak) ** -2
 
     def pulses(self, positions: np.ndarray) -> sparse.csr_array:
         offset = (positions - self.first) / self.step
-        index = np.rint(np.clip(offset, 0, self.count)).astype(int)[:, None] + np.arange(-_REACH, _REACH + 1)
+        index = np.rint(np.clip(offset, 0, self.count)).astype(np.int32)[:, None] + _OFFSETS
         rate = 4 * math.log(2) / _PER_WIDTH**2
-        values = np.exp(-rate * (offset[:, None] - index) ** 2) * math.sqrt(rate / math.pi)
+        values = np.square(offset[:, None] - index)
+        np.exp(np.multiply(values, -rate, out=values), out=values)
+        values *= math.sqrt(rate / math.pi)
         values[(index < 0) | (index >= self.count)] = 0
-        pointers = np.arange(len(positions) + 1) * index.shape[1]
+        pointers = np.arange(len(positions) + 1, dtype=np.int32) * _BAND
         columns = np.clip(index, 0, self.count - 1).ravel()
         return sparse.csr_array((values.ravel(), columns, pointers), shape=(len(positions), self.count))
 
@@ -75,41 +82,50 @@ class _Train:
         pooled = np.bincount(self.node, weights)
         beside: np.ndarray | float = 0.0
         # A row beside its node differs from it by the curve's slope, which a first pass gives.
-        for _ in range(1 if np.array_equal(self.nodes[self.node], self.delays) else 2):
+        for _ in range(1 if self._on_nodes else 2):
             factor, amplitudes = self._solve_nodes(np.bincount(self.node, weights * (values - beside)) / pooled, pooled)
             curve = self.design @ amplitudes
-            predicted = np.interp(self.delays, self.nodes, curve)
+            predicted = curve[self.node] if self._on_nodes else np.interp(self.delays, self.nodes, curve)
             beside = predicted - curve[self.node]
         return _TrainSolution(self, weights, factor, amplitudes, predicted)
 
     def _solve_nodes(self, values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By QR, a band at a time. The weights span 24 decades in a dark tail, too many for normal equations."""
-        roots, band = np.sqrt(weights), 2 * _REACH + 1
+        first, banded = self._weighted_rows(values, weights)
         factor, right = np.zeros((self.count, self.count)), np.zeros(self.count)
         carried = np.zeros((0, 1))
-        for start, (rows, block) in zip(range(0, self.count, _BLOCK), self._blocks, strict=True):
-            width, done = block.shape[1], min(_BLOCK, self.count - start)
+        for start in range(0, self.count, _BLOCK):
+            width, done = min(_BLOCK + 2 * _REACH, self.count - start), min(_BLOCK, self.count - start)
+            rows = np.flatnonzero((start <= first) & (first < start + _BLOCK))
+            block = np.zeros((len(rows), width + 1))
+            np.put_along_axis(block, first[rows, None] - start + np.arange(_BAND), banded[rows, :-1], axis=1)
+            block[:, -1] = banded[rows, -1]
             prior = np.column_stack([np.eye(done, width), np.full(done, self.peak / 2)]) * self.precision**0.5
             above = np.insert(carried, [carried.shape[1] - 1] * (width + 1 - carried.shape[1]), 0, axis=1)
-            stacked = np.vstack([above, np.column_stack([block, values[rows]]) * roots[rows, None], prior])
-            # Householder QR is accurate for each row only if the heaviest come first.
-            upper = np.asarray(np.linalg.qr(stacked[np.argsort(-np.abs(stacked[:, :-1]).max(axis=1))], mode="r"))
+            upper = _triangle(np.vstack([above, block, prior]))
             factor[start : start + done, start : start + width], right[start : start + done] = (
                 upper[:done, :-1],
                 upper[:done, -1],
             )
-            carried = upper[done : done + band, done:]
+            carried = upper[done : done + _BAND, done:]
         return factor, linalg.solve_triangular(factor, right, check_finite=False)
 
-    @cached_property
-    def _blocks(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each block of pulses, the rows that begin in it, and their dense part of the design."""
-        block_of_row = self.design.indices[self.design.indptr[:-1]] // _BLOCK
-        groups = [np.flatnonzero(block_of_row == index) for index in range(math.ceil(self.count / _BLOCK))]
-        return [
-            (rows, self.design[rows][:, index * _BLOCK : (index + 1) * _BLOCK + 2 * _REACH].toarray())
-            for index, rows in enumerate(groups)
-        ]
+    def _weighted_rows(self, values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's first pulse, and its band with its value. A crowd on the same pulses shrinks to its triangle."""
+        first = self.design.indices[::_BAND]
+        banded = np.column_stack([self.design.data.reshape(-1, _BAND), values])
+        banded *= np.sqrt(weights)[:, None]
+        kept = np.ones(len(first), bool)
+        _, starts, sizes = np.unique(first, return_index=True, return_counts=True)
+        for start, size in zip(starts[sizes > _CROWD], sizes[sizes > _CROWD], strict=True):
+            banded[start : start + _BAND] = _triangle(banded[start : start + size])[:_BAND]
+            kept[start + _BAND : start + size] = False
+        return first[kept], banded[kept]
+
+
+def _triangle(rows: np.ndarray) -> np.ndarray:
+    """R of rows that end in their value. Householder QR is accurate for each row only if the heaviest come first."""
+    return np.asarray(np.linalg.qr(rows[np.argsort(-np.abs(rows[:, :-1]).max(axis=1))], mode="r"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,11 +150,15 @@ class _TrainSolution:
     def _root(self) -> np.ndarray:
         return linalg.solve_triangular(self.factor, np.eye(self.train.count), check_finite=False)
 
-    @cached_property
+    @property
     def leverage(self) -> np.ndarray:
+        return self.weights * self._taken[self.train.node]
+
+    @cached_property
+    def _taken(self) -> np.ndarray:
         # With a prior the hat matrix H is no projector, and a residual keeps 1 - diag(2H - H²).
         total, from_prior, _ = self.spread(self.train.design)
-        return self.weights * (total + from_prior)[self.train.node]
+        return total + from_prior
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,8 +177,9 @@ class PulseTrain:
 
     def __call__(self, positions: np.ndarray) -> np.ndarray:
         """The efficiency for a pulse at each position."""
-        solution = self._fit.solution
-        return solution.train.pulses(np.asarray(positions, dtype=float)) @ solution.amplitudes
+        solution, positions = self._fit.solution, np.asarray(positions, dtype=float)
+        parts = np.split(positions, range(_CHUNK, len(positions), _CHUNK))
+        return np.concatenate([solution.train.pulses(part) @ solution.amplitudes for part in parts])
 
     def slope(self, positions: np.ndarray) -> np.ndarray:
         """The curve's change per pulse width, read over one width, which evens out the noise of single rows."""

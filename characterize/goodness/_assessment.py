@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from characterize.model import Counts, LinearFit, LinearModel, S, fit_counts
+from characterize.model import Counts, LinearFit, LinearModel, S, fit_counts, row_by_row
 from detcal_findings import Finding, of_fits
 
 from ._outliers import MISFIT_LEVEL, has_outlier
@@ -103,6 +103,7 @@ def assess(
     freedom[freedom < 1e-6] = 0
     moments = _null_moments(counts, predicted)
     deviance, dof, p_value = _test(residuals, freedom, moments)
+    moments = moments.astype(np.float32)
     scatter = _scatter(counts, fit, settings)
     wander, row_wander, misfit = 0.0, np.broadcast_to(0.0, len(counts)), None
     converged = fit.converged
@@ -133,7 +134,7 @@ def assess(
         limit,
         flagged or scatter.shows_wander(MISFIT_LEVEL),
         misfit,
-        moments.astype(np.float32),
+        moments,
         (scatter,),
     )
     return goodness, fit
@@ -145,6 +146,8 @@ def _scores(residuals: np.ndarray, freedom: np.ndarray) -> np.ndarray:
 
 def _saturated(counts: Counts, leverage: np.ndarray, settings: np.ndarray) -> bool:
     """Whether the fit leans on settings that never missed a gate. They only bound an efficiency from below."""
+    if (counts.live > counts.clicks).all():
+        return False
     group = np.unique(settings, return_inverse=True)[1]
     return bool(leverage[np.bincount(group, counts.live - counts.clicks)[group] <= 0].sum() > 0.5)
 
@@ -159,11 +162,15 @@ def _test(residuals: np.ndarray, freedom: np.ndarray, moments: np.ndarray) -> tu
 
 
 def _scatter(counts: Counts, fit: LinearFit[S], settings: np.ndarray) -> Scatter:
-    level = fit.solution.predicted
-    mean = _null_moments(counts, level)[0]
-    return Scatter(fit, counts.deviance_residuals(level) * np.sqrt(fit.counting / np.maximum(mean, 1)), settings)
+    return Scatter(fit, _in_efficiency(counts, fit.solution.predicted, fit.counting), settings)
 
 
+@row_by_row
+def _in_efficiency(counts: Counts, level: np.ndarray, counting: np.ndarray) -> np.ndarray:
+    return counts.deviance_residuals(level) * np.sqrt(counting / np.maximum(_null_moments(counts, level)[0], 1))
+
+
+@row_by_row
 def _null_moments(counts: Counts, efficiency: np.ndarray) -> np.ndarray:
     """Mean and variance of each row's deviance under the model: 1 and 2, except at few counts."""
     expected = counts.predict(efficiency).clicks

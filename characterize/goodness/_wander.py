@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from characterize.model import LinearFit, S
+from characterize.model import LinearFit, S, stretches
 
 # The largest relative wander of the light between settings that counts as an explanation.
 MAX_WANDER = 0.03
@@ -49,12 +49,16 @@ class _Residuals:
         ``weighted`` counts each row by the wander's share of its variance, with Satterthwaite's degrees of freedom.
         Otherwise many noisy rows that happen to fit well would vouch for a few precise ones.
         """
-        variance = self.counting + (wander * self.level) ** 2
-        weights = self.level**2 / variance if weighted else np.ones(len(variance))
-        if not (weights**2 @ self.freedom) > 0:
+        sums = np.zeros(3)
+        for rows in stretches(len(self.values)):
+            power, freedom = self.level[rows] ** 2, self.freedom[rows]
+            variance = self.counting[rows] + wander**2 * power
+            weights = power / variance if weighted else np.ones(len(variance))
+            sums += weights @ freedom, weights**2 @ freedom, weights @ (self.values[rows] ** 2 / variance)
+        first, second, chi_square = sums.tolist()
+        if not second > 0:
             return -1.0
-        weights = weights * (weights @ self.freedom) / (weights**2 @ self.freedom)
-        return float(weights @ (self.values**2 / variance)) - target(float(weights @ self.freedom))
+        return first / second * chi_square - target(first / second * first)
 
     def solve(self, target: Target, weighted: bool) -> float:
         """The largest wander at which the chi-square still reaches the target."""
@@ -79,12 +83,13 @@ class Scatter:
         level, leverage = fit.solution.predicted, np.clip(fit.solution.leverage, 0, 1)
         self.residuals, self.dof = residuals, float(np.sum(1 - leverage))
         self._rows = _Residuals(residuals, fit.counting, level, 1 - leverage)
-        self._group = np.unique(settings, return_inverse=True)[1].astype(np.int32)
-        self._repeats = np.bincount(self._group).astype(np.int32)
-        self.setting_dof = self.dof - (len(residuals) - len(self._repeats))
-        if len(self._repeats) == len(residuals):
-            self._settings = self._rows
+        distinct = np.unique(settings)
+        self.setting_dof = self.dof - (len(residuals) - len(distinct))
+        self._settings = self._rows
+        if len(distinct) == len(residuals):
             return
+        self._group = np.searchsorted(distinct, settings).astype(np.int32)
+        self._repeats = np.bincount(self._group)
         share = 1 / fit.variance / np.bincount(self._group, 1 / fit.variance)[self._group]
         values, counting, levels, taken = (
             np.bincount(self._group, part)
@@ -102,12 +107,12 @@ class Scatter:
     def per_row(self, target: Target, *, cap: float = np.inf, weighted: bool = False) -> np.ndarray:
         """Rows that repeat a setting get more, as their wander need not average out."""
         own = min(self._rows.solve(target, weighted), cap)
-        if len(self._repeats) == len(self._group):
-            return np.full(len(self._group), own)
+        if self._settings is self._rows:
+            return np.broadcast_to(own, len(self.residuals))
         shared = min(self._settings.solve(target, weighted), cap)
-        return np.maximum(own, shared * np.sqrt(self._repeats[self._group]))
+        return np.maximum(own, shared * np.sqrt(self._repeats))[self._group]
 
     def shows_wander(self, level: float) -> bool:
         """Whether the precise rows scatter more than counting noise would with probability ``level``."""
-        parts = self._rows, self._settings
+        parts = {self._rows, self._settings}
         return any(part.freedom.sum() >= 0.5 and part.excess(0.0, quantile(1 - level), True) > 0 for part in parts)

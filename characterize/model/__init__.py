@@ -9,7 +9,7 @@ from ._corrections import (
     lost_time,
     most_afterpulses,
 )
-from ._counts import CountModel, Counts
+from ._counts import CountModel, Counts, row_by_row, stretches
 from ._dark import Dark, measure_dark, rate_interval
 from ._likelihood import LinearFit, LinearModel, S, fit_counts, stiffness, working_values
 from ._modes import MAX_DIMENSION, TIME_BANDWIDTH, Modes, match_positions, mode_difference, require_dimension, spacing
@@ -83,8 +83,10 @@ __all__ = [
     "rate_interval",
     "require_dimension",
     "require_valid",
+    "row_by_row",
     "scan_problems",
     "spacing",
     "stiffness",
+    "stretches",
     "working_values",
 ]

@@ -6,8 +6,10 @@ clicks are binomial in them. For a continuous source the rate per live second is
 (dark + flux y) / (1 - afterpulse), and clicks are Poisson.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import wraps
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from scipy import special
@@ -16,6 +18,38 @@ from ._scan import Detector, Table
 
 # Keeps a probability of exactly 0 or 1 from giving a row an infinite weight. In counts.
 VARIANCE_FLOOR = 0.05
+# The intermediate arrays of this many rows stay in a processor's cache.
+_STRETCH = 2**15
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def stretches(length: int) -> Iterator[slice]:
+    return (slice(start, start + _STRETCH) for start in range(0, length, _STRETCH))
+
+
+def row_by_row(function: F) -> F:
+    """Takes long `Counts` a stretch at a time. The ``function`` treats each row alone, and gives columns."""
+
+    @wraps(function)
+    def stretched(counts: "Counts", *arguments: Any, **named: Any) -> Any:
+        if len(counts) <= _STRETCH:
+            return function(counts, *arguments, **named)
+
+        def cut(value: Any, rows: slice) -> Any:
+            return value[rows] if np.shape(value) == (len(counts),) else value
+
+        columns: list[np.ndarray] = []
+        for rows in stretches(len(counts)):
+            own = Counts(counts.model, counts.clicks[rows], counts.live[rows], counts.light[rows])
+            found = function(own, *(cut(each, rows) for each in arguments), **{k: cut(named[k], rows) for k in named})
+            parts = found if isinstance(found, tuple) else (found,)
+            columns = columns or [np.empty((*part.shape[:-1], len(counts)), part.dtype) for part in parts]
+            for column, part in zip(columns, parts, strict=True):
+                column[..., rows] = part
+        return tuple(columns) if isinstance(found, tuple) else columns[0]
+
+    return cast(F, stretched)
 
 
 def blind_gates(dead_time: float, gate_rate: float) -> float:
@@ -88,6 +122,10 @@ class Counts:
 
     def predict(self, efficiency: np.ndarray) -> Prediction:
         """The forward model. An unconstrained fit may ask for unphysical efficiencies."""
+        return Prediction(*self._predict(efficiency))
+
+    @row_by_row
+    def _predict(self, efficiency: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         model, photons = self.model, self.light * efficiency
         if not model.gated:
             clicks = self.live * (model.dark + photons) / (1 - model.afterpulse)
@@ -108,6 +146,7 @@ class Counts:
         variance = np.maximum(self.live * probability * (1 - probability), VARIANCE_FLOOR)
         return Prediction(self.live * probability, self.live * slope, variance * (1 + memory) / (1 - memory))
 
+    @row_by_row
     def efficiency(self) -> np.ndarray:
         """Each row's efficiency by inverting the model. A saturated row counts as half a click short."""
         model = self.model
@@ -117,6 +156,7 @@ class Counts:
         hit = (primary - model.dark) / (1 - model.dark)
         return (-np.log1p(-hit) if model.source == "coherent" else hit) / self.light
 
+    @row_by_row
     def errors(self) -> np.ndarray:
         """The standard error of `efficiency` from counting alone, never below one count."""
         prediction = self.predict(self.efficiency())
@@ -137,6 +177,7 @@ class Counts:
             replace(self, model=replace(model, afterpulse=model.afterpulse + step, dark=dark)),
         )
 
+    @row_by_row
     def deviance_residuals(self, efficiency: np.ndarray) -> np.ndarray:
         """Signed roots of each row's deviance, scaled for the clustering that afterpulses cause."""
         prediction = self.predict(efficiency)

@@ -5,7 +5,7 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from ._counts import VARIANCE_FLOOR, Counts
+from ._counts import VARIANCE_FLOOR, Counts, row_by_row, stretches
 
 _PLAIN_STEPS, _MAX_STEPS = 3, 100
 # In standard errors of a row.
@@ -42,6 +42,7 @@ class LinearFit(Generic[S]):
     converged: bool
 
 
+@row_by_row
 def working_values(counts: Counts, efficiency: np.ndarray, min_counts: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
     """The count model linearised at ``efficiency``: each row's estimate, and its variance."""
     # Beyond these ends the model is continued along its tangent.
@@ -76,17 +77,26 @@ def fit_counts(
         variance = counting + (wander * efficiency) ** 2 if np.any(wander) else counting
         plain = step < _PLAIN_STEPS or converged or step == _MAX_STEPS - 1
         damping = 1.0 if plain else stiffness(counts, efficiency)
-        solution = model.solve(efficiency + (values - efficiency) / damping, damping / variance)
+        values = efficiency + (values - efficiency) / damping
+        solution = model.solve(values, damping / variance)
+        del values
         change = solution.predicted - efficiency
-        tolerance = (_TOLERANCE if step < 20 else 10 * _TOLERANCE) * np.sqrt(variance) + 1e-12 * np.abs(efficiency)
-        converged = converged or bool(np.all(np.abs(change) <= tolerance))
+        tolerance = _TOLERANCE if step < 20 else 10 * _TOLERANCE
+        converged = converged or all(
+            np.all(np.abs(change[rows]) <= tolerance * np.sqrt(variance[rows]) + 1e-12 * np.abs(efficiency[rows]))
+            for rows in stretches(len(counts))
+        )
         # The last step is always a plain one, as its weights give the covariance.
         if converged and plain:
             break
         efficiency = efficiency + change * (1.0 if step < 10 else 0.6)
+        if step < _MAX_STEPS - 1:
+            # A long scan has no room for two steps' arrays.
+            del solution, counting, variance, change
     return LinearFit(solution, counting, variance, converged)
 
 
+@row_by_row
 def stiffness(counts: Counts, efficiency: np.ndarray) -> np.ndarray:
     """The likelihood's curvature over Fisher's, at least 1.
 

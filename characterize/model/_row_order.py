@@ -32,6 +32,8 @@ def measured_in_turn(scan: Scan) -> bool | None:
 
 
 def _leaves_one_waiting(sheet: dict[str, list[np.ndarray]]) -> bool:
+    if len(sheet) < 2:
+        return False
     rows = [np.concatenate(each) for each in sheet.values()]
     owner = np.repeat(np.arange(len(rows)), list(map(len, rows)))[np.argsort(np.concatenate(rows), kind="stable")]
     waits = (np.diff(np.flatnonzero(owner == own), prepend=-1, append=len(owner)) - 1 for own in range(len(rows)))
