@@ -10,13 +10,10 @@ from reconstruct.calibration import DetectorCalibration
 
 def timing_curve(detector: DetectorCalibration, units: str) -> np.ndarray | None:
     """Distinct delays, and the efficiency and its error at each."""
-    table = detector.record.tables.get("timing_scan")
-    if table is None or detector.modes.units is None:
+    if detector.modes.units is None or (curve := detector.timing_curve) is None:
         return None
-    values, errors = detector.fits.efficiencies("timing_scan")
-    delays, group, repeats = np.unique(table["delay"], return_inverse=True, return_counts=True)
-    means = np.array([np.bincount(group, values), np.sqrt(np.bincount(group, errors**2))]) / repeats
-    return np.vstack([delays * factor(detector.modes.units, units, "modes"), detector.scale * means])
+    scale = factor(detector.modes.units, units, "modes")
+    return curve if scale == 1 else curve * [[scale], [1], [1]]
 
 
 def common_curves(detectors: Sequence[DetectorCalibration]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -24,6 +21,8 @@ def common_curves(detectors: Sequence[DetectorCalibration]) -> tuple[np.ndarray,
     curves = [timing_curve(each, detectors[0].modes.units or "") for each in detectors]
     if not (known := [curve for curve in curves if curve is not None]) or len(known) < len(curves):
         return np.zeros(0), np.zeros((len(curves), 0)), np.zeros((len(curves), 0))
+    if all(np.array_equal(curve[0], known[0][0]) for curve in known):
+        return known[0][0], np.array([curve[1] for curve in known]), np.array([curve[2] for curve in known])
     delays = np.unique(np.concatenate([curve[0] for curve in known]))
     values, errors = (
         np.array([np.interp(delays, curve[0], curve[column], left=np.nan, right=np.nan) for curve in known])

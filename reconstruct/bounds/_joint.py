@@ -10,7 +10,7 @@ from characterize import InputError
 from characterize.checks import factor
 from characterize.model import mode_difference
 from reconstruct.calibration import DetectorCalibration
-from reconstruct.confidence import Matrices, Observations, Tail, matrices_of, observations_of, separately, together
+from reconstruct.confidence import Matrices, Observations, Tail, matrices_of, separately
 from reconstruct.tomography import orthonormal
 
 from ._assumptions import Assumptions, modes_in_use, premises_of
@@ -59,8 +59,7 @@ class Joint:
         alone = [detector.observations for detector in self.detectors]
         if not all(same_scan(self.detectors[0], other) for other in self.detectors):
             return alone
-        groups = together([each.group for each in alone])
-        return [observations_of(groups[0], alone[0].tolerances)] if len(groups) < len(alone) else alone
+        return alone[0].with_others(*alone[1:])
 
     @property
     def minor_chance(self) -> float:

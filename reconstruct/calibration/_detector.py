@@ -121,6 +121,19 @@ class DetectorCalibration:
         return self.scale * np.sqrt([self._noise.variance_of(shape.functional(c)) for c in self.eigenmodes.T])
 
     @cached_property
+    def timing_curve(self) -> np.ndarray | None:
+        """The timing scan's distinct delays, and the efficiency and its error at each. Read-only."""
+        if (table := self.record.tables.get("timing_scan")) is None:
+            return None
+        delays, group, repeats = np.unique(table["delay"], return_inverse=True, return_counts=True)
+        values, errors = self.fits.efficiencies("timing_scan")
+        curve = np.array([delays, np.bincount(group, values), np.sqrt(np.bincount(group, errors**2))])
+        curve[1:] /= repeats
+        curve[1:] *= self.scale
+        curve.flags.writeable = False
+        return curve
+
+    @cached_property
     def fit_test(self) -> FitTest:
         estimate, train = self.estimate, self.fits.pulse_train
         timing = None if train is None else TestedRows(train.goodness, {"timing_scan": train.rows})

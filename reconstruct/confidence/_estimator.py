@@ -40,19 +40,19 @@ class Estimator:
 
     def __call__(self, values: np.ndarray, curve: np.ndarray | float = 0.0) -> np.ndarray:
         """L for each column of ``values``, with ``curve`` added to u."""
+        right = self.from_probes @ values
+        if not self.hidden.size:
+            return self.measured[:, None] * self.normal.solve(right)
         read_off = self.curve @ values + curve
-        fitted = self.normal.solve(self.from_probes @ values + self.from_curve @ read_off)
-        return self.measured[:, None] * fitted + self.assumed @ read_off
+        return self.measured[:, None] * self.normal.solve(right + self.from_curve @ read_off) + self.assumed @ read_off
 
     def influence(self, functionals: np.ndarray) -> np.ndarray:
         """The transpose of L: how much each setting adds to each column's function of the parameters."""
         solved = self.normal.solve(self.measured[:, None] * functionals)
         found = self.from_probes.T @ solved
-        return (
-            found + self.curve.T @ (self.from_curve.T @ solved + self.assumed.T @ functionals)
-            if self.hidden.size
-            else found
-        )
+        if self.hidden.size:
+            found += self.curve.T @ (self.from_curve.T @ solved + self.assumed.T @ functionals)
+        return found
 
 
 def estimator_of(group: Group, variance: np.ndarray, assume: bool) -> Estimator:

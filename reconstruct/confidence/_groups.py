@@ -17,10 +17,14 @@ _DROPPED = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """The ``pooled`` settings of each of the ``estimates``, in one order: the ``probes`` first."""
+    """The ``pooled`` settings of each of the ``estimates``, in one order: the ``probes`` first.
+
+    ``_alone`` is the first detector's own group, whose `tomography` serves if no setting was left out.
+    """
 
     estimates: tuple[Estimate, ...]
     pooled: tuple[Pooled, ...]
+    _alone: "Group | None" = None
 
     def __len__(self) -> int:
         return len(self.estimates)
@@ -40,6 +44,8 @@ class Group:
 
     @cached_property
     def tomography(self) -> Tomography:
+        if self._alone is not None and self._alone.pooled[0] is self.pooled[0]:
+            return self._alone.tomography
         estimate = self.estimates[0]
         supplied = np.isin(np.arange(len(self.modes)), estimate.interpolated)
         return Tomography(estimate.probes.design[self.pooled[0].row[: self.probes]], estimate.probes.coupled, supplied)
@@ -91,7 +97,7 @@ def together(alone: Sequence[Group]) -> list[Group]:
         return list(alone)
     orders = [np.argsort(each.key) for each in pooled]
     matched = (each[order[np.searchsorted(each.key[order], keys)]] for each, order in zip(pooled, orders, strict=True))
-    group = Group(estimates, tuple(matched))
+    group = Group(estimates, tuple(matched), alone[0])
     timed = [np.isfinite(each.delay) for each in group.pooled]
     whole = all(np.array_equal(each.known, group.tomography.known) for each in estimates)
     return [group] if whole and all(np.array_equal(each, timed[0]) for each in timed) else list(alone)

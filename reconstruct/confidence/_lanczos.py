@@ -28,9 +28,9 @@ def largest_eigenvalue(
     for k in range(1, len(basis)):
         step = product(basis[k - 1])
         alphas.append(float(step @ basis[k - 1]))
-        # The second pass removes what rounding left of the earlier vectors.
-        for _ in range(2):
-            step = step - (basis[:k] @ step) @ basis[:k]
+        # The first pass is the recurrence. The second removes what rounding left of all earlier vectors.
+        for earlier in (basis[max(k - 2, 0) : k], basis[:k]):
+            step = step - (earlier @ step) @ earlier
         betas.append(float(np.linalg.norm(step)))
         thetas = linalg.eigvalsh_tridiagonal(alphas, betas[:-1])
         limit = (1 + _EXCESS) * abs(thetas[-1])

@@ -6,7 +6,7 @@ that the shift θ_j W D_j W† can take away. docs/proofs/bound.md derives it.
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from reconstruct.tomography import IMBALANCE, PHASE_NOISE
 
 from ._background import Floor, background_shifts, floors_of
 from ._estimator import estimator_of
-from ._groups import Group
+from ._groups import Group, together
 from ._noise import Noise, worst_variance
 from ._residuals import Evidence, evidence_of
 from ._shifts import Shift, coherence_shifts, dark_shifts, hidden_shifts
@@ -40,6 +40,16 @@ class Observations:
     group: Group
     evidence: list[Evidence]
     tolerances: Tolerances
+    _latest: dict[tuple["Observations", ...], "Observations | None"] = field(default_factory=dict, repr=False)
+
+    def with_others(self, *others: "Observations") -> list["Observations"]:
+        """These single detectors of one scan `together`. A report asks for the same ones several times."""
+        if others not in self._latest:
+            groups = together([each.group for each in (self, *others)])
+            self._latest.clear()
+            self._latest[others] = observations_of(groups[0], self.tolerances) if len(groups) <= len(others) else None
+        joined = self._latest[others]
+        return [self, *others] if joined is None else [joined]
 
 
 class Premises(NamedTuple):
@@ -130,12 +140,11 @@ class Matrices:
         noise = variance(self.noises, coefficients) if self.noises else {}
         if not (shifts := self.shifts):
             return Risk(noise, {})
-        moved = np.array([np.tensordot(coefficients, shift.matrices, 1) for shift in shifts])
-        values, vectors = np.linalg.eigh(whitener @ moved @ whitener.conj().T)
-        lowest = np.array([[-1.0 if both_ways else shift.lowest] for shift in shifts])
-        # L_j, the most that θ_j D_j can take away, for any θ in its range.
-        L = (vectors * np.maximum(-values, -lowest * values)[:, None]) @ vectors.conj().swapaxes(1, 2)
-        worst = np.linalg.eigh(L.sum(axis=0))[1][:, -1]
+        L = [
+            _most_taken(np.tensordot(coefficients, shift.matrices, 1), whitener, -1.0 if both_ways else shift.lowest)
+            for shift in shifts
+        ]
+        worst = np.linalg.eigh(sum(L[1:], L[0]))[1][:, -1]
         found: dict[str, float] = {}
         for shift, L_j in zip(shifts, L, strict=True):
             found[shift.source] = found.get(shift.source, 0.0) + max(float(np.vdot(worst, L_j @ worst).real), 0.0)
@@ -143,6 +152,19 @@ class Matrices:
             if shift.noise is not None and (own := coefficients * shift.matrices.any(axis=(1, 2))).any():
                 found[shift.source] += math.sqrt(sum(variance([shift.noise], own).values()))
         return Risk(noise, found)
+
+
+def _most_taken(D: np.ndarray, W: np.ndarray, lowest: float) -> np.ndarray:
+    """L, the most that θ W D W† can take away, for any θ from ``lowest`` to 1."""
+    if not D.any():
+        return np.zeros((len(W), len(W)))
+    moved = W @ D @ W.conj().T
+    # A definite shift, as by dark counts, is worst at one end for all modes. Cholesky's method shows that cheaply.
+    sign = np.sign(moved[0, 0].real)
+    if linalg.lapack.zpotrf(sign * moved, lower=True)[1] == 0:
+        return -(lowest if sign > 0 else 1.0) * moved
+    values, vectors = np.linalg.eigh(moved)
+    return (vectors * np.maximum(-values, -lowest * values)) @ vectors.conj().T
 
 
 def matrices_of(

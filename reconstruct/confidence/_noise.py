@@ -5,7 +5,7 @@ For every v at once, that is at most ‖Σ B_i²‖, and at most the largest eig
 """
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,34 +75,54 @@ def worst_variance(
 
     Beyond `DENSE_MODES` the result is too low with at most this ``chance``.
     """
-    small, whole = layout(len(whitener)), layout(whitener.shape[1])
+    size, whole = len(whitener), layout(whitener.shape[1])
+    whiten, transposed = _congruence(whitener), _congruence(whitener.conj().T)
     variances = [noise.variances(coefficients) for noise in noises]
     totals = [sum(each.values())[:, None] for each in variances]  # type: ignore[index]
 
     def influences(vectors: np.ndarray) -> list[np.ndarray]:
-        """Tr(X B_i) / σ_i, for the Hermitian X with these coordinates in an orthonormal basis."""
-        matrices = whitener.conj().T @ small.matrix(vectors.T / np.sqrt(small.entries)) @ whitener
-        return [noise.estimator.influence((whole.parameters(matrices) * whole.entries).T) for noise in noises]
+        """Tr(X B_i) / σ_i, for each column as a Hermitian X, folded into Re X + Im X."""
+        functionals = whole.trace_with(transposed(vectors.T.reshape(-1, size, size))).T
+        return [noise.estimator.influence(functionals) for noise in noises]
 
     def covariance(vector: np.ndarray) -> np.ndarray:
         weighted = zip(noises, totals, influences(vector.reshape(-1, 1)), strict=True)
-        error = whole.matrix(sum(noise.estimator(total * each) for noise, total, each in weighted)[:, 0])  # type: ignore[index]
-        return small.parameters(whitener @ error @ whitener.conj().T) * np.sqrt(small.entries)
+        error = sum(noise.estimator(total * each) for noise, total, each in weighted)[:, 0]  # type: ignore[index]
+        return whiten(whole.folded(error)).ravel()
 
-    if len(whitener) <= DENSE_MODES:
-        rows = np.vstack(
-            [each * np.sqrt(total) for each, total in zip(influences(np.eye(len(small.row))), totals, strict=True)]
-        )
-        values, vectors = np.linalg.eigh(rows.T @ rows)
-        stacked = small.matrix(rows / np.sqrt(small.entries)).reshape(-1, len(whitener))
+    if size <= DENSE_MODES:
+        A = np.zeros((size**2, size**2))
+        for rows, total in zip(influences(np.eye(size**2)), totals, strict=True):
+            rows *= np.sqrt(total)
+            A += rows.T @ rows
+        values, vectors = np.linalg.eigh(A)
+        # Σ B_i² depends on the B_i only through A, so A's own d² directions can stand for them all.
+        folded = (vectors * np.sqrt(np.maximum(values, 0))).T.reshape(-1, size, size)
+        stacked = ((1 + 1j) / 2 * folded + (1 - 1j) / 2 * folded.swapaxes(1, 2)).reshape(-1, size)
         squares = np.linalg.eigvalsh(stacked.conj().T @ stacked)[-1]
         worst, direction = squares if squares_only else min(values[-1], squares), vectors[:, -1]
     else:
         # Seeded by the data: each problem gets a start of its own, and a run can still be repeated.
         rng = np.random.default_rng([zlib.crc32(each.tobytes()) for each in (whitener, *map(np.asarray, totals))])
-        worst, direction = largest_eigenvalue(covariance, len(small.row), chance, rng)
+        worst, direction = largest_eigenvalue(covariance, size**2, chance, rng)
     shares: dict[str, float] = {}
     for each, by_source in zip(influences(direction[:, None]), variances, strict=True):
         for source, variance in by_source.items():
             shares[source] = shares.get(source, 0.0) + float(each[:, 0] ** 2 @ variance)
     return {source: float(worst * share / sum(shares.values())) if share else 0.0 for source, share in shares.items()}
+
+
+def _congruence(W: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """X -> W X W† for R = Re X + Im X, in five real products where complex ones would take eight.
+
+    With W = U + iV and P + iQ = W (R - iRᵀ), the result is P Uᵀ + Q Vᵀ.
+    """
+    U, V = np.ascontiguousarray(W.real), np.ascontiguousarray(W.imag)
+    both = U + V
+
+    def applied(R: np.ndarray) -> np.ndarray:
+        shared, turned = both @ R, R.swapaxes(-1, -2).copy()
+        P, Q = shared - V @ (R - turned), shared - U @ (R + turned)
+        return P @ U.T + Q @ V.T
+
+    return applied

@@ -8,7 +8,7 @@ import numpy as np
 
 from characterize.fits import nodes_of
 from characterize.goodness import visits_of
-from characterize.model import DRIFT_KNOTS, Counts, drift_shape, working_values
+from characterize.model import DRIFT_KNOTS, Counts, drift_shape, row_by_row, working_values
 from reconstruct.tomography import Estimate, fingerprints
 
 # The tables with light, in the order of an estimate's rows.
@@ -56,6 +56,8 @@ class Pooled:
     by_drift: np.ndarray
 
     def __getitem__(self, settings: np.ndarray) -> "Pooled":
+        if np.array_equal(settings, np.arange(len(self.key))):
+            return self
         return Pooled(*(getattr(self, each.name)[settings] for each in fields(self)))
 
 
@@ -93,12 +95,17 @@ def _places(estimate: Estimate, rows: Mapping[str, np.ndarray]) -> list[_Place]:
     return found
 
 
+@row_by_row
+def _slope(counts: Counts, fitted: np.ndarray) -> np.ndarray:
+    return counts.predict(np.clip(fitted, 0, None)).slope
+
+
 class _Means:
     """Rows averaged by ``setting``. Each click counts alike, which makes a mean as precise as its total of clicks."""
 
     def __init__(self, counts: Counts, fitted: np.ndarray, setting: np.ndarray) -> None:
         self._setting = setting
-        slope = counts.predict(np.clip(fitted, 0, None)).slope
+        slope = _slope(counts, fitted)
         self.click = 1 / self.total(slope)
         self.share = slope * self.click[setting]
         values, variance = working_values(counts, fitted)

@@ -111,8 +111,8 @@ def estimate_matrix(scan: Scan, detector: Detector) -> Estimate:
 
 def _counts(detector: Detector, fits: Fits, probes: Probes) -> Counts:
     parts = [Counts.of(fits.count_model, detector.tables[kind])[rows] for kind, rows in probes.rows.items()]
-    columns = [np.array([part.clicks, part.live, part.light]) for part in parts]
-    return Counts(fits.count_model, *np.concatenate([np.zeros((3, 0)), *columns], axis=1))
+    columns = (np.concatenate([[], *(getattr(part, name) for part in parts)]) for name in ("clicks", "live", "light"))
+    return Counts(fits.count_model, *columns)
 
 
 def _fixed_arms(modes: Modes, detector: Detector, fits: Fits, probes: Probes) -> int | None:

@@ -20,6 +20,9 @@ class Layout:
         self.column = np.concatenate([np.arange(dimension), self.second, self.second])
         # How many entries of M each parameter stands for.
         self.entries = np.where(self.row == self.column, 1, 2)
+        # Where M_jk and M_kj lie in the flattened matrix.
+        self._upper, self._lower = self.first * dimension + self.second, self.second * dimension + self.first
+        self._source = np.argsort(np.concatenate([np.arange(dimension) * (dimension + 1), self._upper, self._lower]))
 
     def pair(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """The number of the pair first < second."""
@@ -28,17 +31,30 @@ class Layout:
     def matrix(self, parameters: np.ndarray, sign: int = -1) -> np.ndarray:
         """Matrices from parameters on the last axis. ``sign=1`` suits errors, which have no sign."""
         size = self.dimension
-        matrix = np.zeros((*parameters.shape[:-1], size, size), complex)
-        matrix.real[..., np.arange(size), np.arange(size)] = parameters[..., :size]
-        matrix.real[..., self.first, self.second] = parameters[..., self.real]
-        matrix.real[..., self.second, self.first] = parameters[..., self.real]
-        matrix.imag[..., self.first, self.second] = parameters[..., self.imaginary]
-        matrix.imag[..., self.second, self.first] = sign * parameters[..., self.imaginary]
+        real, imaginary = parameters[..., self.real], parameters[..., self.imaginary]
+        matrix = np.empty((*parameters.shape[:-1], size, size), complex)
+        matrix.real = self._placed(parameters[..., :size], real, real)
+        matrix.imag = self._placed(np.zeros_like(parameters[..., :size]), imaginary, sign * imaginary)
         return matrix
 
     def parameters(self, matrix: np.ndarray) -> np.ndarray:
         upper = matrix[..., self.first, self.second]
         return np.concatenate([matrix.diagonal(0, -2, -1).real, upper.real, upper.imag], axis=-1)
+
+    def folded(self, parameters: np.ndarray) -> np.ndarray:
+        """Re M + Im M. Its symmetric and antisymmetric parts hold all of M, and Tr(X M) is the plain dot product."""
+        real, imaginary = parameters[..., self.real], parameters[..., self.imaginary]
+        return self._placed(parameters[..., : self.dimension], real + imaginary, real - imaginary)
+
+    def trace_with(self, folded: np.ndarray) -> np.ndarray:
+        """For a `folded` X, the vector whose product with the parameters is Tr(X M)."""
+        flat = folded.reshape(*folded.shape[:-2], self.dimension**2)
+        upper, lower = flat.take(self._upper, axis=-1), flat.take(self._lower, axis=-1)
+        return np.concatenate([folded.diagonal(0, -2, -1), upper + lower, upper - lower], axis=-1)
+
+    def _placed(self, diagonal: np.ndarray, upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
+        flat = np.concatenate([diagonal, upper, lower], axis=-1).take(self._source, axis=-1)
+        return flat.reshape(*diagonal.shape, self.dimension)
 
     def functional(self, probe: np.ndarray) -> np.ndarray:
         """The vector whose product with the parameters is probe† M probe."""

@@ -16,7 +16,8 @@ from ._hermitian import layout
 
 # Relative to the largest, an eigenvalue of the unweighted normal matrix below this is no information.
 _RANK = 1e-9
-_CHUNK_BYTES = 2**24
+# Small enough for a processor's cache.
+_CHUNK_BYTES = 2**22
 
 
 class Tomography:
@@ -31,6 +32,8 @@ class Tomography:
         free = np.flatnonzero(~coupled)
         self.free = dimension + np.concatenate([free, free + self.layout.pairs])
         self.core = np.setdiff1d(np.arange(dimension**2), self.free)
+        # Slices copy nothing, and without wide probes the core comes first.
+        self.parts = (self.core, self.free) if coupled.any() else (slice(dimension), slice(dimension, None))
         self.core_design, self.free_design = self.design[:, self.core], self.design[:, self.free]
         self.free_transposed = sparse.csr_array(self.free_design.T)
         real, imaginary = self.free_transposed[: len(free)], self.free_transposed[len(free) :]
@@ -92,19 +95,21 @@ class Normal:
             self.root = linalg.solve_triangular(factor, np.eye(len(factor)), check_finite=False)
 
     def solve(self, right: np.ndarray) -> np.ndarray:
-        core, free = self.tomography.core, self.tomography.free
+        core, free = self.tomography.parts
         result = np.empty_like(right)
         result[core] = self.root @ (self.root.T @ (right[core] - self.coupling.T @ right[free]))
-        result[free] = self.blocks @ right[free] - self.coupling @ result[core]
+        result[free] = self.blocks @ right[free]
+        result[free] -= self.coupling @ result[core]
         return result
 
     def leverage(self) -> np.ndarray:
         free_design = self.tomography.free_design
         spread = np.asarray((free_design @ self.blocks * free_design).sum(axis=1)).ravel()
         reduced = self.tomography.core_rows - free_design @ self.coupling
-        step = max(_CHUNK_BYTES // (8 * len(self.root)), 1)
+        root, step = np.ascontiguousarray(self.root), max(_CHUNK_BYTES // (8 * len(self.root)), 1)
         for start in range(0, len(spread), step):
-            spread[start : start + step] += np.sum((reduced[start : start + step] @ self.root) ** 2, axis=1)
+            whitened = reduced[start : start + step] @ root
+            spread[start : start + step] += np.einsum("ij,ij->i", whitened, whitened)
         return self.weights * spread
 
     def pair_noise(self) -> np.ndarray:
@@ -122,13 +127,13 @@ class Normal:
 
     def shared_noise(self) -> Iterator[np.ndarray]:
         """The rest of the noise as independent directions of unit variance, a few rows at a time."""
-        size = self.tomography.layout.dimension**2
+        size, (core, free) = self.tomography.layout.dimension**2, self.tomography.parts
         step = max(_CHUNK_BYTES // (16 * size), 1)
         for start in range(0, len(self.root), step):
             columns = self.root[:, start : start + step]
             directions = np.empty((columns.shape[1], size))
-            directions[:, self.tomography.core] = columns.T
-            directions[:, self.tomography.free] = -(self.coupling @ columns).T
+            directions[:, core] = columns.T
+            directions[:, free] = -(self.coupling @ columns).T
             yield directions
 
 

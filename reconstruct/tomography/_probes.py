@@ -70,9 +70,8 @@ def collect_probes(detector: Detector, modes: Modes) -> Probes:
             coupled = shape.within(touched)[shape.real]
             parts.append(_many_mode(shape, overlap, amplitudes[wide], touched))
     design = sparse.csr_array(sparse.vstack(parts, format="csr"))
-    return Probes(
-        design, rows, coupled, np.unique(fingerprints(design), return_inverse=True)[1].astype(np.int32), on_mode
-    )
+    keys = fingerprints(design)
+    return Probes(design, rows, coupled, np.searchsorted(np.unique(keys), keys).astype(np.int32), on_mode)
 
 
 def fingerprints(design: sparse.csr_array) -> np.ndarray:

@@ -44,13 +44,17 @@ class Covariance:
             return np.full((len(modes),) * 2, complex(np.nan, np.nan))
         root = inverse_root(modes.overlap)
         private = shape.matrix(np.concatenate([np.zeros(len(modes)), *self._normal.pair_noise()[[0, 2]]]), sign=1)
+        shared = np.zeros((2, *root.shape))
+        for directions in self._directions():
+            for moved in root @ shape.folded(directions) @ root:
+                shared[0] += (moved + moved.T) ** 2 / 4
+                shared[1] += (moved - moved.T) ** 2 / 4
         errors = []
-        for part, sign in ((np.real, 1), (np.imag, -1)):
-            pairs = np.ascontiguousarray(part(private))
-            crossed = np.array([np.sum((root * row) @ pairs * (root * row), axis=1) for row in root])
-            variance = root**2 @ pairs @ root**2 + sign * crossed
-            for directions in self._directions():
-                variance += np.sum((root @ np.ascontiguousarray(part(shape.matrix(directions))) @ root) ** 2, axis=0)
-            errors.append(np.sqrt(np.maximum(variance, 0)))
+        for pairs, sign, rest in zip((private.real.copy(), private.imag.copy()), (1, -1), shared, strict=True):
+            crossed = np.zeros(root.shape)
+            for j, row in enumerate(root):
+                both = root[j:] * row
+                crossed[j, j:] = crossed[j:, j] = np.einsum("ij,ij->i", both @ pairs, both)
+            errors.append(np.sqrt(np.maximum(root**2 @ pairs @ root**2 + sign * crossed + rest, 0)))
         np.fill_diagonal(errors[1], 0)
         return errors[0] + 1j * errors[1]

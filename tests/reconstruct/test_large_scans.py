@@ -1,0 +1,54 @@
+"""The short cuts for large scans, against the plain arithmetic that they stand for."""
+
+import numpy as np
+import pytest
+
+from characterize.fits._pulse_train import _Train
+from characterize.model import CountModel, Counts, working_values
+from reconstruct.confidence._matrices import _most_taken
+from reconstruct.confidence._noise import _congruence
+from reconstruct.tomography import layout
+
+
+def _complex(rng, *shape):
+    return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+
+
+@pytest.mark.parametrize(("used", "size"), [(1, 1), (2, 5), (6, 6)])
+def test_folded_matrices_keep_traces_and_congruences(used, size):
+    rng, shape = np.random.default_rng(size), layout(size)
+    (x, m), W = rng.normal(size=(2, size**2)), _complex(rng, used, size)
+    X, M = shape.matrix(np.array([x, m]))
+    assert shape.trace_with(shape.folded(x)) @ m == pytest.approx(np.trace(X @ M).real)
+    moved = W @ X @ W.conj().T
+    assert _congruence(W)(shape.folded(x)) == pytest.approx(moved.real + moved.imag)
+
+
+@pytest.mark.parametrize("lowest", [-1.0, 0.0])
+@pytest.mark.parametrize("values", [[1, 2, 3], [-1, -2, -3], [5, 4, -0.01], [-5, -4, 0.01], [1, 0, 0], [0, 0, 0]])
+def test_a_shift_takes_away_its_worst_in_each_eigenmode(values, lowest):
+    W, values = np.linalg.qr(_complex(np.random.default_rng(0), 3, 3))[0], np.array(values, float)
+    worst = np.max([-theta * values for theta in (lowest, 1.0)], axis=0)
+    assert _most_taken(np.diag(values), W, lowest) == pytest.approx((W * worst) @ W.conj().T, abs=1e-12)
+
+
+@pytest.mark.parametrize("source", ["coherent", "single_photon", "continuous"])
+def test_rows_in_stretches_are_the_rows_at_once(monkeypatch, source):
+    rng = np.random.default_rng(1)
+    counts = Counts(CountModel(source, 0, 0.02, 1e-4), rng.poisson(50, 23) * 1.0, np.full(23, 1e3), rng.random(23))
+    level = rng.random(23) / 5
+
+    def columns():
+        linear = working_values(counts, efficiency=level, min_counts=60.0)
+        return np.array([*counts.predict(level), *linear, counts.errors(), counts.deviance_residuals(level[:1])])
+
+    whole = columns()
+    monkeypatch.setattr("characterize.model._counts._STRETCH", 5)
+    assert columns() == pytest.approx(whole, rel=1e-13)
+
+
+def test_crowded_timing_rows_are_fitted_within_their_errors_with_weights_over_many_decades():
+    delays = np.linspace(-3, 3, 4000)
+    truth, weights = np.exp(-(delays**2)), 10 ** (4 + 2 * delays**2)
+    fitted = _Train(delays, 1.0, 1.0).solve(truth, weights).predicted
+    assert np.max(np.abs(fitted - truth) * np.sqrt(weights)) < 1
