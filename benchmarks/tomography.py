@@ -1,16 +1,15 @@
-"""The constrained fit beside qiskit-experiments on the same counts, and the memory of a whole calibration."""
+"""The constrained fit beside qiskit-experiments on the same counts, and a whole run beside the last release."""
 
 import tempfile
 import warnings
-from pathlib import Path
 
 import numpy as np
 from scipy.stats import unitary_group
 
-import detcal
-from characterize import Detector, DetectorModel, Modes, Scan, Table, simulate
+from characterize import Detector, DetectorModel, Modes, Scan, Table, simulate, write_scan
 from reconstruct import calibrate
 
+from .long_scans import COLUMNS, beside_release
 from .measure import header, isolated, row, timed
 
 GATES = 100_000
@@ -51,14 +50,14 @@ def theirs(dimension: int, singular: bool) -> tuple[float, float]:
     return seconds, float(np.linalg.norm(fits[0].T - truth))
 
 
-def whole_pair(dimension: int, reports: bool) -> float:
-    modes = Modes.nyquist(4.4e9, (dimension - 0.5) / 8.8e-3)
-    models = {name: DetectorModel(center=shift, width=140.0 * dimension) for name, shift in (("A", -25), ("B", 25))}
-    scan = simulate(models, modes, gates=10**10)
-    with tempfile.TemporaryDirectory() as folder:
-        seconds, result = timed(lambda: detcal.run(scan, qber=0.02, out=Path(folder) if reports else None))
-    assert result.key_rate > 0
-    return seconds
+def whole_pairs(*dimensions: int) -> None:
+    header("modes of a pair, with files and reports", *COLUMNS)
+    for dimension in dimensions:
+        modes = Modes.nyquist(4.4e9, (dimension - 0.5) / 8.8e-3)
+        models = {name: DetectorModel(center=at, width=140.0 * dimension) for name, at in (("A", -25), ("B", 25))}
+        with tempfile.TemporaryDirectory() as folder:
+            write_scan(simulate(models, modes, gates=10**10), f"{folder}/scan.h5")
+            row(dimension, *beside_release(f"{folder}/scan.h5"))
 
 
 def main() -> None:
@@ -80,7 +79,4 @@ def main() -> None:
                 f"{light:,.0f}",
             )
     print()
-    header("d", "a pair, from counts to certified rate", "seconds", "peak memory (MB)")
-    for dimension, reports in ((64, False), (64, True), (128, True), (256, True)):
-        seconds, peak = isolated(whole_pair, dimension, reports)
-        row(dimension, "with files and reports" if reports else "in memory", seconds, f"{peak:,.0f}")
+    whole_pairs(64, 256)
