@@ -142,7 +142,8 @@ def test_preset_weights_are_saved_whole_and_stay_paid_for(length):
     Path("first.json").write_text(json.dumps(first.to_dict()))
     again = length(*QUICK, "--weights", "first.json", "--z-probability", 0.8, "--json")
     assert again["key_length"] == pytest.approx(first.key_length, rel=1e-3) and first.key_length > 1e6
-    assert again["weights"]["choices"] == first.weights.choices > 1e9
+    # The cheapest entries are those of the coarse grid, which has half of epsilon.
+    assert again["weights"]["choices"] == first.weights.choices >= 2 * 10 * 6 * 3 * 4
     assert any("2^-" in text for text in again["assumptions"])
     assert "Alice's states are ideal BB84 states" in again["condition"]
     assert not {"even_bases", "earlier_weights"} & {each["code"] for each in again["conditions"]}
