@@ -1,6 +1,9 @@
+import gc
+from functools import cache
 from pathlib import Path
 
 import pytest
+import typer.main
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
@@ -24,6 +27,16 @@ app = build_app()
 def one_blas_thread():
     """The tests run in parallel processes, whose BLAS threads would fight for the cores."""
     with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_repeated_start():
+    """Typer's runner would build all commands for each call, and the collector search all modules again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("typer.testing._get_command", cache(typer.main.get_command))
         yield
 
 
