@@ -133,7 +133,7 @@ class Planner:
 
         A ``rough`` search stops sooner, which is enough to compare settings.
         """
-        return self._search(distance_km, pulses, near and near.start, _ROUGH if rough else _FINE)
+        return self._search(distance_km, pulses, near.start if near else None, _ROUGH if rough else _FINE)
 
     def follow(self, distance_km: float, pulses: float | None, trail: Sequence[BestBlock]) -> BestBlock:
         """The next point on a curve. The search starts where the last two points of the ``trail`` lead."""
