@@ -52,10 +52,15 @@ def test_a_period_midway_between_two_points_of_the_spectrum_is_found(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_chopped_light_is_not_binned_as_pulses(seed):
+    """A known limit: bright bursts are bunched light, which reads as over 10% of afterpulses where there are none.
+
+    So the value is not checked here. The warning is, and that the upper limit stays above the value.
+    """
     times = clicks(1, 1, 40, 0, seed, rate=2e-5)
     gaps = counted(times[times % 1e5 < 4.5e4])
-    # Such bright bursts are bunched light, so the afterpulses read high, and must come with a warning.
-    assert gaps.period is None and gaps.warnings
+    assert gaps.period is None and "excess_unsettled" in {each.code for each in gaps.warnings}
+    found = gaps.afterpulse(0.01)
+    assert found.upper > found.value
 
 
 @pytest.mark.parametrize("dead", [35, 52, 70, 85])

@@ -116,16 +116,17 @@ def damage_and_read(folder, name, rounds):
     return refused
 
 
-@pytest.mark.parametrize("name", [*NAMES, "scan.h5"])
-def test_damaged_bytes_never_end_in_a_traceback(tmp_path, name):
+def test_damaged_bytes_never_end_in_a_traceback(tmp_path):
     """In a process of its own, since a crash in a library's C code would otherwise end the test run."""
+    names = [*NAMES, "scan.h5"]
     code = (
-        f"from pathlib import Path; from {__name__} import *; print(damage_and_read(Path({str(tmp_path)!r}), "
-        f"{name!r}, 150))"
+        f"from pathlib import Path; from {__name__} import *\n"
+        f"for name in {names}: print(name, damage_and_read(Path({str(tmp_path)!r}), name, 150), flush=True)"
     )
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
-    assert (done.returncode, done.stderr) == (0, "")
-    assert int(done.stdout) > 30
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=300)
+    assert (done.returncode, done.stderr) == (0, ""), f"after these files: {done.stdout}"
+    refused = dict(map(str.split, done.stdout.splitlines()))
+    assert [name for name in names if int(refused[name]) <= 30] == []
 
 
 CELLS = ["", "0", "1", "2", "-1", "0.5", "1e400", "1e300", "1e-320", "nan", "1,5", "H", "dark", "x", '"', "1000", "90"]

@@ -52,6 +52,7 @@ def pull(figure, truth):
 
 
 def test_errors_cover_the_truth_against_the_light():
+    """Honest errors give 40 pulls an rms of 1 ± 0.11. Errors may be cautious, but not three times too wide."""
     rng, pulls = np.random.default_rng(1), []
     for _ in range(40):
         found = swept(blocking, rng)
@@ -64,6 +65,7 @@ def test_errors_cover_the_truth_against_the_light():
 
 
 def test_errors_cover_the_truth_with_two_beams():
+    """Honest errors give 30 pulls an rms of 1 ± 0.13. Errors may be cautious, but not three times too wide."""
     rng, pulls = np.random.default_rng(2), []
     for _ in range(30):
         found = beams(blocking, rng)

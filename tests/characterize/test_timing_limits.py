@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.stats import norm
+from scipy.stats import gamma, norm
 
 from characterize.datasheets import (
     Arrivals,
@@ -78,6 +78,9 @@ def drawn(seed, clicks=100_000, pulse=0.0, background=0.0, tail=0.0, bin_width=2
 
 
 def test_a_run_without_sync_or_stated_period_gives_delays_and_close_limits():
+    """The mismatch's ceiling: 18 ps of blur (drift, ticks, bins) raise the true 0.16 to 0.27. Four DKW margins of
+    35,000 clicks add 0.085, several photons in a pulse 0.015, two spills 0.02, and the sample's noise 0.01.
+    """
     timing = measured().timing(NAMES)
     assert np.array(timing.delays) / PS == approx(DELAYS + 700, abs=2)
     mismatch, spill = timing.limits(WINDOW * PS, EPSILON)
@@ -88,6 +91,10 @@ def test_a_run_without_sync_or_stated_period_gives_delays_and_close_limits():
 
 
 def test_the_efficiencies_and_dark_rates_hold_within_their_limits():
+    """Limits lie about 7 standard deviations out: 4% of 35,000 clicks of light, and a quarter of 600 dark ones.
+
+    The efficiencies' ratios scatter by 0.7%, so 3% is four of their standard deviations.
+    """
     timing = measured().timing(NAMES)
     shares, tolerance = timing.shares(EPSILON)
     ratios = PHOTONS / shares
@@ -128,16 +135,29 @@ def test_no_blur_hides_the_mismatch(blur):
     assert seen < 0.1 < true_mismatch() < timing.limits(WINDOW * PS, 0.5).mismatch
 
 
-def test_the_limits_cover_the_truth_and_stay_under_twice_it():
-    found = []
+def test_the_limits_cover_the_truth_and_exceed_it_only_by_their_margins():
+    """The ceilings add up the terms of docs/proofs/timing.md. Two detectors have nine bounds each."""
+    clicks, chance, bins, tail = 50_000, 0.1 / 18, 10_000, 0.01
+    # The core lacks the tail and the background. As many again may lie beside it, and then count as its impurity.
+    stray = tail + 0.004
+    photons = gamma.ppf(chance / (4 * bins), (1 - stray) * clicks) * (1 - stray)
+    dkw = np.sqrt(np.log(2 * 4 * bins / chance) / (2 * photons))
+    # A share's variance is at most 1 / (4 clicks). This is three standard deviations of the difference of two.
+    noise = 3 * np.sqrt(2 / (4 * clicks))
+    # A window's edge is off by a bin of 2 ps, where each response is at most as dense as at its peak.
+    blur = 2 * (norm.pdf(0, scale=30) + norm.pdf(0, scale=60))
+    t = np.arange(-1000, 1000)
+    first, second = (norm.cdf((t + 500) / s) - norm.cdf((t - 500) / s) for s in (30, 60))
     for seed in range(30):
-        timing = drawn(seed, clicks=50_000, background=0.002 * (seed % 3), tail=0.01)
+        timing = drawn(seed, clicks=clicks, background=0.002 * (seed % 3), tail=tail)
         shift = (timing.delays[1] - timing.delays[0]) / PS
-        t = np.arange(-1000, 1000)
-        first, second = (norm.cdf((t + 500) / s) - norm.cdf((t - 500) / s) for s in (30, 60))
-        truth = np.abs(first - 0.99 * np.interp(t + shift, t, second)).max()
-        found.append(np.divide(timing.limits(WINDOW * PS, 0.1, span=800 * PS), (truth, 0.01)))
-    assert np.min(found) > 1 and np.max(found) < 2
+        truth = np.abs(first - (1 - tail) * np.interp(t + shift, t, second)).max()
+        # The clicks outside the span of 800 ps around 5 ns, and the largest Poisson mean that they allow.
+        c = np.array([clicks - each.arrivals.counts[2300:2700].sum() for each in timing.responses])
+        outside = gamma.isf(chance / (c + 2) ** 3, c + 2) / photons
+        mismatch, spill = timing.limits(WINDOW * PS, 0.1, span=800 * PS)
+        assert truth < mismatch < truth + 4 * dkw + noise + blur + outside.sum() < 2 * truth
+        assert tail < spill < min(outside.max(), 2 * tail)
 
 
 def test_a_stored_datasheet_gives_the_same_limits(tmp_path):

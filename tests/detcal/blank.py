@@ -1,4 +1,4 @@
-"""Panels and plots take most of a job's time, and tests of where its files go have no need of them."""
+"""Panels and plots take most of a job's time, so a test leaves out those that it does not read."""
 
 import pytest
 
@@ -13,3 +13,20 @@ def leave_blank(replace=setattr):
 @pytest.fixture
 def blank_reports(monkeypatch):
     leave_blank(monkeypatch.setattr)
+
+
+@pytest.fixture
+def blank_detector_pages(monkeypatch):
+    add = _panels.Page.add
+
+    def add_to_index(page, *args, **kwargs):
+        if page.stem == "index":
+            add(page, *args, **kwargs)
+
+    monkeypatch.setattr(_panels.Page, "add", add_to_index)
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """Panels keep their text and tables."""
+    monkeypatch.setattr(_panels, "render", lambda draw, formats, salt: (dict.fromkeys(formats, b"<svg/>"), []))

@@ -4,6 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from tests.conftest import ROOT, app
+from tests.detcal.blank import blank_detector_pages, blank_figures, blank_reports  # noqa: F401
 
 PAIR, TIMING = ROOT / "data/simulated-pair.h5", ROOT / "data/simulated-timing-only.h5"
 SMALL, CALIBRATION = ROOT / "tests/fixtures/scan-v1.h5", ROOT / "tests/fixtures/calibration-v1.h5"

@@ -111,6 +111,7 @@ def test_a_flag_fills_in_only_the_files_without_that_column(cli, tmp_path):
     assert "its own gates column" in said
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_outputs_that_a_run_leaves_outdated_are_named(tmp_path):
     detcal.run(SMALL, qber=0.02, out=tmp_path, figures="svg")
     (tmp_path / "index.pdf").write_bytes(b"%PDF")

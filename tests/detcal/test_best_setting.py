@@ -103,6 +103,7 @@ def test_what_is_missing_is_asked_for(advise, options, remedy):
         advise({"A": DIODE}, **options)
 
 
+@pytest.mark.usefixtures("blank_reports")
 def test_a_datasheet_s_memory_is_in_the_forecast(advise, tmp_path):
     rng = np.random.default_rng(0)
     np.save(tags := tmp_path / "tags.npy", np.cumsum(1e6 + rng.exponential(2e7, 20_000)).astype(np.int64))

@@ -36,6 +36,7 @@ def keylength(cli, *flags):
     return cli("keylength", "out/calibration.h5", "--block", "block.csv", *protocol, *flags, "--json")
 
 
+@pytest.mark.usefixtures("blank_detector_pages", "blank_figures")
 def test_without_a_link_each_choice_has_its_rate_and_flags_that_give_a_length(cli):
     routes = cli("run", *SCAN, *MEMORY, "--qber", 0.02, "--out", "out", "--json")["routes"]
     table = choices_on("out/index.html")
@@ -51,6 +52,7 @@ def test_without_a_link_each_choice_has_its_rate_and_flags_that_give_a_length(cl
     assert span in swapped["needs"] and span in table["needs"][1]
 
 
+@pytest.mark.usefixtures("blank_detector_pages", "blank_figures")
 def test_with_a_link_each_choice_has_the_bits_that_its_flags_forecast(cli):
     Path("link.toml").write_text(f'{LINK}clock_rate = "100 MHz"')
     cli("run", *SCAN, *MEMORY, "--qber", 0.02, "--assume-diagonal", "--link", "link.toml", "--out", "out")
@@ -63,6 +65,7 @@ def test_with_a_link_each_choice_has_the_bits_that_its_flags_forecast(cli):
         assert int(bits.replace(",", "")) == detcal.link("out/calibration.h5", config="link.toml", **options).key_length
 
 
+@pytest.mark.usefixtures("blank_detector_pages", "blank_figures")
 def test_a_link_without_a_clock_still_forecasts_four_phases(cli):
     Path("link.toml").write_text(LINK)
     cli("run", *SCAN, *MEMORY, "--qber", 0.02, "--link", "link.toml", "--out", "out")
@@ -74,6 +77,7 @@ def test_a_link_without_a_clock_still_forecasts_four_phases(cli):
     ("code", "flags"),
     [("diagonal_only", []), ("memory", ["--assume-diagonal", "--shutter=-158:184"]), ("uncovered", [])],
 )
+@pytest.mark.usefixtures("blank_reports")
 def test_a_zero_length_lists_both_choices_and_each_needs_a_new_block(cli, code, flags):
     cli("calibrate", *([PAIR] if code == "uncovered" else [*SCAN, *MEMORY]), "--out", "out")
     found = keylength(cli, *flags)
@@ -84,6 +88,7 @@ def test_a_zero_length_lists_both_choices_and_each_needs_a_new_block(cli, code, 
         assert keylength(cli, *named)["key_length"] == route["key_length"] > 0
 
 
+@pytest.mark.usefixtures("blank_reports")
 def test_trust_needs_no_new_block(cli):
     cli("calibrate", *SCAN, "--out", "out")
     trust, swapped = keylength(cli, "--shutter=-158:184")["routes"]
@@ -91,6 +96,7 @@ def test_trust_needs_no_new_block(cli):
     assert keylength(cli, "--shutter=-158:184", *trust["flags"])["key_length"] == trust["key_length"] > 0
 
 
+@pytest.mark.usefixtures("blank_detector_pages")
 def test_a_run_with_four_phases_on_its_link_still_advises_a_shutter(cli):
     Path("link.toml").write_text(LINK)
     found = cli("run", *SCAN, "--qber", 0.02, "--link", "link.toml", "--four-phase", "--out", "out", "--json")

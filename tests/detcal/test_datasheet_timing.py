@@ -19,6 +19,7 @@ def test_four_detectors_get_their_timing_on_one_screen(capsys):
     # One line is left for the files written.
     assert height(text) <= 23 and "in a 1 ns window" in text and "\ndelay " in text, text
     timing = result.to_dict()["timing"]
+    # The ceiling of 0.4 in test_timing_limits, with margins and drift a fifth wider at this smaller epsilon.
     assert timing["delays"]["3"] == approx(2.8e-9, abs=3e-12) and true_mismatch() < timing["mismatch"] < 0.45
 
 

@@ -4,6 +4,7 @@ import shlex
 from heapq import heappop, heappush
 
 import numpy as np
+import pytest
 
 import detcal
 from characterize.simulation import ClickModel
@@ -92,6 +93,7 @@ def length(cli, *hold_off):
     return found["key_length"], found["memory"]["late_afterpulse"]
 
 
+@pytest.mark.usefixtures("blank_reports")
 def test_a_gated_pair_with_10_us_of_hold_off_and_4_percent_afterpulsing_has_key(cli):
     memory, gates = "--dead-gates 90 --afterpulse 0.04", "--gate-rate 10MHz"
     simulate(cli, f"--tags 4e5 {gates} {memory} --afterpulse-decay 1us,3us --mu 5e-4", memory)
@@ -106,10 +108,10 @@ def test_a_gated_pair_with_10_us_of_hold_off_and_4_percent_afterpulsing_has_key(
     assert "tallied with --joint-hold-off 10us" in cli("keylength", "--block", "block.csv", *other, status=2)
 
 
+@pytest.mark.usefixtures("blank_reports")
 def test_a_free_running_passive_receiver_has_key(cli):
     tags = "--tags 6e5 --detectors 4 --dead-time 50ns --afterpulse 0.01 --mu 0.1"
     simulate(cli, tags, "--passive --imbalance 0.98 --shift 10 --afterpulse 0.01")
-    # Without the pages, which take most of the time.
     sheet, channels = detcal.datasheet("tags.npz", tick="1 ps"), {"H": "1", "V": "2", "D": "3", "A": "4"}
     detcal.calibrate("scan.h5", datasheet=sheet, datasheet_channels=channels, gate_rate="10 MHz", out="out")
     bench = {"clock": 1e7, "dark": 5e-5, "dead": 50e-9, "afterpulse": 0.01, "lifetimes": (50e-9, 500e-9)}

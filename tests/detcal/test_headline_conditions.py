@@ -84,6 +84,7 @@ def test_exact_input_the_whole_gate_and_four_detectors_have_the_conditions_too(c
     assert_records(cli("keyrate", "--qber", 0.02, "--efficiencies", "0.1,0.1,0.1,0.1", "--json"))
 
 
+@pytest.mark.usefixtures("blank_detector_pages", "blank_figures")
 def test_tables_of_rates_and_reports_have_them(cli):
     Path("scans").mkdir()
     write_scan(slow_scan(), "scans/slow.h5")

@@ -78,6 +78,7 @@ def test_saved_weights_are_proven_again_for_the_receiver_at_hand(length):
     again = length("--weights", "out/keylength.json", "--ec-efficiency", 1.16, "--json")
     assert again["key_length"] == pytest.approx(first["key_length"], rel=1e-4) and not again["warnings"]
     worse = length("--weights", "out/keylength.json", "--json", receiver=("--interval", 0.5, 2))
+    # 811,551 is an independent solver's length for this wider interval.
     assert worse["key_length"] < 811_551 and "lowered" in worse["warnings"][0]
     first["weights"]["bits"] = (np.array(first["weights"]["bits"]) + 1).tolist()
     Path("forged.json").write_text(json.dumps(first))
@@ -203,6 +204,7 @@ def test_a_link_of_blocks_refuses_what_belongs_to_rates():
         detcal.link(calibration(), epsilon_secret=1e-9)
 
 
+@pytest.mark.usefixtures("blank_detector_pages")
 def test_the_report_shows_the_lengths_and_where_the_bits_went(cli):
     cli("run", PAIR, "--qber", 0.02, "--shutter=-200:200", "--link", "gys", "--pulses", 1e10, "--out", "out")
     page = Path("out/index.html").read_text()

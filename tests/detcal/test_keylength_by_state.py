@@ -216,5 +216,6 @@ def test_the_real_runs_with_lit_vacuum_rows_fit_no_attack(cli, shared, name, fla
 
 
 def test_preset_weights_keep_most_of_a_real_run(cli, shared):
+    """The ceiling is the reference, tuned on the block. The floor is no truth: it guards against a worse menu."""
     found, bits = of_reference(cli, shared, "real-table-top")
     assert 0.75 <= found["key_length"] / bits <= 1

@@ -120,6 +120,7 @@ def test_a_link_tunes_the_weights(length):
     assert found["weights"]["choices"] == 1 and found["key_length"] > 500_000
 
 
+@pytest.mark.usefixtures("blank_reports")
 def test_a_timing_scan_alone_times_the_modulator(cli, length):
     cli("calibrate", TIMING, "--out", "out")
     found = length("out/calibration.h5", "--four-phase", "--json")

@@ -126,6 +126,7 @@ def test_weights_are_tuned_on_a_link_with_a_hold_off(files):
     assert found.key_length == pytest.approx(best.key_length, rel=3e-3)
 
 
+@pytest.mark.usefixtures("blank_detector_pages")
 def test_the_report_plots_the_key_against_the_hold_off(cli, files):
     write_scan(bench(), "scan.h5")
     # A short range keeps the curves quick.

@@ -22,6 +22,7 @@ from tests.keyrate.paper import EXAMPLE_2
 RATES = {"noiseless", "closed_form", "separate", "joint", "tight", "four_phase"}
 
 
+@pytest.mark.usefixtures("blank_detector_pages")
 def test_run_writes_the_contract_and_the_calibration_alone_gives_the_same(cli, tmp_path):
     before = SMALL.read_bytes()
     result = cli("run", SMALL, "--qber", 0.02, "--qber-x", 0.03, "--ec-efficiency", 1.1, "--out", "out", "--json")
@@ -79,6 +80,7 @@ def test_the_default_simulation_is_the_example_scan(cli, tmp_path):
 
 @pytest.mark.parametrize("flags", [[], ["--yield", 0.02], ["--qber-x", 0.2]])
 @pytest.mark.parametrize("scan", [PAIR, TIMING])
+@pytest.mark.usefixtures("blank_reports")
 def test_the_summary_fits_one_screen_and_says_nothing_twice(cli, scan, flags):
     lines = cli("run", scan, "--qber", 0.02, "--out", "out", *flags).splitlines()
     assert height("\n".join(lines)) <= 24
@@ -208,6 +210,7 @@ def test_bad_options_are_refused_before_anything_is_written(cli, tmp_path, words
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.usefixtures("blank_reports")
 def test_an_input_is_never_overwritten(cli, tmp_path):
     shutil.copy(SMALL, "calibration.h5")
     assert "never overwritten" in cli("calibrate", "calibration.h5", "--out", ".", status=2)

@@ -22,6 +22,7 @@ def height(text):
     return sum(len(textwrap.wrap(line, 80, break_on_hyphens=False)) or 1 for line in text.splitlines())
 
 
+@pytest.mark.usefixtures("blank_reports")
 def test_a_delay_scan_and_its_longest_key_lengths_each_fit(cli):
     text = cli("run", *SCAN, "--qber", 0.02, "--out", "mine")
     assert text.startswith("No certified key") and "--method four_phase" in text and height(text) <= 24
@@ -52,6 +53,7 @@ def test_the_commands_are_grouped(cli):
     assert re.search(r"Common commands:\n  demo .*\n  run ", cli("--help"))
 
 
+@pytest.mark.usefixtures("blank_reports")
 def test_batch_and_match_give_one_condition_a_line(cli):
     Path("scans").mkdir()
     cli("simulate", "--dimension", 2, "--out", "scans/a.h5")

@@ -19,7 +19,6 @@ from characterize import InputError, read_scan, write_scan
 from characterize.files import read_unicode, write_together
 from detcal.cli._app import run_words
 from detcal.output import job, write_files
-from tests.detcal.blank import blank_reports  # noqa: F401
 from tests.detcal.conftest import CALIBRATION, SMALL, strict
 from tests.detcal.test_stock import tiny_scans
 

@@ -20,6 +20,8 @@ MODELS = {
     name: DetectorModel(peak, center, 900, reflections=((0.02, 200, phase),))
     for name, peak, center, phase in zip("HVDA", (0.1, 0.06, 0.1, 0.1), (0, 150, -10, 10), range(4), strict=True)
 }
+# Shor and Preskill's rate at 2% of errors, which no receiver beats.
+IDEAL = 1 + 2 * (0.02 * np.log2(0.02) + 0.98 * np.log2(0.98))
 
 
 @cache
@@ -29,12 +31,14 @@ def calibration(**wander):
 
 def test_the_reference_receiver_goes_from_scan_to_report_and_to_its_length(cli, shared):
     found = cli("run", shared / "scans/four-detectors.h5", "--qber", 0.02, "--out", "out", "--json")
-    assert found["detectors"] == list("HVDA") and 0.7 < found["key_rate"] < 0.7171
+    assert found["detectors"] == list("HVDA") and 0.7 < found["key_rate"] < round(IDEAL, 4)
     assert "could not be made" not in Path("out/index.html").read_text()
-    block = reference_block(json.loads((shared / "reference/keylengths.json").read_text())[-2])
+    case = json.loads((shared / "reference/keylengths.json").read_text())[-2]
+    block = reference_block(case)
     for tuned_on in (None, replace(block)):
         length = detcal.keylength("out/calibration.h5", window=(-170, 170), block=block, tuned_on=tuned_on)
-        assert 540_000 < length.key_length < 595_484
+        # The reference is for exactly known detectors. A calibration's margins may cost under a tenth of it.
+        assert 0.91 * case["bits"] < length.key_length < case["bits"]
     assert detcal.keylength("out/calibration.h5", block=block).zero_rate.code == "uncovered"
 
 
@@ -48,6 +52,7 @@ def test_the_shares_hold_for_the_true_matrices_and_shared_wander_cancels():
     verify(results[0].rate, *(each.efficiency for each in calibration().detectors.values()))
 
 
+@pytest.mark.usefixtures("blank_detector_pages")
 def test_the_report_names_the_detector_to_fix_and_the_biases(cli):
     result = detcal.run(calibration().scan, qber=0.02, out="out", link={"distance": 10}, pulses=1e9, window=(-120, 120))
     page = Path("out/index.html").read_text()
@@ -57,6 +62,7 @@ def test_the_report_names_the_detector_to_fix_and_the_biases(cli):
     assert cli("report", "out/calibration.h5", "--out", "again", "--json")["key_rate"] == result.key_rate
 
 
+@pytest.mark.usefixtures("blank_detector_pages")
 def test_a_scan_over_angles_gives_no_key_and_the_window_that_restores_it(cli):
     cli("simulate", "--passive", "--angles", 7, "--out", "scan.h5")
     clicks = np.array([each.tables["probes"].clicks for each in read_scan("scan.h5").detectors.values()])
@@ -83,7 +89,7 @@ def test_a_pair_of_the_four_warns_that_it_does_not_cover_them():
 def test_an_uneven_splitter_costs_matched_detectors_next_to_nothing():
     models = {name: DetectorModel(peak, 0, 900) for name, peak in zip("HVDA", (0.18, 0.18, 0.02, 0.02), strict=True)}
     result = detcal.run(simulate(models, MODES, phases=12), qber=0.02)
-    assert 0.71 < result.key_rate < 0.7172
+    assert 0.71 < result.key_rate < IDEAL
     verify(result.rate, *(model.response(MODES) / 2 for model in models.values()))
 
 
@@ -163,6 +169,7 @@ def test_options_of_the_other_kind_of_receiver_are_refused(options):
         detcal.rate(calibration(), qber=0.02, **options)
 
 
+@pytest.mark.usefixtures("blank_reports")
 def test_detectors_are_placed_by_basis_and_bit_whatever_their_names(tmp_path):
     scan, places = calibration().scan, {"H": ("q", "X", 1), "V": ("r", "Z", 0), "D": ("s", "X", 0), "A": ("t", "Z", 1)}
     moved = {
@@ -208,6 +215,7 @@ def test_a_plan_and_a_simulated_sheet_hold_four_detectors(cli):
     assert detcal.run(import_scan("sheet.csv"), qber=0.02).key_rate > 0.6
 
 
+@pytest.mark.usefixtures("blank_reports")
 def test_the_advice_names_the_limit_on_the_wander_where_that_costs_the_key(cli):
     cli("simulate", "--passive", "--angles", 5, "--out", "scan.h5")
     flags = "--qber", 0.02, "--assume-diagonal", "--shutter=-0.1:0.1"

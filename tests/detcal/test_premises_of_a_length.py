@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import detcal
@@ -97,7 +98,10 @@ def test_the_flags_of_the_protocol_reach_the_proof_and_its_saved_weights(tmp_pat
     write(path := tmp_path / "block.csv", leaking | {"x_errors": [5696, 352, 3]})
     flags = HELD_OFF | {"max_vacuum": 1e-3, "bob_z_probability": 0.5, "leaked_bits": 230_000, "intensity_tolerance": 0}
     found = detcal.keylength(block=path, out=tmp_path, **flags)
-    assert found.key_length > 800_000
+    # On a lossy link the share exp(-μ) of the detections is of single photons, and 1% of errors leaves 1 - h = 0.919.
+    endless = (2235301 * np.exp(-0.5) + 128192 * np.exp(-0.1)) * 0.919 - 230_000
+    # Two decoys and a block of this size may cost a good quarter of that.
+    assert 0.72 * endless < found.key_length < endless
     again = detcal.keylength(block=path, weights=tmp_path / "keylength.json", **flags)
     assert again.key_length == pytest.approx(found.key_length, rel=1e-4)
     for name in ("max_vacuum", "bob_z_probability"):
@@ -106,12 +110,13 @@ def test_the_flags_of_the_protocol_reach_the_proof_and_its_saved_weights(tmp_pat
         detcal.keylength(block=path, **flags | {"leaked_bits": None})
 
 
+@pytest.mark.usefixtures("blank_reports")
 def test_an_advised_shutter_brings_the_price_of_its_choice_into_the_headline(cli):
     scan = ROOT / "data/simulated-delay-scan.csv", "--gates", "1e6", "--mu", 0.1, "--pulse-fwhm", "50ps"
     flags = cli("run", *scan, "--qber", 0.02, "--out", "out", "--json")["routes"][0]["flags"]
     assert flags[-4:] == ["--epsilon", "1e-12", "--shutters-tried", "61"]
     write(Path("block.csv"), DECOYS)
     length = cli("keylength", "out/calibration.h5", "--block", "block.csv", "--z-probability", 0.8, *flags, "--json")
-    assert length["epsilon"]["total"] == pytest.approx(1.61e-10, rel=1e-4, abs=0)
+    assert length["epsilon"]["total"] == pytest.approx(1e-10 + 61 * 1e-12, rel=1e-4, abs=0)
     rate = cli("keyrate", "out/calibration.h5", "--qber", 0.02, *flags, "--json")
     assert rate["certified"]["epsilon"] == pytest.approx(61e-12, rel=1e-9, abs=0)

@@ -166,6 +166,7 @@ def test_no_route_is_offered_where_the_errors_leave_no_key(cli):
     assert cli("keyrate", "out/calibration.h5", "--qber", 0.12, "--json")["routes"] == []
 
 
+@pytest.mark.usefixtures("blank_detector_pages")
 def test_one_command_answers_a_delay_scan_on_one_screen(cli):
     text = cli("run", *lab_file(PAPER), "--out", "out")
     assert text.index("(diagonal_only)") < text.index("Mismatch within the gates") < text.index("Routes to a key")

@@ -19,7 +19,6 @@ from detcal.output import csv_bytes
 from reconstruct import calibrate, read_calibration, write_calibration
 from tests import bench
 from tests.conftest import ROOT
-from tests.detcal.blank import blank_reports  # noqa: F401
 from tests.detcal.conftest import strict
 
 pytestmark = pytest.mark.usefixtures("blank_reports")
@@ -157,8 +156,9 @@ def test_a_batch_runs_on_any_executor(tmp_path, kind):
     )
 
 
-def test_a_dying_worker_costs_only_its_own_task():
-    # A built-in task spares each new worker the import of this file.
+def test_a_dying_worker_costs_only_its_own_task(monkeypatch):
+    # A built-in task and start spare each new worker all imports. The killed batch has the real start.
+    monkeypatch.setattr("detcal.jobs._workers._start_worker", int)
     a, b, c = "'a'.upper()", "__import__('os')._exit(1)", "'c'.upper()"
     outcomes = dict(map_unordered(eval, [a, b, c], 2, None))
     assert (outcomes[a], outcomes[c]) == ("A", "C") and isinstance(outcomes[b], Exception)

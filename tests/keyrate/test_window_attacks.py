@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
 import pytest
 
 from keyrate import Block, Memory, Receiver, TimeWindow, key_length, tune_weights, verify
@@ -91,7 +92,7 @@ def test_what_eve_learns_has_its_closed_form():
     assert edge["kept"] == pytest.approx(1 / 6)
     assert edge["secret"] == pytest.approx(0, abs=1e-9)
     # Three of four key clicks are followed, and one in three of those has the bit 0.
-    assert probed["secret"] / probed["z_detections"] == pytest.approx(0.75 * 0.918296)
+    assert probed["secret"] / probed["z_detections"] == pytest.approx(0.75 * (np.log2(3) - 2 / 3))
 
 
 @pytest.mark.parametrize("attack", ATTACKS)
