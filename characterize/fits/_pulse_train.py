@@ -28,6 +28,8 @@ _OFFSETS = np.arange(-_REACH, _REACH + 1, dtype=np.int32)
 _BAND = len(_OFFSETS)
 # With fewer rows on the same pulses, a QR of their own saves nothing.
 _CROWD = 4 * _BAND
+# The map H loses digits as the square of the fit's condition. Any weights give a valid H, so they are cut to this.
+_MOST_WEIGHT = 1e12
 
 # Pairs of an offset along the scan and a weight.
 Stencil = Sequence[tuple[float, float]]
@@ -227,7 +229,7 @@ def curve_weights(
     places, place = np.unique(np.append(delays, wanted), return_inverse=True)
     near = np.cumsum(np.minimum(np.diff(places, prepend=places[0]), (2 * _REACH + 2) * width / _PER_WIDTH))[place]
     delays, wanted = near[: len(delays)], near[len(delays) :].reshape(wanted.shape)
-    train = _Train(delays, width, 1.0, wanted)
+    train, weights = _Train(delays, width, 1.0, wanted), np.minimum(weights, _MOST_WEIGHT)
     solution = train.solve(np.zeros(len(delays)), weights)
     pulses = np.sum([each[1] * train.pulses(at).toarray() for each, at in zip(stencil, wanted, strict=True)], axis=0)
     response = linalg.cho_solve((solution.factor, False), pulses.T)

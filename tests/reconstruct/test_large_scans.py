@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from characterize.fits import curve_weights
 from characterize.fits._pulse_train import _Train
 from characterize.model import CountModel, Counts, working_values
 from reconstruct.confidence._matrices import _most_taken
@@ -52,3 +53,12 @@ def test_crowded_timing_rows_are_fitted_within_their_errors_with_weights_over_ma
     truth, weights = np.exp(-(delays**2)), 10 ** (4 + 2 * delays**2)
     fitted = _Train(delays, 1.0, 1.0).solve(truth, weights).predicted
     assert np.max(np.abs(fitted - truth) * np.sqrt(weights)) < 1
+
+
+@pytest.mark.parametrize("decades", [4, 13, 18])
+@pytest.mark.parametrize("rows", [61, 1000])
+def test_a_curve_is_read_within_what_it_may_hide_however_dark_its_tails(rows, decades):
+    """A noiseless Gaussian gate, whose tails are known so many decades better than its peak."""
+    delays, points = np.linspace(-3, 3, rows), np.linspace(-2.9, 2.9, 9)
+    H, hidden = curve_weights(delays, 10 ** (4 + decades * delays**2 / 9), 1.0, points)
+    assert np.all(np.abs(0.5 + H @ (np.exp(-(delays**2)) - 0.5) - np.exp(-(points**2))) <= hidden)
