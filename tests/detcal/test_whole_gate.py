@@ -69,6 +69,7 @@ def test_the_headline_says_what_must_be_blocked():
     assert "blocks" not in str(detcal.rate(calibrated(11), qber=0.02, gain=0.02))
 
 
+@pytest.mark.usefixtures("blank_detector_pages")
 def test_the_report_gives_the_loss_at_which_the_key_ends(cli):
     write_scan(calibrated(11).scan, "scan.h5")
     found = cli("run", "scan.h5", "--qber", 0.02, "--yield", 0.02, "--out", "out", "--json")

@@ -1,5 +1,5 @@
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -218,10 +218,15 @@ def test_special_case_3_for_orthonormal_modes():
     )
 
 
+@cache
+def without_fringes():
+    return calibrate(simulate(MODELS, MODES, phases=0)).detectors.values()
+
+
 @given(st.integers(0, 2**20), st.floats(0.001, 0.025))
 def test_max_coherence_covers_every_matrix_that_it_allows(seed, size):
-    found, rng = bound(simulate(MODELS, MODES, phases=0), max_coherence=size), np.random.default_rng(seed)
-    worst = []
+    found = bound_ratios(*without_fringes(), epsilon=1e-10, assumptions=Assumptions(max_coherence=size))
+    rng, worst = np.random.default_rng(seed), []
     for matrix in truths(MODELS):
         turns = np.exp(2j * np.pi * rng.random(5)) if seed % 2 else (-1.0) ** np.arange(5)
         root = turns * np.sqrt(matrix.diagonal().real)
