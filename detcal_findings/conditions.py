@@ -132,7 +132,7 @@ SHORT_TRAPS = Condition(
 # A time window in software
 
 FREE_RUNNING = Condition(
-    "free_running", "the detectors are free-running, instantaneous, and alike at all times",
+    "free_running", "each detector is free-running, steady, and sees only arrival times",
     "Only the window may make an efficiency depend on the delay, since Bob sees only the clicks that it rejects.",
     "Use no gate, and no bias or threshold that follows the clock.",
 )
@@ -264,6 +264,11 @@ FEW_ERRORS = Condition(
     "few_errors", "the QBER is really so low",
     "Percentages, or the errors of a sample, pass for far too few errors.",
     "Give the errors of all detections, as counts.",
+)
+ASSUMED_LEAK = Condition(
+    "assumed_leak", "error correction reveals at most [the assumed bits]",
+    "That figure is only a usual code's, and each bit more comes off the key.",
+    "Give what it revealed, as --leaked-bits.",
 )
 LITTLE_LEAK = Condition(
     "little_leak", "error correction really revealed only [the stated bits]",

@@ -4,10 +4,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from characterize.checks import InputError
-from characterize.datasheets import DarkRun, Datasheet
+from characterize.datasheets import Coincidences, DarkRun, Datasheet, Unknown
 from characterize.files import plain, warning
 from characterize.tables import listed
 from detcal_findings import of_datasheets
+
+
+def _shown(pair: Coincidences) -> tuple[bool, bool]:
+    """Cross-talk that is seen says most, and a run that cannot tell says least."""
+    return bool(pair.suspected), not any(isinstance(chance, Unknown) for _, _, chance in pair.crosstalk)
 
 
 def with_dark(lit: Datasheet, dark: Datasheet, path: Path) -> Datasheet:
@@ -26,9 +31,9 @@ def with_dark(lit: Datasheet, dark: Datasheet, path: Path) -> Datasheet:
         )
     missing = (warning(of_datasheets.not_in_dark_run(name)) for name in lit.detectors if name not in runs)
     # Pulsed light hides cross-talk, and the dark run may show it.
-    shown = {frozenset((each.first, each.second)): each for each in dark.coincidences if each.suspected}
+    in_dark = {frozenset((each.first, each.second)): each for each in dark.coincidences}
     pairs = (
-        each if each.suspected else shown.get(frozenset((each.first, each.second)), each) for each in lit.coincidences
+        max(each, in_dark.get(frozenset((each.first, each.second)), each), key=_shown) for each in lit.coincidences
     )
     return replace(
         lit,

@@ -25,6 +25,7 @@ _SAID_BY = {
     "source_guessed": conditions.SINGLE_PHOTONS,
     "z_probability_guessed": conditions.EVEN_BASES,
     "tuned_on_same_counts": conditions.EARLIER_WEIGHTS,
+    "leak_guessed": conditions.ASSUMED_LEAK,
     "seeded_bits": conditions.SECRET_SEED,
     "software_window": conditions.SHUTTER,
     "free_running": conditions.GATED,

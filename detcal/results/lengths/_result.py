@@ -117,6 +117,9 @@ class LengthResult(Answered):
         codes, raised = [getattr(text, "code", "") for text in self.warnings], _DOUBTED | _REFUTED
         if self.length:
             raised["leak_below_limit"] = conditions.LITTLE_LEAK.at(f"{self.length.leaked_bits:,.6g} bits")
+            # Rounded down, and without the bits that the length pays for telling the number of errors.
+            assumed = math.floor(self.length.leaked_bits - math.log2(self.block["z_detections"].sum() + 1))
+            raised["leak_guessed"] = conditions.ASSUMED_LEAK.at(f"{assumed:,} bits (give --leaked-bits)")
         own = [*(raised[code] for code in codes if code in raised), *of_block(self.block.intensity is not None)]
         return tuple(dict.fromkeys([*self.certified.conditions, *self._of_states, *own]))
 

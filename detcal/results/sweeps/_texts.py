@@ -90,7 +90,7 @@ def fit_lines(sweep: CountSweep, curve: Curve) -> Iterator[str]:
         middle, plateau = (_fitted_text(each, fit.errors_trusted) for each in (fit.midpoint, fit.plateau))
         yield f"Half on at {middle}; plateau of {plateau} from {fit.plateau_from:.4g} on."
     converged, fits, trusted = ("yes" if each else "no" for each in (fit.converged, fit.fits, fit.errors_trusted))
-    yield f"Fit of {_SHAPES[fit.shape]}: converged {converged}, fits {fits}, errors trusted {trusted}."
+    yield f"Fit of {_SHAPES[fit.shape]}: converged {converged}, fits {fits}, its errors trusted {trusted}."
     if fit.converged and fit.misses:
         span = " to ".join(dict.fromkeys(f"{value:.7g}" for value in (fit.misses[0], fit.misses[-1])))
         count = f"{len(fit.misses)} point{'s' if len(fit.misses) > 1 else ''}"
