@@ -9,7 +9,7 @@ from characterize import InputError
 from characterize.checks import require_between
 from detcal_findings import of_bounds
 from reconstruct.calibration import DEFAULT_EPSILON, DetectorCalibration
-from reconstruct.confidence import Matrices, Ratio, largest_ratio, lasting_sources, typical_errors
+from reconstruct.confidence import Matrices, Ratio, largest_ratio, lasting_sources, shifted_ratio, typical_errors
 
 from ._assumptions import Assumptions
 from ._blocking import coverage_warnings
@@ -20,6 +20,10 @@ from ._single import MatrixBound, Obstacle
 from ._warnings import joint_warnings
 
 _FEW_SETTINGS = 500
+# Beyond this many modes, a search for each tolerance that was not stated takes longer than the bound itself.
+_FEW_MODES = 32
+# A first-order estimate serves for a tolerance that widens the interval by less than this factor.
+_SMALL_EFFECT = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,13 +85,19 @@ class Margin:
         if self.matrices.noises[0].level.shape[1] > _FEW_SETTINGS:
             # The slope's own noise would take longer than all the rest of a report, and this only predicts.
             shifts = [each._replace(noise=None) for each in shifts]
-        alone = both_ends(replace(self.matrices, noises=[], shifts=shifts))
-        if alone is None:
+        if (factors := self._widening(replace(self.matrices, noises=[], shifts=shifts))) is None:
             return None
-        low, high = (
-            end.certified * extra.certified / extra.fitted for end, extra in zip(self.ends, alone, strict=True)
-        )
-        return 1 / low, high
+        return 1 / (self.ends[0].certified * factors[0]), self.ends[1].certified * factors[1]
+
+    def _widening(self, alone: Matrices) -> list[float] | None:
+        """The factor by which these shifts by themselves move each end."""
+        if len(alone.modes) > _FEW_MODES:
+            sides = zip(self.ends, np.eye(2), strict=True)
+            factors = [shifted_ratio(alone, 1 - own, own, end.certified) / end.fitted for end, own in sides]
+            if max(factors) < _SMALL_EFFECT:
+                return factors
+        ends = both_ends(alone)
+        return None if ends is None else [end.certified / end.fitted for end in ends]
 
 
 def both_ends(matrices: Matrices) -> tuple[Ratio, Ratio] | None:

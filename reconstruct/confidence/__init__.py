@@ -5,7 +5,7 @@ from ._groups import Group, together
 from ._matrices import Matrices, Observations, Premises, Risk, limits_of, matrices_of, observations_of, time_zero_in
 from ._noise import worst_variance
 from ._pooling import pool, pooled_rows
-from ._ratio import Ratio, largest_ratio
+from ._ratio import Ratio, largest_ratio, shifted_ratio
 from ._shifts import dark_width, separately
 from ._tails import Tail
 from ._tolerances import typical_errors
@@ -32,6 +32,7 @@ __all__ = [
     "pool",
     "pooled_rows",
     "separately",
+    "shifted_ratio",
     "time_zero_in",
     "together",
     "typical_errors",

@@ -5,7 +5,7 @@ that the shift θ_j W D_j W† can take away. docs/proofs/bound.md derives it.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -140,10 +140,7 @@ class Matrices:
         noise = variance(self.noises, coefficients) if self.noises else {}
         if not (shifts := self.shifts):
             return Risk(noise, {})
-        L = [
-            _most_taken(np.tensordot(coefficients, shift.matrices, 1), whitener, -1.0 if both_ways else shift.lowest)
-            for shift in shifts
-        ]
+        L = list(self.taken(coefficients, whitener, both_ways=both_ways))
         worst = np.linalg.eigh(sum(L[1:], L[0]))[1][:, -1]
         found: dict[str, float] = {}
         for shift, L_j in zip(shifts, L, strict=True):
@@ -152,6 +149,12 @@ class Matrices:
             if shift.noise is not None and (own := coefficients * shift.matrices.any(axis=(1, 2))).any():
                 found[shift.source] += math.sqrt(sum(variance([shift.noise], own).values()))
         return Risk(noise, found)
+
+    def taken(self, coefficients: np.ndarray, whitener: np.ndarray, *, both_ways: bool = False) -> Iterator[np.ndarray]:
+        """The L_j."""
+        for shift in self.shifts:
+            D = np.tensordot(coefficients, shift.matrices, 1)
+            yield _most_taken(D, whitener, -1.0 if both_ways else shift.lowest)
 
 
 def _most_taken(D: np.ndarray, W: np.ndarray, lowest: float) -> np.ndarray:

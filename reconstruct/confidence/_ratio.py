@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from reconstruct.tomography import sandwich
 
@@ -63,3 +64,15 @@ def largest_ratio(matrices: Matrices, numerator: np.ndarray, denominator: np.nda
             else passed / 2
         )
     return best
+
+
+def shifted_ratio(matrices: Matrices, numerator: np.ndarray, denominator: np.ndarray, near: float) -> float:
+    """An estimate of `largest_ratio` for the shifts alone, in one step: they keep the size that they have at ``near``.
+
+    That must be a ratio above the fitted one. The estimate certifies nothing.
+    """
+    coefficients = near * denominator - numerator
+    whitener = matrices.whitener(coefficients)
+    assert whitener is not None
+    above, below = (sandwich(whitener, np.tensordot(each, matrices.centers, 1)) for each in (numerator, denominator))
+    return float(linalg.eigvalsh(sum(matrices.taken(coefficients, whitener), above), below)[-1])
