@@ -5,7 +5,6 @@ Where a timing scan ends on a flat floor above the dark counts, b may therefore 
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,8 +54,6 @@ def _floor(pooled: Pooled, tail: Tail, dark: float) -> Floor | None:
     order = np.argsort(pooled.delay)[: np.count_nonzero(np.isfinite(pooled.delay))]
     if len(order) < 2:
         return None
-    # The widest field plays no part here, and would be copied with each order.
-    pooled = replace(pooled, by_drift=pooled.by_drift[:, :0])
     # One row that was counted without light must not refute a floor. Leaving the dimmest out only raises the limit.
     brighter = np.delete(order, pooled.value[order].argmin())
     tail, seen = Tail(tail.chance / (2 * len(order))), Tail(_FALSE_FLOOR / (2 * len(order)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -48,7 +48,9 @@ class Group:
             return self._alone.tomography
         estimate = self.estimates[0]
         supplied = np.isin(np.arange(len(self.modes)), estimate.interpolated)
-        return Tomography(estimate.probes.design[self.pooled[0].row[: self.probes]], estimate.probes.coupled, supplied)
+        return Tomography.of(
+            estimate.probes.design[self.pooled[0].row[: self.probes]], estimate.probes.coupled, supplied
+        )
 
     @cached_property
     def fringes(self) -> tuple[np.ndarray, Fringes]:
@@ -90,8 +92,9 @@ class Group:
 def together(alone: Sequence[Group]) -> list[Group]:
     """One group of these single detectors of one scan, if nearly all their settings match; else as they are."""
     estimates, pooled = tuple(each.estimates[0] for each in alone), [each.pooled[0] for each in alone]
-    common = reduce(np.intersect1d, [each.key for each in pooled])
-    keys = pooled[0].key[np.isin(pooled[0].key, common)]
+    keys = pooled[0].key
+    for other in pooled[1:]:
+        keys = keys if np.array_equal(keys, other.key) else keys[np.isin(keys, other.key)]
     alike = all(np.array_equal(each.interpolated, estimates[0].interpolated) for each in estimates)
     if not alike or len(keys) < (1 - _DROPPED) * max(len(each.key) for each in pooled):
         return list(alone)

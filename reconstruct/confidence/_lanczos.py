@@ -23,18 +23,22 @@ def largest_eigenvalue(
 ) -> tuple[float, np.ndarray]:
     """A limit that is too low with at most this ``chance``, and a guess of the eigenvector. Infinite if unconverged."""
     t = chance / math.sqrt(2 * size / math.pi)
-    basis, alphas, betas = np.empty((min(_MAX_STEPS, size) + 1, size)), [], []
-    basis[0] = (start := rng.normal(size=size)) / np.linalg.norm(start)
-    for k in range(1, len(basis)):
-        step = product(basis[k - 1])
-        alphas.append(float(step @ basis[k - 1]))
-        # The first pass is the recurrence. The second removes what rounding left of all earlier vectors.
-        for earlier in (basis[max(k - 2, 0) : k], basis[:k]):
-            step = step - (earlier @ step) @ earlier
+    vector, before = (start := rng.normal(size=size)) / np.linalg.norm(start), np.zeros(size)
+    basis, alphas, betas = [], [], [0.0]
+    for _ in range(_MAX_STEPS):
+        # The limit rests on the recurrence alone, not on orthogonality. Only the guess needs the earlier vectors, and
+        # three digits of them. The factor keeps their entries within half precision's range.
+        basis.append((vector * size**0.25).astype(np.float16))
+        step = product(vector) - betas[-1] * before
+        alphas.append(float(step @ vector))
+        step -= alphas[-1] * vector
         betas.append(float(np.linalg.norm(step)))
-        thetas = linalg.eigvalsh_tridiagonal(alphas, betas[:-1])
+        thetas = linalg.eigvalsh_tridiagonal(alphas, betas[1:-1])
         limit = (1 + _EXCESS) * abs(thetas[-1])
-        if k == size or not betas[-1] or np.log((limit - thetas) / betas).sum() > -math.log(t):
-            return limit, linalg.eigh_tridiagonal(alphas, betas[:-1])[1][:, -1] @ basis[:k]
-        basis[k] = step / betas[-1]
-    return math.inf, basis[0]
+        if not betas[-1] or np.log((limit - thetas) / betas[1:]).sum() > -math.log(t):
+            guess = np.zeros(size)
+            for weight, each in zip(linalg.eigh_tridiagonal(alphas, betas[1:-1])[1][:, -1], basis, strict=True):
+                guess += weight * each.astype(float)
+            return limit, guess / np.linalg.norm(guess)
+        vector, before = step / betas[-1], vector
+    return math.inf, vector

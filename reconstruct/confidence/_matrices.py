@@ -99,6 +99,8 @@ class Matrices:
     floors: Sequence[Floor | None] = ()
 
     def scaled(self, factors: np.ndarray) -> "Matrices":
+        if (factors == 1).all():
+            return self
         each = factors[:, None, None]
         shifts = [shift._replace(matrices=shift.matrices * each) for shift in self.shifts]
         return replace(self, centers=self.centers * each, scales=self.scales * factors, shifts=shifts)

@@ -7,6 +7,7 @@ For every v at once, that is at most ‖Σ B_i²‖, and at most the largest eig
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -75,41 +76,60 @@ def worst_variance(
 
     Beyond `DENSE_MODES` the result is too low with at most this ``chance``.
     """
-    size, whole = len(whitener), layout(whitener.shape[1])
-    whiten, transposed = _congruence(whitener), _congruence(whitener.conj().T)
     variances = [noise.variances(coefficients) for noise in noises]
-    totals = [sum(each.values())[:, None] for each in variances]  # type: ignore[index]
+    totals = [np.sum(list(each.values()), axis=0) for each in variances]
+    if len(whitener) <= DENSE_MODES:
+        worst, influences = _formed(noises, totals, whitener, squares_only)
+    else:
+        worst, influences = _from_products(noises, totals, whitener, chance)
+    shares: dict[str, float] = {}
+    for each, by_source in zip(influences, variances, strict=True):
+        for source, variance in by_source.items():
+            shares[source] = shares.get(source, 0.0) + float(each**2 @ variance)
+    return {source: float(worst * share / sum(shares.values())) if share else 0.0 for source, share in shares.items()}
+
+
+def _formed(
+    noises: Sequence[Noise], totals: list[np.ndarray], W: np.ndarray, squares_only: bool
+) -> tuple[float, list[np.ndarray]]:
+    """σ², and Tr(X B_i) / σ_i for A's worst direction X. The ``totals`` are the σ_i² of each group."""
+    size, whole, transposed = len(W), layout(W.shape[1]), _congruence(W.conj().T)
 
     def influences(vectors: np.ndarray) -> list[np.ndarray]:
-        """Tr(X B_i) / σ_i, for each column as a Hermitian X, folded into Re X + Im X."""
+        """For each column as a Hermitian X, folded into Re X + Im X."""
         functionals = whole.trace_with(transposed(vectors.T.reshape(-1, size, size))).T
         return [noise.estimator.influence(functionals) for noise in noises]
 
-    def covariance(vector: np.ndarray) -> np.ndarray:
-        weighted = zip(noises, totals, influences(vector.reshape(-1, 1)), strict=True)
-        error = sum(noise.estimator(total * each) for noise, total, each in weighted)[:, 0]  # type: ignore[index]
-        return whiten(whole.folded(error)).ravel()
+    A = np.zeros((size**2, size**2))
+    for rows, total in zip(influences(np.eye(size**2)), totals, strict=True):
+        rows *= np.sqrt(total)[:, None]
+        A += rows.T @ rows
+    values, vectors = np.linalg.eigh(A)
+    # Σ B_i² depends on the B_i only through A, so A's own d² directions can stand for them all.
+    folded = (vectors * np.sqrt(np.maximum(values, 0))).T.reshape(-1, size, size)
+    stacked = ((1 + 1j) / 2 * folded + (1 - 1j) / 2 * folded.swapaxes(1, 2)).reshape(-1, size)
+    squares = np.linalg.eigvalsh(stacked.conj().T @ stacked)[-1]
+    return squares if squares_only else min(values[-1], squares), [each[:, 0] for each in influences(vectors[:, -1:])]
 
-    if size <= DENSE_MODES:
-        A = np.zeros((size**2, size**2))
-        for rows, total in zip(influences(np.eye(size**2)), totals, strict=True):
-            rows *= np.sqrt(total)
-            A += rows.T @ rows
-        values, vectors = np.linalg.eigh(A)
-        # Σ B_i² depends on the B_i only through A, so A's own d² directions can stand for them all.
-        folded = (vectors * np.sqrt(np.maximum(values, 0))).T.reshape(-1, size, size)
-        stacked = ((1 + 1j) / 2 * folded + (1 - 1j) / 2 * folded.swapaxes(1, 2)).reshape(-1, size)
-        squares = np.linalg.eigvalsh(stacked.conj().T @ stacked)[-1]
-        worst, direction = squares if squares_only else min(values[-1], squares), vectors[:, -1]
-    else:
-        # Seeded by the data: each problem gets a start of its own, and a run can still be repeated.
-        rng = np.random.default_rng([zlib.crc32(each.tobytes()) for each in (whitener, *map(np.asarray, totals))])
-        worst, direction = largest_eigenvalue(covariance, size**2, chance, rng)
-    shares: dict[str, float] = {}
-    for each, by_source in zip(influences(direction[:, None]), variances, strict=True):
-        for source, variance in by_source.items():
-            shares[source] = shares.get(source, 0.0) + float(each[:, 0] ** 2 @ variance)
-    return {source: float(worst * share / sum(shares.values())) if share else 0.0 for source, share in shares.items()}
+
+def _from_products(
+    noises: Sequence[Noise], totals: list[np.ndarray], W: np.ndarray, chance: float
+) -> tuple[float, list[np.ndarray]]:
+    """Likewise, from the matrix Tr(B_i B_j). It has A's eigenvalues, and a product takes one congruence, by W†W."""
+    whole, whiten_twice = layout(W.shape[1]), _congruence(W.conj().T @ W)
+    sigmas, ends = np.sqrt(np.concatenate(totals)), np.cumsum([len(each) for each in totals])[:-1]
+
+    def influences(xi: np.ndarray) -> list[np.ndarray]:
+        """For X = Σ ξ_i B_i."""
+        errors = zip(noises, np.split(sigmas * xi, ends), strict=True)
+        error = reduce(np.add, (noise.estimator(each[:, None])[:, 0] for noise, each in errors))
+        functional = whole.trace_with(whiten_twice(whole.folded(error)))[:, None]
+        return [noise.estimator.influence(functional)[:, 0] for noise in noises]
+
+    # Seeded by the data: each problem gets a start of its own, and a run can still be repeated.
+    rng = np.random.default_rng([zlib.crc32(each.tobytes()) for each in (W, *totals)])
+    worst, xi = largest_eigenvalue(lambda xi: sigmas * np.concatenate(influences(xi)), len(sigmas), chance, rng)
+    return worst, influences(xi)
 
 
 def _congruence(W: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
@@ -118,6 +138,8 @@ def _congruence(W: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     With W = U + iV and P + iQ = W (R - iRᵀ), the result is P Uᵀ + Q Vᵀ.
     """
     U, V = np.ascontiguousarray(W.real), np.ascontiguousarray(W.imag)
+    if not V.any():
+        return lambda R: U @ R @ U.T
     both = U + V
 
     def applied(R: np.ndarray) -> np.ndarray:

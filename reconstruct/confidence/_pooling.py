@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from characterize.fits import nodes_of
 from characterize.goodness import visits_of
@@ -53,7 +54,7 @@ class Pooled:
     by_dead_time: np.ndarray
     by_afterpulse: np.ndarray
     blindness: np.ndarray
-    by_drift: np.ndarray
+    by_drift: sparse.csr_array
 
     def __getitem__(self, settings: np.ndarray) -> "Pooled":
         if np.array_equal(settings, np.arange(len(self.key))):
@@ -75,7 +76,8 @@ def pool(estimate: Estimate) -> Pooled:
         outside = _pooled(counts, train(nodes)[node], node, _places(estimate, {"timing_scan": train.rows[between]}))
         # No fingerprint has so large an imaginary part.
         parts.append([np.round(nodes / train.width, 6) + 1e6j, np.full(len(nodes), -1), nodes, *outside])
-    return Pooled(*map(np.concatenate, zip(*parts, strict=True)))
+    *columns, drifts = map(np.concatenate, zip(*parts, strict=True))
+    return Pooled(*columns, by_drift=sparse.csr_array(drifts))  # type: ignore[misc]
 
 
 class _Place(NamedTuple):

@@ -121,10 +121,10 @@ def drift_shifts(group: Group, estimator: Estimator, drift: float) -> list[Shift
     `drift_shape`. Detectors share θ_0. They share the θ_n too if they were counted together, and then a drift mostly
     cancels.
     """
-    half, h = drift / 2 * group["value"], group["by_drift"]
+    half, h = drift / 2 * group["value"], [each.by_drift.tocsc() for each in group.pooled]
     found = [Shift("drift", through(estimator, half))]
-    for h_n in np.moveaxis(h, 2, 0):
-        if h_n.any():
+    for n in range(h[0].shape[1]):
+        if (h_n := np.array([each[:, n : n + 1].toarray()[:, 0] for each in h])).any():
             moved = through(estimator, half * h_n)
             found += [Shift("drift", moved)] if group.estimates[0].in_turn is False else separately("drift", moved)
     return found

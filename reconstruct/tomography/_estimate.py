@@ -90,7 +90,7 @@ def estimate_matrix(scan: Scan, detector: Detector) -> Estimate:
     supplied, train = np.zeros(len(modes), bool), fits.pulse_train
     if train is not None and modes.center is not None:
         supplied = ~probes.on_mode & train.covers(modes.center)
-    model = MatrixModel.of(Tomography(probes.design, probes.coupled, supplied))
+    model = MatrixModel.of(Tomography.of(probes.design, probes.coupled, supplied))
     interpolated = np.flatnonzero(supplied)
     if train is not None and modes.center is not None and interpolated.size:
         curve = train.interpolate(modes.center[interpolated], train.goodness.row_wander)
@@ -119,7 +119,7 @@ def _fixed_arms(modes: Modes, detector: Detector, fits: Fits, probes: Probes) ->
     """Overlapping pulses interfere, so with a fixed power per arm the total varies with the phase. Counts show it."""
     if "superposition" not in detector.tables or modes.neighbour_overlap < 0.01:
         return None
-    model = MatrixModel.of(Tomography(probes.design, probes.coupled, np.zeros(len(modes), bool)))
+    model = MatrixModel.of(Tomography.of(probes.design, probes.coupled, np.zeros(len(modes), bool)))
 
     def chi_square(candidate: Detector) -> float:
         counts = _counts(candidate, fits, probes)

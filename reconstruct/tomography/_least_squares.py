@@ -5,9 +5,11 @@ per pair of modes, tied together only by a small *core*: the diagonal, and any c
 probes touch. Eliminating the blocks leaves a dense problem of size d, in place of d².
 """
 
+import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy import linalg, sparse
@@ -18,6 +20,7 @@ from ._hermitian import layout
 _RANK = 1e-9
 # Small enough for a processor's cache.
 _CHUNK_BYTES = 2**22
+_IN_USE: "WeakValueDictionary[tuple[bytes, ...], Tomography]" = WeakValueDictionary()
 
 
 class Tomography:
@@ -31,7 +34,7 @@ class Tomography:
         self.design, self.layout = design, layout(dimension)
         free = np.flatnonzero(~coupled)
         self.free = dimension + np.concatenate([free, free + self.layout.pairs])
-        self.core = np.setdiff1d(np.arange(dimension**2), self.free)
+        self.core = np.delete(np.arange(dimension**2), self.free)
         # Slices copy nothing, and without wide probes the core comes first.
         self.parts = (self.core, self.free) if coupled.any() else (slice(dimension), slice(dimension, None))
         self.core_design, self.free_design = self.design[:, self.core], self.design[:, self.free]
@@ -56,6 +59,13 @@ class Tomography:
         unknown[self.core] = np.sum(self.core_null**2, axis=1)
         unknown[self.free] = np.sum((coupling @ self.core_null) ** 2, axis=1) + self.block_null[[0, 2]].ravel()
         self.known = unknown < 1e-9
+
+    @classmethod
+    def of(cls, design: sparse.csr_array, coupled: np.ndarray, supplied: np.ndarray) -> "Tomography":
+        """Detectors that saw the same probes share one."""
+        parts = design.data, design.indices, design.indptr, coupled, supplied
+        key = tuple(hashlib.sha256(np.ascontiguousarray(each)).digest() for each in parts)
+        return _IN_USE.get(key) or _IN_USE.setdefault(key, cls(design, coupled, supplied))
 
     def eliminate(self, weights: np.ndarray, ridge: np.ndarray) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
         """The inverse of the pair blocks, their response to the core, and the core's Schur complement."""

@@ -71,7 +71,10 @@ def collect_probes(detector: Detector, modes: Modes) -> Probes:
             parts.append(_many_mode(shape, overlap, amplitudes[wide], touched))
     design = sparse.csr_array(sparse.vstack(parts, format="csr"))
     keys = fingerprints(design)
-    return Probes(design, rows, coupled, np.searchsorted(np.unique(keys), keys).astype(np.int32), on_mode)
+    ordered = np.sort(keys)
+    # Sorting is several times quicker than the hashing in `np.unique`.
+    distinct = np.delete(ordered, np.flatnonzero(ordered[1:] == ordered[:-1]))
+    return Probes(design, rows, coupled, np.searchsorted(distinct, keys).astype(np.int32), on_mode)
 
 
 def fingerprints(design: sparse.csr_array) -> np.ndarray:

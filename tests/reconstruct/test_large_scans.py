@@ -1,11 +1,16 @@
 """The short cuts for large scans, against the plain arithmetic that they stand for."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
+from characterize import DetectorModel, Modes, simulate
 from characterize.fits import curve_weights
 from characterize.fits._pulse_train import _Train
 from characterize.model import CountModel, Counts, working_values
+from reconstruct import bound_ratios, calibrate
+from reconstruct.confidence import worst_variance
 from reconstruct.confidence._matrices import _most_taken
 from reconstruct.confidence._noise import _congruence
 from reconstruct.tomography import layout
@@ -62,3 +67,31 @@ def test_a_curve_is_read_within_what_it_may_hide_however_dark_its_tails(rows, de
     delays, points = np.linspace(-3, 3, rows), np.linspace(-2.9, 2.9, 9)
     H, hidden = curve_weights(delays, 10 ** (4 + decades * delays**2 / 9), 1.0, points)
     assert np.all(np.abs(0.5 + H @ (np.exp(-(delays**2)) - 0.5) - np.exp(-(points**2))) <= hidden)
+
+
+@cache
+def _bound(size=34):
+    modes = Modes.nyquist(4.4e9, (size - 0.5) / 8.8e-3)
+    models = {name: DetectorModel(center=at, width=140.0 * size) for name, at in (("A", -25), ("B", 25))}
+    return bound_ratios(*calibrate(simulate(models, modes, gates=10**10)).detectors.values())
+
+
+@pytest.mark.parametrize("decades", [0, 6])
+def test_the_noise_from_products_covers_that_of_the_formed_errors_for_a_window(decades):
+    (noise,), rng, shape = _bound().margin.matrices.noises, np.random.default_rng(decades), layout(34)
+    W, c = np.zeros((13, 34), complex), np.array([1.0, -0.9])
+    W[:, 5:18] = np.logspace(0, decades, 13)[:, None] * _complex(rng, 13, 13)
+    sigmas = np.sqrt(sum(noise.variances(c).values()))
+    B = W @ shape.matrix(noise.estimator(np.diag(sigmas)).T) @ W.conj().T
+    truth = np.linalg.norm(B.reshape(len(B), -1), 2) ** 2
+    assert truth <= sum(worst_variance([noise], c, W, 1e-12).values()) <= 1.0501 * truth
+
+
+@pytest.mark.parametrize("tolerance", ["time_zero", "afterpulse"])
+def test_one_step_estimates_what_a_tolerance_costs_to_a_tenth(monkeypatch, tolerance):
+    bound = _bound()
+    estimated = np.log(np.divide(bound.margin.interval_with(tolerance), bound.interval))
+    monkeypatch.setattr("reconstruct.bounds._pair._FEW_MODES", 34)
+    searched = np.log(np.divide(bound.margin.interval_with(tolerance), bound.interval))
+    assert estimated.tolist() != searched.tolist()
+    assert estimated == pytest.approx(searched, rel=0.1)
