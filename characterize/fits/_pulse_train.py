@@ -140,17 +140,14 @@ class _TrainSolution:
 
     def spread(self, pulses: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """At each point: the variance in all, the part due to the prior, and the prior's total pull."""
-        found = []
+        # Not kept: it is as large as the factor. The inverse's transpose is what LAPACK gives without a copy.
+        found, root = [], linalg.lapack.dtrtri(self.factor.T, lower=True)[0].T
         for start in range(0, pulses.shape[0], _CHUNK):
-            whitened = pulses[start : start + _CHUNK] @ self._root
-            response = whitened @ self._root.T
+            whitened = pulses[start : start + _CHUNK] @ root
+            response = whitened @ root.T
             found.append([np.sum(whitened**2, axis=1), np.sum(response**2, axis=1), np.abs(response).sum(axis=1)])
         total, from_prior, pull = np.concatenate(found, axis=1)
         return total, self.train.precision * from_prior, self.train.precision * pull
-
-    @cached_property
-    def _root(self) -> np.ndarray:
-        return linalg.solve_triangular(self.factor, np.eye(self.train.count), check_finite=False)
 
     @property
     def leverage(self) -> np.ndarray:
@@ -212,7 +209,7 @@ class PulseTrain:
             np.sqrt(np.maximum(total - from_prior, 0)),
             # The unblurred curve is taken to stay within one peak height of half the scan's peak.
             pull * train.peak,
-            pulses @ linalg.cho_solve((solution.factor, False), slopes),
+            pulses @ linalg.cho_solve((solution.factor.T, True), slopes),
         )
 
 
@@ -232,7 +229,7 @@ def curve_weights(
     train, weights = _Train(delays, width, 1.0, wanted), np.minimum(weights, _MOST_WEIGHT)
     solution = train.solve(np.zeros(len(delays)), weights)
     pulses = np.sum([each[1] * train.pulses(at).toarray() for each, at in zip(stencil, wanted, strict=True)], axis=0)
-    response = linalg.cho_solve((solution.factor, False), pulses.T)
+    response = linalg.cho_solve((solution.factor.T, True), pulses.T, overwrite_b=True)
     return (train.design @ response)[train.node].T * weights, train.precision * np.abs(response).sum(axis=0)
 
 
