@@ -8,7 +8,18 @@ from typing import Any
 from characterize import InputError
 from detcal.options import RateOptions, ReceiverOptions
 from detcal.output import rate_text, time_text
-from detcal.results import BlockStudy, Certified, Pair, Result, Route, certify, rate_pair, study_blocks, time_flag
+from detcal.results import (
+    BlockStudy,
+    Certified,
+    Pair,
+    Result,
+    Route,
+    certify,
+    foresee,
+    rate_pair,
+    study_blocks,
+    time_flag,
+)
 from reconstruct.bounds import window_around
 
 from ._flags import Changes, dead_end, flags_for
@@ -47,11 +58,14 @@ class Choice:
     held_longer: "Callable[[float], Choice] | None" = None
 
 
-def choices(result: Result) -> list[Choice]:
-    """There are none for exact matrices, or for two detectors of a passive receiver."""
+def choices(result: Result, *, outline: bool = False) -> list[Choice]:
+    """There are none for exact matrices, or for two detectors of a passive receiver.
+
+    An ``outline`` has each one's refusal or conditions, but may lack the receiver that a forecast needs.
+    """
     if result.pair is None or any(each.among_four for each in result.pair):
         return []
-    return [_with_shutter(result), _with_four_phases(result)]
+    return [_with_shutter(result, outline), _with_four_phases(result)]
 
 
 def on_link(
@@ -90,21 +104,21 @@ def _with_four_phases(result: Result) -> Choice:
     return Choice(FOUR_PHASES, needs, options, certified, ["--four-phase"], result.estimate.rates["four_phase"])
 
 
-def _with_shutter(result: Result) -> Choice:
+def _with_shutter(result: Result, outline: bool) -> Choice:
     assert result.pair is not None
     if result.options.gain is not None or result.method != "tight" or result.options.four_phase:
         result = rate_pair(result.pair, replace(result.options, gain=None, method="tight", four_phase=None))
     # A shutter that Bob has, and that gives a key, is kept.
     if not (result.options.window and result.key_rate) and (advised := advised_shutter(result)):
-        return _behind(advised.rated, advised.changes)
-    found = _behind(*with_trust(result))
+        return _behind(advised.rated, advised.changes, outline)
+    found = _behind(*with_trust(result), outline)
     refusal = found.certified.zero_rate
     if refusal and refusal.code == "uncovered" and (best := best_shutter(result)):
-        return _behind(best.rated, best.changes)
+        return _behind(best.rated, best.changes, outline)
     return found
 
 
-def _behind(rated: Result, changes: Changes) -> Choice:
+def _behind(rated: Result, changes: Changes, outline: bool) -> Choice:
     """With the hold-off that was given, if it is long enough, or else the shortest that is."""
     assert rated.pair is not None and rated.bound is not None
     options, first = rated.options, rated.pair[0]
@@ -113,20 +127,23 @@ def _behind(rated: Result, changes: Changes) -> Choice:
         block = blocking(first, options.window or window_around(first.modes, rated.bound.modes), len(rated.bound.modes))
     trust = ", and trust the assumed coherences" if options.assume_diagonal or options.max_coherence is not None else ""
     stated = {name: getattr(options, name) for name in _OF_SHUTTERS if getattr(options, name) not in (None, False)}
-    with_options = partial(_held_off, rated.pair, f"Block {block}{trust}.", {**stated, **changes}, rated.key_rate)
+    check = partial(foresee, rated.bound, rated.pair) if outline else partial(certify, rated.pair, finite=True)
+    with_options = partial(_held_off, check, f"Block {block}{trust}.", {**stated, **changes}, rated.key_rate)
     if (enough := least_hold_off(rated.pair, options)) is None:
         return with_options(options)
     return replace(with_options(_lasting(options, enough)), held_longer=lambda t: with_options(_lasting(options, t)))
 
 
-def _held_off(pair: Pair, block: str, changes: Changes, rate: float, options: RateOptions) -> Choice:
+def _held_off(
+    check: Callable[[RateOptions], Certified], block: str, changes: Changes, rate: float, options: RateOptions
+) -> Choice:
     time, stated = options.hold_off_time, {name: value for name in _OF_HOLD_OFFS if (value := getattr(options, name))}
     wait = "Without a hold-off, trust that Eve does not use dead time or afterpulses. `detcal datasheet` measures them."
     if time and options.hold_off_kind:
         stated["hold_off" if options.hold_off else "joint_hold_off"] = time_flag(time)
         rule = "Switch both detectors off" if options.joint_hold_off else "Drop all clicks"
         wait = f"{rule} for {time_text(time)} after each click."
-    certified, flags = certify(pair, options, finite=True), flags_for({**changes, **stated})
+    certified, flags = check(options), flags_for({**changes, **stated})
     return Choice(SHUTTER if time else "a shutter", f"{block} {wait}", options, certified, flags, rate)
 
 

@@ -62,7 +62,7 @@ def shutter_panel(result: Result, ideal: float) -> Content | None:
 
 def choices_panel(result: Result, forecasts: Sequence[Choice]) -> Content | None:
     """With ``forecasts`` on a link it compares their bits, and else the asymptotic rates."""
-    if not (found := forecasts or choices(result)):
+    if not (found := forecasts or choices(result, outline=True)):
         return None
     text = (
         "A key length holds against any attack and any number of photons, so Bob needs one of these. Give its flags to "

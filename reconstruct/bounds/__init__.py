@@ -4,6 +4,7 @@ from ._assumptions import Assumptions
 from ._beyond import tails_of, too_sparse
 from ._blocking import conditions_of, is_about_blocking
 from ._curves import common_curves, timing_curve
+from ._foreseen import ForeseenBound
 from ._gate import GateBound
 from ._joint import MIN_EPSILON, Joint, join, same_scan
 from ._pair import RatioBound, bound_pair, bound_ratios
@@ -16,6 +17,7 @@ from ._warnings import dark_difference, detector_warnings, scan_warnings
 __all__ = [
     "MIN_EPSILON",
     "Assumptions",
+    "ForeseenBound",
     "GateBound",
     "Joint",
     "MatrixBound",

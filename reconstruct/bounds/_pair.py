@@ -20,9 +20,9 @@ from ._single import MatrixBound, Obstacle
 from ._warnings import joint_warnings
 
 _FEW_SETTINGS = 500
-# Beyond this many modes, a search for each tolerance that was not stated takes longer than the bound itself.
+# Beyond this many modes, a search takes too long for what a report only predicts.
 _FEW_MODES = 32
-# A first-order estimate serves for a tolerance that widens the interval by less than this factor.
+# A first-order estimate serves for what widens the interval by less than this factor.
 _SMALL_EFFECT = 1.1
 
 
@@ -66,6 +66,11 @@ class Margin:
     def lasting(self) -> list[str]:
         """The sources that counting for longer does not shrink."""
         return lasting_sources((detector.estimate for detector in self.joint.detectors), self._further.risk)
+
+    @property
+    def worth_reusing(self) -> bool:
+        """Whether another search would be slow, and this margin is small enough to foresee its result."""
+        return len(self.matrices.modes) > _FEW_MODES and all(e.certified < _SMALL_EFFECT * e.fitted for e in self.ends)
 
     @property
     def _further(self) -> Ratio:

@@ -19,6 +19,8 @@ from ._wander import Wander
 
 # Up to this many modes the B_i are formed. Beyond, Lanczos' method needs only products with them.
 DENSE_MODES = 12
+# Small enough for a processor's cache.
+_NUMBERS_AT_ONCE = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +103,13 @@ def _formed(
         return [noise.estimator.influence(functionals) for noise in noises]
 
     A = np.zeros((size**2, size**2))
-    for rows, total in zip(influences(np.eye(size**2)), totals, strict=True):
+    # A few columns at a time, since a window in a large scan has temporaries of the whole scan's size.
+    basis, step = np.eye(size**2), max(_NUMBERS_AT_ONCE // W.shape[1] ** 2, 1)
+    found = [np.empty((len(total), size**2)) for total in totals]
+    for start in range(0, size**2, step):
+        for rows, part in zip(found, influences(basis[:, start : start + step]), strict=True):
+            rows[:, start : start + step] = part
+    for rows, total in zip(found, totals, strict=True):
         rows *= np.sqrt(total)[:, None]
         A += rows.T @ rows
     values, vectors = np.linalg.eigh(A)

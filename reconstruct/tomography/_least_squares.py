@@ -64,7 +64,7 @@ class Tomography:
     def of(cls, design: sparse.csr_array, coupled: np.ndarray, supplied: np.ndarray) -> "Tomography":
         """Detectors that saw the same probes share one."""
         parts = design.data, design.indices, design.indptr, coupled, supplied
-        key = tuple(hashlib.sha256(np.ascontiguousarray(each)).digest() for each in parts)
+        key = tuple(hashlib.sha256(each.tobytes()).digest() for each in parts)
         return _IN_USE.get(key) or _IN_USE.setdefault(key, cls(design, coupled, supplied))
 
     def eliminate(self, weights: np.ndarray, ridge: np.ndarray) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:

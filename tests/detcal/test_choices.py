@@ -7,6 +7,11 @@ from pathlib import Path
 import pytest
 
 import detcal
+from characterize import DetectorModel, Modes, simulate
+from detcal.advice import choices
+from detcal.options import RateOptions
+from detcal.results import rate_pair
+from reconstruct import calibrate
 
 BLOCK = """intensity,probability,z_detections,z_errors,x_detections,x_errors
 0.5,0.7,2235301,22791,139706,1424
@@ -102,3 +107,14 @@ def test_a_run_with_four_phases_on_its_link_still_advises_a_shutter(cli):
     found = cli("run", *SCAN, "--qber", 0.02, "--link", "link.toml", "--four-phase", "--out", "out", "--json")
     assert any("--assume-diagonal" in (route["flags"] or ()) for route in found["routes"])
     assert "could not be made" not in Path("out/index.html").read_text()
+
+
+@pytest.mark.parametrize(("peak", "foreseen"), [(0.2, True), (1.0, False)])
+def test_an_outline_of_many_modes_has_the_conditions_or_the_refusal_of_the_certificate(monkeypatch, peak, foreseen):
+    monkeypatch.setattr("reconstruct.bounds._pair._FEW_MODES", 4)
+    models = {name: DetectorModel(peak, at, width=2000.0) for name, at in (("A", -100), ("B", 100))}
+    pair = tuple(calibrate(simulate(models, Modes.nyquist(4.4e9, 800), gates=10**10)).detectors.values())
+    result = rate_pair(pair, RateOptions(qber=0.02, assume_no_memory=True))
+    rough, exact = (choices(result, outline=each)[0].certified for each in (True, False))
+    assert (rough.bound is None, exact.zero_rate is None) == (foreseen, foreseen)
+    assert (rough.conditions, rough.zero_rate) == (exact.conditions, exact.zero_rate)

@@ -5,6 +5,7 @@ from ._answered import Answered, LengthRoute, Route, conditions_record, of_block
 from ._certified import Certified, Setup, Stated
 from ._certify import (
     certify,
+    foresee,
     pair_conditions,
     require_distinct,
     require_no_assumptions,

@@ -20,7 +20,8 @@ def with_bound(found: Certified, options: ReceiverOptions) -> Certified:
     """The datasheets behind a hold-off take their share of epsilon."""
     source, epsilon = found.memory_source, options.epsilon
     share = source.epsilon if options.hold_off_kind and any(source.sheets) else 0.0
-    bound = ReceiverBound(join(found.detectors, max(epsilon - share, min(epsilon, MIN_EPSILON)), options.assumptions))
+    rest = max(epsilon - share, min(epsilon, MIN_EPSILON))
+    bound = found.bound or ReceiverBound(join(found.detectors, rest, options.assumptions))
     found = replace(found, bound=bound, datasheet_epsilon=share, shutters_tried=options.shutters_tried or 1)
     return replace(found, assumptions=bound.assumptions, warnings=(*found.warnings, *bound.warnings))
 

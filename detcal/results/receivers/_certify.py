@@ -9,7 +9,7 @@ from detcal.options import BEYOND_PAIRS, OF_LENGTHS, ReceiverOptions
 from detcal_findings import Condition, conditions
 from keyrate.receiver import PLACES
 from reconstruct import Assumptions, DetectorCalibration, RatioBound
-from reconstruct.bounds import same_scan
+from reconstruct.bounds import ForeseenBound, same_scan
 
 from ._certified import Certified, Stated
 from ._choosing import pair_setup, setup_for
@@ -17,11 +17,29 @@ from ._hold_off import MemorySource, cover
 
 
 def certify(detectors: Sequence[DetectorCalibration], options: ReceiverOptions, *, finite: bool) -> Certified:
+    return _certify(detectors, options, finite, None)
+
+
+def foresee(rated: RatioBound, pair: Sequence[DetectorCalibration], options: ReceiverOptions) -> Certified:
+    """For the refusal or the conditions of a key length alone: the result may hold no receiver.
+
+    The ``pair`` was ``rated`` under the same assumptions. Whatever depends on the exact bound is left to `certify`.
+    """
+    if rated.margin is not None and rated.margin.worth_reusing:
+        found = _certify(pair, options, True, ForeseenBound(rated.margin.joint, rated.margin))
+        if not found.zero_rate and conditions.LOSSES.code not in (each.code for each in found.provisos):
+            return replace(found, receiver=None, bound=None)
+    return certify(pair, options, finite=True)
+
+
+def _certify(
+    detectors: Sequence[DetectorCalibration], options: ReceiverOptions, finite: bool, bound: ForeseenBound | None
+) -> Certified:
     require_distinct(detectors)
     setup = setup_for(len(detectors), options.four_phase)
     source = MemorySource(tuple(detectors), options.epsilon / 2, options.recovery_seconds)
     inputs = tuple(dict.fromkeys(entry for detector in detectors for entry in detector.scan.inputs))
-    found = Certified(setup, tuple(each.name for each in detectors), inputs=inputs, memory_source=source)
+    found = Certified(setup, tuple(each.name for each in detectors), bound=bound, inputs=inputs, memory_source=source)
     return with_memory(setup.calibrated(found, options, finite), options)
 
 
