@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from characterize.model import Counts, Modes
+from characterize.model import Counts, Modes, stretches
 from detcal_findings import of_fits
 
 SHAPES = ("gaussian", "flat_top", "skewed")
@@ -68,7 +68,10 @@ class GateFit:
         """The fitted scan: the blurred gate, on any constant background."""
         if self._parameters is None:
             return np.full(np.shape(positions), np.nan)
-        return _scan_curve(self.shape, np.asarray(positions, dtype=float), self._parameters)
+        flat, curve = np.ravel(positions), np.empty(np.size(positions))
+        for rows in stretches(len(flat)):
+            curve[rows] = _scan_curve(self.shape, flat[rows].astype(float), self._parameters)
+        return curve.reshape(np.shape(positions))[()]
 
 
 def gate_profile(shape: str, offset: np.ndarray, sigma: float, extent: float, blur: float = 0.0) -> np.ndarray:
@@ -133,10 +136,10 @@ def _fit_rows(
     """Fit one shape, or all and keep the simplest that the data need."""
     keep = np.argsort(delays, kind="stable")
     label = shape or SHAPES[0]
-    if len(np.unique(delays)) < 5 + background:
+    if np.count_nonzero(np.diff(delays[keep])) + 1 < 5 + background:
         return GateFit(label, problem=of_fits.gate_problem("delays", 5 + background))
     # This fit only describes. Of a very long scan, evenly spread rows tell the same.
-    keep = keep[:: math.ceil(len(keep) / _MAX_ROWS)]
+    keep = keep[:: math.ceil(len(keep) / _MAX_ROWS)].copy()
     delays, counts = delays[keep], counts[keep]
     # By the likelihood. Errors from each row's own count would let the empty rows of a faint gate outvote its peak.
     constant = np.average(counts.efficiency(), weights=counts.live * counts.light)

@@ -7,7 +7,7 @@ would ripple by 12%.) A weak prior holds what the scan leaves open, and that sho
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -16,7 +16,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from characterize.goodness import ENOUGH_DOF, BenchErrors, Goodness, assess, explained_by_bench
-from characterize.model import Counts, LinearFit, Tolerances, fit_counts
+from characterize.model import Counts, LinearFit, Tolerances, fit_counts, row_numbers, stretches
 
 _PER_WIDTH = 4
 # Pulses on either side that reach a point: three widths away a pulse is down to 1e-11.
@@ -81,15 +81,25 @@ class _Train:
         return sparse.csr_array((values.ravel(), columns, pointers), shape=(len(positions), self.count))
 
     def solve(self, values: np.ndarray, weights: np.ndarray) -> "_TrainSolution":
-        pooled = np.bincount(self.node, weights)
-        beside: np.ndarray | float = 0.0
-        # A row beside its node differs from it by the curve's slope, which a first pass gives.
+        pooled, curve = self.totals(lambda rows: weights[rows]), np.zeros(len(self.nodes))
+
+        def at_nodes(rows: slice) -> np.ndarray:
+            """A row beside its node differs from it by the curve's slope, which a first pass gives."""
+            beside = self.at_rows(curve, rows) - curve[self.node[rows]] if curve.any() else 0.0
+            return weights[rows] * (values[rows] - beside)
+
         for _ in range(1 if self._on_nodes else 2):
-            factor, amplitudes = self._solve_nodes(np.bincount(self.node, weights * (values - beside)) / pooled, pooled)
+            factor, amplitudes = self._solve_nodes(self.totals(at_nodes) / pooled, pooled)
             curve = self.design @ amplitudes
-            predicted = curve[self.node] if self._on_nodes else np.interp(self.delays, self.nodes, curve)
-            beside = predicted - curve[self.node]
-        return _TrainSolution(self, weights, factor, amplitudes, predicted)
+        return _TrainSolution(self, weights, factor, amplitudes, curve)
+
+    def totals(self, of: Callable[[slice], np.ndarray]) -> np.ndarray:
+        """For each node, the sum over its rows."""
+        parts = (np.bincount(self.node[rows], of(rows), len(self.nodes)) for rows in stretches(len(self.node)))
+        return sum(parts, np.zeros(len(self.nodes)))
+
+    def at_rows(self, curve: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
+        return curve[self.node[rows]] if self._on_nodes else np.interp(self.delays[rows], self.nodes, curve)
 
     def _solve_nodes(self, values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By QR, a band at a time. The weights span 24 decades in a dark tail, too many for normal equations."""
@@ -136,7 +146,11 @@ class _TrainSolution:
     weights: np.ndarray
     factor: np.ndarray
     amplitudes: np.ndarray
-    predicted: np.ndarray
+    curve: np.ndarray
+
+    @property
+    def predicted(self) -> np.ndarray:
+        return self.train.at_rows(self.curve)
 
     def spread(self, pulses: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """At each point: the variance in all, the part due to the prior, and the prior's total pull."""
@@ -203,7 +217,7 @@ class PulseTrain:
         solution = fit_counts(train, self._counts, start=start, wander=wander, min_counts=min_counts).solution
         pulses = train.pulses(positions)
         total, from_prior, pull = solution.spread(pulses)
-        slopes = train.design.T @ np.bincount(train.node, solution.weights * self._counts.dark_slope(start))
+        slopes = train.design.T @ train.totals(lambda at: solution.weights[at] * self._counts[at].dark_slope(start[at]))
         return Interpolation(
             pulses @ solution.amplitudes,
             np.sqrt(np.maximum(total - from_prior, 0)),
@@ -241,10 +255,10 @@ def fit_pulse_train(
     Of a very long scan, the part centred on the positions ``around`` is fitted.
     """
     half_span = _MAX_PULSES * width / _PER_WIDTH / 2
-    rows = np.arange(length := len(delays))
+    rows = row_numbers(length := len(delays))
     if np.ptp(delays) > 2 * half_span:
         rows = np.flatnonzero(np.abs(delays - (around.min() + around.max()) / 2) <= half_span)
-    if len(np.unique(delays[rows])) < 2:
+    if not len(rows) or not np.ptp(delays[rows]):
         return None
     delays, counts = delays if len(rows) == len(delays) else delays[rows], counts[rows]
     train = _Train(delays, width, float(np.max(np.abs(counts.efficiency()) + counts.errors())))

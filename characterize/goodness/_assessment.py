@@ -1,21 +1,34 @@
 """Does a fit explain its counts? If not, does intensity fluctuation, or is something wrong?"""
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from characterize.model import Counts, LinearFit, LinearModel, S, fit_counts, row_by_row
+from characterize.model import Counts, LinearFit, LinearModel, S, WeightedSolution, fit_counts, row_by_row, stretches
 from detcal_findings import Finding, of_fits
 
 from ._outliers import MISFIT_LEVEL, has_outlier
-from ._wander import MAX_WANDER, WANDER_CONFIDENCE, Scatter, quantile, student
+from ._wander import MAX_WANDER, WANDER_CONFIDENCE, Scatter, freedom_of, quantile, student
 
 # Below this p-value a fit is flagged for excess scatter.
 FLAG_LEVEL = 0.01
 # With fewer degrees of freedom, the wander's upper limit is itself too uncertain to lean on.
 ENOUGH_DOF = 10
+
+
+class _Weighed(NamedTuple):
+    """A fit with any excess scatter. Its `Scatter` has several arrays per row, so it is made when it is needed."""
+
+    counts: Counts
+    fit: LinearFit[Any]
+    settings: np.ndarray
+
+    def scatter(self) -> Scatter:
+        fit = self.fit
+        return Scatter(fit, _in_efficiency(self.counts, fit.solution.predicted, fit.counting), self.settings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,18 +53,32 @@ class Goodness:
     p_value: float | None
     setting_dof: float
     residuals: np.ndarray
-    freedom: np.ndarray
     wander: float
     row_wander: np.ndarray
-    row_wander_limit: np.ndarray
     wanders: bool
     misfit: Finding | None
-    _moments: np.ndarray
-    scatters: tuple[Scatter, ...]
+    _solution: WeightedSolution
+    fits: tuple[_Weighed, ...]
+    _limit: np.ndarray | None = None
+
+    @property
+    def freedom(self) -> np.ndarray:
+        return _freedom(self._solution)
 
     @property
     def scores(self) -> np.ndarray:
         return _scores(self.residuals, self.freedom)
+
+    @cached_property
+    def scatters(self) -> tuple[Scatter, ...]:
+        return tuple(each.scatter() for each in self.fits)
+
+    @cached_property
+    def row_wander_limit(self) -> np.ndarray:
+        if self._limit is not None:
+            return self._limit
+        limit = self.fits[0].scatter().limit(quantile(1 - WANDER_CONFIDENCE))
+        return np.maximum(limit, self.row_wander) if self.flagged else limit
 
     @property
     def flagged(self) -> bool:
@@ -78,15 +105,16 @@ class Goodness:
     def limited_by(self, other: "Goodness") -> "Goodness":
         """With the wander's limits from ``other``, a stiffer fit of the same rows, where those are lower."""
         if all(scatter.dof < 0.5 for scatter in self.scatters):
-            limit, wanders, scatters = other.row_wander_limit, other.wanders, other.scatters
+            limit, wanders, weighed = other.row_wander_limit, other.wanders, other.fits
         else:
             limit = np.minimum(self.row_wander_limit, other.row_wander_limit)
-            wanders, scatters = self.wanders and other.wanders, self.scatters + other.scatters
-        return replace(self, row_wander_limit=limit, wanders=wanders, scatters=scatters)
+            wanders, weighed = self.wanders and other.wanders, self.fits + other.fits
+        return replace(self, _limit=limit, wanders=wanders, fits=weighed)
 
-    def part(self, rows: np.ndarray) -> tuple[float, float, float | None]:
+    def part(self, rows: slice) -> tuple[float, float, float | None]:
         """Deviance, degrees of freedom and p-value of some of the rows."""
-        return _test(self.residuals[rows], self.freedom[rows], self._moments[:, rows])
+        counts, predicted = self.fits[0].counts[rows], self._solution.predicted[rows]
+        return _test(counts, predicted, self.residuals[rows], self.freedom[rows])
 
 
 def assess(
@@ -97,72 +125,62 @@ def assess(
     Rows with equal ``settings`` used the same probe. A ``smoothed`` fit is held by a prior, so its
     residuals are no projection and Student's test does not apply.
     """
-    predicted = fit.solution.predicted
-    residuals = counts.deviance_residuals(predicted)
-    freedom = np.clip(1 - fit.solution.leverage, 0, 1)
-    freedom[freedom < 1e-6] = 0
-    moments = _null_moments(counts, predicted)
-    deviance, dof, p_value = _test(residuals, freedom, moments)
-    moments = moments.astype(np.float32)
-    scatter = _scatter(counts, fit, settings)
+    solution = fit.solution
+    residuals = counts.deviance_residuals(solution.predicted)
+    deviance, dof, p_value = _test(counts, solution.predicted, residuals, _freedom(solution))
+    scatter = _Weighed(counts, fit, settings).scatter()
     wander, row_wander, misfit = 0.0, np.broadcast_to(0.0, len(counts)), None
     converged = fit.converged
     if flagged := p_value is not None and p_value < FLAG_LEVEL:
         for _ in range(2):
             wander = scatter.wander(quantile(0.5))
             fit = fit_counts(model, counts, start=fit.solution.predicted, wander=wander)
-            scatter = _scatter(counts, fit, settings)
+            scatter = _Weighed(counts, fit, settings).scatter()
         row_wander = scatter.per_row(quantile(0.5))
         if scatter.wander(quantile(1 - MISFIT_LEVEL)) > MAX_WANDER:
             misfit = of_fits.too_much_wander(wander, MAX_WANDER)
-    if has_outlier(model, fit, scatter.residuals, _scores(residuals, freedom), settings, smoothed):
+    setting_dof, wanders, left = scatter.setting_dof, flagged or scatter.shows_wander(MISFIT_LEVEL), scatter.residuals
+    del scatter
+    if has_outlier(model, fit, left, _scores(residuals, _freedom(solution)), settings, smoothed):
         misfit = of_fits.outliers()
-    if counts.model.source == "coherent" and _saturated(counts, 1 - freedom, settings):
+    if counts.model.source == "coherent" and _saturated(counts, solution, settings):
         misfit = of_fits.saturated()
     elif not converged and misfit is None:
         misfit = of_fits.unconverged()
-    limit = np.maximum(scatter.limit(quantile(1 - WANDER_CONFIDENCE)), row_wander)
-    goodness = Goodness(
-        deviance,
-        dof,
-        p_value,
-        scatter.setting_dof,
-        residuals,
-        freedom,
-        wander,
-        row_wander,
-        limit,
-        flagged or scatter.shows_wander(MISFIT_LEVEL),
-        misfit,
-        moments,
-        (scatter,),
-    )
-    return goodness, fit
+    found = deviance, dof, p_value, setting_dof, residuals, wander, row_wander, wanders, misfit
+    return Goodness(*found, solution, (_Weighed(counts, fit, settings),)), fit
+
+
+def _freedom(solution: WeightedSolution) -> np.ndarray:
+    freedom = freedom_of(solution)
+    freedom[freedom < 1e-6] = 0
+    return freedom
 
 
 def _scores(residuals: np.ndarray, freedom: np.ndarray) -> np.ndarray:
-    return residuals / np.sqrt(np.where(freedom > 0.01, freedom, np.inf))
+    spread = np.where(freedom > 0.01, freedom, np.inf)
+    return np.divide(residuals, np.sqrt(spread, out=spread), out=spread)
 
 
-def _saturated(counts: Counts, leverage: np.ndarray, settings: np.ndarray) -> bool:
+def _saturated(counts: Counts, solution: WeightedSolution, settings: np.ndarray) -> bool:
     """Whether the fit leans on settings that never missed a gate. They only bound an efficiency from below."""
     if (counts.live > counts.clicks).all():
         return False
-    group = np.unique(settings, return_inverse=True)[1]
+    group, leverage = np.unique(settings, return_inverse=True)[1], 1 - _freedom(solution)
     return bool(leverage[np.bincount(group, counts.live - counts.clicks)[group] <= 0].sum() > 0.5)
 
 
-def _test(residuals: np.ndarray, freedom: np.ndarray, moments: np.ndarray) -> tuple[float, float, float | None]:
+def _test(
+    counts: Counts, level: np.ndarray, residuals: np.ndarray, freedom: np.ndarray
+) -> tuple[float, float, float | None]:
     """The deviance against a chi-square with the mean and variance that it has at these counts."""
     deviance, dof = float(residuals @ residuals), float(freedom.sum())
-    mean, variance = moments @ freedom
+    mean, variance = sum(
+        (_null_moments(counts[at], level[at]) @ freedom[at] for at in stretches(len(counts))), np.zeros(2)
+    )
     if dof < 0.5 or mean <= 0:
         return deviance, dof, None
     return deviance, dof, float(special.gammaincc(mean**2 / variance, deviance * mean / variance))
-
-
-def _scatter(counts: Counts, fit: LinearFit[S], settings: np.ndarray) -> Scatter:
-    return Scatter(fit, _in_efficiency(counts, fit.solution.predicted, fit.counting), settings)
 
 
 @row_by_row
@@ -170,7 +188,6 @@ def _in_efficiency(counts: Counts, level: np.ndarray, counting: np.ndarray) -> n
     return counts.deviance_residuals(level) * np.sqrt(counting / np.maximum(_null_moments(counts, level)[0], 1))
 
 
-@row_by_row
 def _null_moments(counts: Counts, efficiency: np.ndarray) -> np.ndarray:
     """Mean and variance of each row's deviance under the model: 1 and 2, except at few counts."""
     expected = counts.predict(efficiency).clicks

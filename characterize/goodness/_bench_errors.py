@@ -149,7 +149,7 @@ class _Hearing(Generic[S]):
         for _ in range(3):
             variance = known + (wander * self.level) ** 2
             values = self._without(drift, variance)
-            moved = LinearFit(self.model.solve(values, 1 / variance), known, variance, True)
+            moved = LinearFit(self.model.solve(values, 1 / variance), known, True)
             residuals = values - moved.solution.predicted
             scatter = Scatter(moved, residuals, self.settings)
             wander = scatter.wander(quantile(0.5))

@@ -1,6 +1,6 @@
 """Goodness of fit, table by table and overall, with the worst rows named."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -65,18 +65,27 @@ class TestedRows(NamedTuple):
     goodness: Goodness
     rows: Mapping[str, np.ndarray]
 
-    def tables(self) -> np.ndarray:
-        """For each row, the number of its table."""
-        return np.repeat(np.arange(len(self.rows), dtype=np.int8), [len(each) for each in self.rows.values()])
+    def spans(self) -> Iterator[tuple[str, slice]]:
+        """Each table that has rows, and where those lie in the fit."""
+        start = 0
+        for kind, rows in self.rows.items():
+            if len(rows):
+                yield kind, slice(start, start + len(rows))
+            start += len(rows)
 
     def places(self, detector: Detector, chosen: Iterable[int]) -> list[str]:
-        kinds, tables = list(self.rows), self.tables()
-        numbers = np.concatenate([np.zeros(0, int), *self.rows.values()])
-        return [place(detector, kinds[tables[i]], int(numbers[i])) for i in chosen]
+        return [
+            place(detector, kind, int(self.rows[kind][i - span.start]))
+            for i in chosen
+            for kind, span in self.spans()
+            if span.start <= i < span.stop
+        ]
 
     def worst(self, detector: Detector) -> tuple[tuple[str, float], ...]:
         scores = self.goodness.scores
-        order = [i for i in np.argsort(-np.abs(scores), kind="stable")[:_WORST] if scores[i]]
+        size = np.abs(scores)
+        top = np.flatnonzero(size >= np.partition(size, -_WORST)[-_WORST] if len(size) > _WORST else size)
+        order = [i for i in top[np.argsort(-size[top], kind="stable")[:_WORST]] if scores[i]]
         return tuple(zip(self.places(detector, order), scores[order].tolist(), strict=True))
 
 
@@ -85,11 +94,8 @@ def fit_test(
 ) -> FitTest:
     """All the tests of one detector. A ``train`` that is not trusted is shown, and decides nothing."""
     goodness, worst = matrix.goodness, matrix.worst(detector)
-    kinds = matrix.tables()
     tables = [
-        TableTest(kind, rows, goodness.residuals[kinds == number], *goodness.part(kinds == number))
-        for number, (kind, rows) in enumerate(matrix.rows.items())
-        if len(rows)
+        TableTest(kind, matrix.rows[kind], goodness.residuals[at], *goodness.part(at)) for kind, at in matrix.spans()
     ]
     misfit = _misfit(goodness, worst, _empty_row(detector, matrix) if goodness.misfit else None)
     warnings = _excess(goodness, "matrix")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from characterize.model import LinearFit, S, stretches
+from characterize.model import LinearFit, S, WeightedSolution, stretches
 
 # The largest relative wander of the light between settings that counts as an explanation.
 MAX_WANDER = 0.03
@@ -75,26 +75,33 @@ class _Residuals:
         return 0.0
 
 
+def freedom_of(solution: WeightedSolution) -> np.ndarray:
+    """The share of each row's variance that the fit leaves in its residual."""
+    freedom = 1 - solution.leverage
+    return np.clip(freedom, 0, 1, out=freedom)
+
+
 class Scatter:
     """A fit's ``residuals`` in efficiency, row by row and setting by setting."""
 
     def __init__(self, fit: LinearFit[S], residuals: np.ndarray, settings: np.ndarray) -> None:
         # Counted afresh for each fit: a prior takes up more as the rows' variance grows.
-        level, leverage = fit.solution.predicted, np.clip(fit.solution.leverage, 0, 1)
-        self.residuals, self.dof = residuals, float(np.sum(1 - leverage))
-        self._rows = _Residuals(residuals, fit.counting, level, 1 - leverage)
+        level, freedom = fit.solution.predicted, freedom_of(fit.solution)
+        self.residuals, self.dof = residuals, float(freedom.sum())
+        self._rows = _Residuals(residuals, fit.counting, level, freedom)
         distinct = np.unique(settings)
         self.setting_dof = self.dof - (len(residuals) - len(distinct))
         self._settings = self._rows
         if len(distinct) == len(residuals):
             return
-        self._group = np.searchsorted(distinct, settings).astype(np.int32)
-        self._repeats = np.bincount(self._group)
-        share = 1 / fit.variance / np.bincount(self._group, 1 / fit.variance)[self._group]
-        values, counting, levels, taken = (
-            np.bincount(self._group, part)
-            for part in (share * residuals, share**2 * fit.counting, share * level, leverage)
-        )
+        self._group, sums = np.empty(len(settings), np.int32), np.zeros((6, len(distinct)))
+        for rows in stretches(len(settings)):
+            self._group[rows] = group = np.searchsorted(distinct, settings[rows])
+            w, own = fit.solution.weights[rows], self._rows.counting[rows]
+            parts = None, w, w * residuals[rows], w * (w * own), w * level[rows], 1 - freedom[rows]
+            sums += [np.bincount(group, part, len(distinct)) for part in parts]
+        self._repeats, total, taken = sums[[0, 1, 5]]
+        values, counting, levels = sums[2] / total, sums[3] / total / total, sums[4] / total
         self._settings = _Residuals(values, counting, levels, np.clip(1 - taken, 0, 1))
 
     def wander(self, target: Target) -> float:
@@ -102,15 +109,20 @@ class Scatter:
 
     def limit(self, target: Target) -> np.ndarray:
         """An upper limit per row: the larger of what the plain and the weighted chi-square leave open."""
-        return np.maximum(*(self.per_row(target, cap=MAX_WANDER, weighted=weighted) for weighted in (False, True)))
+        return self._spread(np.maximum(*(self._per_setting(target, MAX_WANDER, each) for each in (False, True))))
 
-    def per_row(self, target: Target, *, cap: float = np.inf, weighted: bool = False) -> np.ndarray:
-        """Rows that repeat a setting get more, as their wander need not average out."""
+    def per_row(self, target: Target, *, weighted: bool = False) -> np.ndarray:
+        return self._spread(self._per_setting(target, np.inf, weighted))
+
+    def _per_setting(self, target: Target, cap: float, weighted: bool) -> np.ndarray:
+        """Rows that repeat a setting get more, as their wander need not average out. Without repeats, one number."""
         own = min(self._rows.solve(target, weighted), cap)
         if self._settings is self._rows:
-            return np.broadcast_to(own, len(self.residuals))
-        shared = min(self._settings.solve(target, weighted), cap)
-        return np.maximum(own, shared * np.sqrt(self._repeats))[self._group]
+            return np.array([own])
+        return np.maximum(own, min(self._settings.solve(target, weighted), cap) * np.sqrt(self._repeats))
+
+    def _spread(self, values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values, len(self.residuals)) if len(values) == 1 else values[self._group]
 
     def shows_wander(self, level: float) -> bool:
         """Whether the precise rows scatter more than counting noise would with probability ``level``."""

@@ -1,5 +1,6 @@
 """The physical model: modes, a scan in memory, how light becomes clicks, and the likelihood of those clicks."""
 
+from ._columns import row_numbers, rows_where, stretches
 from ._corrections import (
     DATASHEET_EPSILON,
     Limited,
@@ -9,9 +10,9 @@ from ._corrections import (
     lost_time,
     most_afterpulses,
 )
-from ._counts import CountModel, Counts, row_by_row, stretches
+from ._counts import CountModel, Counts, row_by_row
 from ._dark import Dark, measure_dark, rate_interval
-from ._likelihood import LinearFit, LinearModel, S, fit_counts, stiffness, working_values
+from ._likelihood import LinearFit, LinearModel, S, WeightedSolution, fit_counts, stiffness, working_values
 from ._modes import MAX_DIMENSION, TIME_BANDWIDTH, Modes, match_positions, mode_difference, require_dimension, spacing
 from ._places import PASSIVE_NAMES, passive_order, placed_by_name
 from ._row_order import DRIFT_KNOTS, drift_shape, measured_in_turn
@@ -62,6 +63,7 @@ __all__ = [
     "Scan",
     "Table",
     "Tolerances",
+    "WeightedSolution",
     "afterpulse_probability",
     "concatenate",
     "drift_shape",
@@ -84,6 +86,8 @@ __all__ = [
     "require_dimension",
     "require_valid",
     "row_by_row",
+    "row_numbers",
+    "rows_where",
     "scan_problems",
     "spacing",
     "stiffness",

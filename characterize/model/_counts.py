@@ -6,7 +6,7 @@ clicks are binomial in them. For a continuous source the rate per live second is
 (dark + flux y) / (1 - afterpulse), and clicks are Poisson.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import wraps
 from typing import Any, NamedTuple, TypeVar, cast
@@ -14,18 +14,13 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 from scipy import special
 
+from ._columns import STRETCH, row_numbers, stretches, take_rows
 from ._scan import Detector, Table
 
 # Keeps a probability of exactly 0 or 1 from giving a row an infinite weight. In counts.
 VARIANCE_FLOOR = 0.05
-# The intermediate arrays of this many rows stay in a processor's cache.
-_STRETCH = 2**15
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-
-def stretches(length: int) -> Iterator[slice]:
-    return (slice(start, start + _STRETCH) for start in range(0, length, _STRETCH))
 
 
 def row_by_row(function: F) -> F:
@@ -33,7 +28,7 @@ def row_by_row(function: F) -> F:
 
     @wraps(function)
     def stretched(counts: "Counts", *arguments: Any, **named: Any) -> Any:
-        if len(counts) <= _STRETCH:
+        if len(counts) <= STRETCH:
             return function(counts, *arguments, **named)
 
         def cut(value: Any, rows: slice) -> Any:
@@ -41,7 +36,7 @@ def row_by_row(function: F) -> F:
 
         columns: list[np.ndarray] = []
         for rows in stretches(len(counts)):
-            own = Counts(counts.model, counts.clicks[rows], counts.live[rows], counts.light[rows])
+            own = counts[rows]
             found = function(own, *(cut(each, rows) for each in arguments), **{k: cut(named[k], rows) for k in named})
             parts = found if isinstance(found, tuple) else (found,)
             columns = columns or [np.empty((*part.shape[:-1], len(counts)), part.dtype) for part in parts]
@@ -115,10 +110,10 @@ class Counts:
     def __len__(self) -> int:
         return len(self.clicks)
 
-    def __getitem__(self, rows: np.ndarray) -> "Counts":
-        if len(rows) == len(self) and np.array_equal(rows, np.arange(len(self))):
+    def __getitem__(self, rows: np.ndarray | slice) -> "Counts":
+        if not isinstance(rows, slice) and len(rows) == len(self) and np.array_equal(rows, row_numbers(len(self))):
             return self
-        return replace(self, clicks=self.clicks[rows], live=self.live[rows], light=self.light[rows])
+        return Counts(self.model, *(take_rows(column, rows) for column in (self.clicks, self.live, self.light)))
 
     def predict(self, efficiency: np.ndarray) -> Prediction:
         """The forward model. An unconstrained fit may ask for unphysical efficiencies."""
@@ -173,7 +168,7 @@ class Counts:
         # The dark run would then hold more afterpulses too.
         dark = model.dark * (1 - step / (1 - model.afterpulse))
         return (
-            replace(self, live=self.live - step * model.dead * self.clicks),
+            replace(self, live=self.live - step * model.dead * self.clicks) if model.dead else self,
             replace(self, model=replace(model, afterpulse=model.afterpulse + step, dark=dark)),
         )
 

@@ -5,7 +5,8 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from ._counts import VARIANCE_FLOOR, Counts, row_by_row, stretches
+from ._columns import stretches
+from ._counts import VARIANCE_FLOOR, Counts, row_by_row
 
 _PLAIN_STEPS, _MAX_STEPS = 3, 100
 # In standard errors of a row.
@@ -18,6 +19,9 @@ class WeightedSolution(Protocol):
     @property
     def predicted(self) -> np.ndarray:
         """The fitted efficiency of each row."""
+
+    @property
+    def weights(self) -> np.ndarray: ...
 
     @property
     def leverage(self) -> np.ndarray:
@@ -34,12 +38,21 @@ class LinearModel(Protocol[S_co]):
 
 @dataclass(frozen=True, eq=False)
 class LinearFit(Generic[S]):
-    """``counting`` is each row's variance from counting alone, and ``variance`` what weighted it."""
+    """``_counting`` is None where counting alone weighted the rows."""
 
     solution: S
-    counting: np.ndarray
-    variance: np.ndarray
+    _counting: np.ndarray | None
     converged: bool
+
+    @property
+    def variance(self) -> np.ndarray:
+        """What weighted each row."""
+        return 1 / self.solution.weights
+
+    @property
+    def counting(self) -> np.ndarray:
+        """Each row's variance from counting alone."""
+        return self.variance if self._counting is None else self._counting
 
 
 @row_by_row
@@ -69,31 +82,44 @@ def fit_counts(
     the variance of its clicks. ``start`` is a first guess of the rows' efficiencies.
     """
     efficiency = counts.efficiency() if start is None else start
-    converged = False
+    converged, wanders = False, bool(np.any(wander))
     for step in range(_MAX_STEPS):
         # A row that saw no click by chance must not start with an enormous weight.
         floor = max(min_counts, 1.0) if start is None and step == 0 else min_counts
-        values, counting = working_values(counts, efficiency, floor)
-        variance = counting + (wander * efficiency) ** 2 if np.any(wander) else counting
         plain = step < _PLAIN_STEPS or converged or step == _MAX_STEPS - 1
-        damping = 1.0 if plain else stiffness(counts, efficiency)
-        values = efficiency + (values - efficiency) / damping
-        solution = model.solve(values, damping / variance)
-        del values
-        change = solution.predicted - efficiency
+        damping = np.broadcast_to(1.0, len(counts)) if plain else stiffness(counts, efficiency)
+        solution = model.solve(*_weighted_values(counts, efficiency, floor, wander, damping))
+        change, weights = solution.predicted - efficiency, solution.weights
         tolerance = _TOLERANCE if step < 20 else 10 * _TOLERANCE
         converged = converged or all(
-            np.all(np.abs(change[rows]) <= tolerance * np.sqrt(variance[rows]) + 1e-12 * np.abs(efficiency[rows]))
-            for rows in stretches(len(counts))
+            np.all(
+                np.abs(change[at]) <= tolerance * np.sqrt(damping[at] / weights[at]) + 1e-12 * np.abs(efficiency[at])
+            )
+            for at in stretches(len(counts))
         )
         # The last step is always a plain one, as its weights give the covariance.
-        if converged and plain:
-            break
-        efficiency = efficiency + change * (1.0 if step < 10 else 0.6)
-        if step < _MAX_STEPS - 1:
-            # A long scan has no room for two steps' arrays.
-            del solution, counting, variance, change
-    return LinearFit(solution, counting, variance, converged)
+        if (converged and plain) or step == _MAX_STEPS - 1:
+            del change
+            counting = _counting(counts, efficiency, floor) if wanders else None
+            return LinearFit(solution, counting, converged)
+        change *= 1.0 if step < 10 else 0.6
+        efficiency = np.add(change, efficiency, out=change)
+        # A long scan has no room for two steps' arrays.
+        del solution, weights, change
+    raise AssertionError("the last step returns")
+
+
+@row_by_row
+def _counting(counts: Counts, efficiency: np.ndarray, floor: float) -> np.ndarray:
+    return working_values(counts, efficiency, floor)[1]
+
+
+@row_by_row
+def _weighted_values(
+    counts: Counts, efficiency: np.ndarray, floor: float, wander: np.ndarray | float, damping: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    values, counting = working_values(counts, efficiency, floor)
+    return efficiency + (values - efficiency) / damping, damping / (counting + (wander * efficiency) ** 2)
 
 
 @row_by_row

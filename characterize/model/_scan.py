@@ -8,6 +8,7 @@ import numpy as np
 
 from characterize.datasheets import DetectorSheet
 
+from ._columns import constant_column
 from ._modes import Modes
 from ._tolerances import Tolerances
 
@@ -40,7 +41,7 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Counts, one row per measurement. A scalar stands for a constant column.
+    """Counts, one row per measurement. A scalar stands for a constant column, which in a long table is read-only.
 
     Attributes
     ----------
@@ -70,7 +71,7 @@ class Table:
         }
         length = next((len(column) for column in columns.values() if column.ndim), 1)
         for name, column in columns.items():
-            object.__setattr__(self, name, column if column.ndim else np.full(length, column))
+            object.__setattr__(self, name, column if column.ndim else constant_column(column, length))
 
     def __len__(self) -> int:
         return len(self.clicks)

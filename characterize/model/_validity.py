@@ -124,7 +124,7 @@ def _table_problems(scan: Scan, detector: Detector, kind: str, dead: float) -> I
             yield from values(name, ~(np.abs(table[name]) <= limit), f"a finite number below {limit:g}")
     with np.errstate(invalid="ignore", over="ignore"):
         clicks, exposure = table.clicks, table.exposure
-        yield from values("clicks", (clicks < 0) | (clicks % 1 != 0), "raw counts: whole and not negative")
+        yield from values("clicks", (clicks < 0) | (clicks != np.rint(clicks)), "raw counts: whole and not negative")
         yield from values("exposure", exposure < _TINY, "positive")
         if scan.source != "continuous":
             yield from values("exposure", exposure < 1, "at least 1")

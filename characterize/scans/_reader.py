@@ -26,6 +26,7 @@ from characterize.model import (
     file_columns,
     header_problems,
     mode_difference,
+    row_numbers,
     scan_problems,
 )
 from detcal_findings import of_fits
@@ -210,7 +211,7 @@ class ScanReader:
         if len(set(lengths.values())) > 1:
             found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
             raise InputError(f"{node.where}: columns must be equally long, but {found} rows")
-        origin = Origin(f"{node.where} row", np.arange(next(iter(lengths.values()), 1)))
+        origin = Origin(f"{node.where} row", row_numbers(next(iter(lengths.values()), 1)))
         return Table(**columns, **read, origins=(origin,))
 
 
@@ -233,7 +234,7 @@ def _column(node: Node, name: str, modes: Modes) -> np.ndarray:
         if values.shape[1:] != (len(modes),):
             raise InputError(f"{node.where}: must be n x {len(modes)}, one column per mode; found {values.shape}")
         return values
-    values = np.squeeze(node.numbers()).astype(float)
+    values = np.squeeze(node.numbers()).astype(float, copy=False)
     if values.ndim > 1:
         raise InputError(f"{node.where}: must be one column, found shape {node.shape}")
     if name in ("clicks", "delay", "phase") and node.shape:

@@ -70,10 +70,10 @@ def store_scan(root: Any, scan: Scan) -> None:
             for name in ["clicks", "exposure", *SETTINGS[kind]] + ([] if kind == "dark" else ["light"]):
                 column = table[name]
                 key = file_columns(scan.source).get(name, name)
-                if key in ("clicks", "gates", "first", "second") and not (column % 1).any():
-                    column = column.astype(np.int64)
-                constant = name in ("exposure", "light") and (column == column[0]).all()
-                stored[key] = column[0] if constant else column
+                if name in ("exposure", "light") and (column == column[0]).all():
+                    column = column[0]
+                whole = key in ("clicks", "gates", "first", "second") and (column == np.rint(column)).all()
+                stored[key] = column.astype(np.int64) if whole else column
                 set_attributes(stored[key], {"units": {"delay": scan.modes.units, "phase": "rad"}.get(name)})
 
 

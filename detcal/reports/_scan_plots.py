@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from characterize import Modes
 from characterize.fits import Fringe
+from characterize.model import stretches
 from detcal.results import MeasuredGates, key_numbers
 from reconstruct import DetectorCalibration
 from reconstruct.bounds import timing_curve
@@ -32,6 +33,8 @@ from ._canvas import (
 )
 
 _MAX_POINTS, _MAX_DRAWN = 1200, 50_000
+# Across and upward. In any plot, such a cell is smaller than a dot of one point.
+_CELLS = 600, 200
 _AXIS_WORDS = {"time": "delay", "frequency": "frequency", "space": "position", "polarization": "angle"}
 TABLE_NAMES = {
     "timing_scan": "timing scan, rows on a mode", "superposition": "superpositions", "probes": "probes",
@@ -61,11 +64,7 @@ def points(axes: Axes, x: np.ndarray, y: np.ndarray, error: np.ndarray | None = 
     options: dict = {"color": "black", "marker": "o", "markersize": 1.0 if dense else size}
     options |= {"linestyle": "none", "markeredgewidth": 0, "rasterized": dense, "zorder": 3} | style
     if len(x) > _MAX_DRAWN:
-        # Of the dots that share a pixel, one shows as much as all.
-        cells = [
-            np.rint(np.nan_to_num(each - np.nanmin(each)) / (np.ptp(np.nan_to_num(each)) or 1) * 800) for each in (x, y)
-        ]
-        kept = np.unique(cells[0] * 801 + cells[1], return_index=True)[1]
+        kept = _one_per_cell(np.asarray(x, float), axes.yaxis.get_transform().transform(y))
         x, y = x[kept], y[kept]
     axes.plot(x, y, **options)
     if error is not None and not dense:
@@ -73,11 +72,24 @@ def points(axes: Axes, x: np.ndarray, y: np.ndarray, error: np.ndarray | None = 
         axes.add_collection(LineCollection(list(bars), colors=options["color"], linewidths=0.7))
 
 
+def _one_per_cell(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Of the dots that cover each other, one shows as much as all."""
+    chosen, finite = np.full(np.add(_CELLS, 1), -1), np.isfinite(x) & np.isfinite(y)
+    ends = [(each.min(where=finite, initial=np.inf), each.max(where=finite, initial=-np.inf)) for each in (x, y)]
+    for part in stretches(len(x)):
+        rows = part.start + np.flatnonzero(finite[part])
+        across, upward = (
+            np.rint((each[rows] - low) / (high - low or 1) * count).astype(int)
+            for each, (low, high), count in zip((x, y), ends, _CELLS, strict=True)
+        )
+        chosen[across, upward] = rows
+    return chosen[chosen >= 0]
+
+
 def timing(detector: DetectorCalibration) -> Figure:
     figure, (top, bottom) = grid(3.7, rows=2, heights=[2.4, 1], row_gap=0.15)
     delays, fits, modes = detector.record.tables["timing_scan"]["delay"], detector.fits, detector.modes
-    values, errors = fits.efficiencies("timing_scan")
-    points(top, delays, detector.scale * values, detector.scale * errors, **named("measured"))
+    points(top, delays, *(detector.scale * each for each in fits.efficiencies("timing_scan")), **named("measured"))
     if (train := fits.pulse_train) is not None:
         smooth = np.linspace(train.delays.min(), train.delays.max(), 500)
         top.plot(smooth, detector.scale * train(smooth), color=BLUE, **named("pulse train"))
@@ -87,8 +99,9 @@ def timing(detector: DetectorCalibration) -> Figure:
         smooth, fitted = np.linspace(first, last, 400), (first <= delays) & (delays <= last)
         shape = named(f"{gate.shape.replace('_', '-')} gate, blurred")
         top.plot(smooth, detector.scale * gate(smooth), "--", color=ORANGE, **shape)
-        residuals = fits.counts("timing_scan").deviance_residuals(gate(delays))
-        points(bottom, delays[fitted], residuals[fitted], color=ORANGE, marker="s")
+        residuals = fits.counts("timing_scan").deviance_residuals(gate(delays))[fitted]
+        points(bottom, delays[fitted], residuals, color=ORANGE, marker="s")
+        del residuals
         if peak := key_numbers(detector)["gate_peak"]:
             height = peak.value + detector.scale * gate.background
             top.plot(gate.center.value, height, "_", color=VERMILION, markersize=16, **named("peak, unblurred"))
@@ -141,11 +154,12 @@ def curves(
     for detector, scan, (color, marker) in zip(detectors, scans, styles, strict=False):
         points(top, *scan, color=color, marker=marker, **named(short(detector.name, 72 // len(detectors))))
     axis = scans[0][0]
-    values, errors = (
-        np.array([np.interp(axis, scan[0], scan[row], left=np.nan, right=np.nan) for scan in scans]) for row in (1, 2)
-    )
-    clear = (values > 3 * errors).all(axis=0)
+    values, clear = np.empty((len(scans), len(axis))), np.ones(len(axis), bool)
+    for row, scan in zip(values, scans, strict=True):
+        row[:] = np.interp(axis, scan[0], scan[1], left=np.nan, right=np.nan)
+        clear &= row > 3 * np.interp(axis, scan[0], scan[2])
     axis, ratios = axis[clear], compare(values[:, clear])
+    bottom.set_yscale("log")
     first, last = span or (-np.inf, np.inf)
     inside = (first <= axis) & (axis <= last)
     for ratio, (color, marker) in zip(ratios, styles if len(ratios) > 1 else [("black", "o")], strict=True):
@@ -169,7 +183,7 @@ def curves(
 
 
 def ratio_axis(axes: Axes, shown: np.ndarray) -> None:
-    low, high = min(1.0, *shown, 1.0), max(1.0, *shown, 1.0)
+    low, high = float(np.nanmin(shown, initial=1.0)), float(np.nanmax(shown, initial=1.0))
     margin = max((high / low) ** 0.08, 1.001)
     axes.axhline(1, color=GREY, linewidth=0.6)
     axes.set(yscale="log", ylim=(low / margin, high * margin), ylabel="ratio")

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from characterize.fits import Measured
+from characterize.model import stretches
 from reconstruct import DetectorCalibration
 
 # The chance that noise alone rejects the fitted curves, or lifts any row beyond its allowance.
@@ -23,14 +24,14 @@ def gate_peak(detector: DetectorCalibration) -> Measured | None:
     if gate is None or gate.peak is None or abs(gate.background) >= _MAX_BACKGROUND * gate.peak.value:
         return None
     value, error = gate.peak
-    rows, errors = detector.fits.efficiencies("timing_scan")
-    delays = detector.record.tables["timing_scan"]["delay"]
-    first, last = gate.fitted_range or (delays.min(), delays.max())
-    rows = np.where((first <= delays) & (delays <= last), rows - gate.background, 0)
-    errors = np.hypot(errors, detector.fit_test.wander * rows)
-    least = rows - allowance(len(rows)) * errors
-    if least[top := np.argmax(least)] > value:
-        value, error = float(rows[top]), float(errors[top])
+    counts, delays = detector.fits.counts("timing_scan"), detector.record.tables["timing_scan"]["delay"]
+    (first, last), highest = gate.fitted_range or (-np.inf, np.inf), value
+    for at in stretches(len(counts)):
+        rows = np.where((first <= delays[at]) & (delays[at] <= last), counts[at].efficiency() - gate.background, 0)
+        errors = np.hypot(counts[at].errors(), detector.fit_test.wander * rows)
+        least = rows - allowance(len(counts)) * errors
+        if least[top := np.argmax(least)] > highest:
+            highest, value, error = least[top], float(rows[top]), float(errors[top])
     error = error and detector.scale * math.hypot(error, value * (detector.record.scale_uncertainty or 0))
     return Measured(detector.scale * value, error)
 

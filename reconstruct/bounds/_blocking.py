@@ -31,24 +31,27 @@ def coverage_warnings(joint: Joint, interval: tuple[float, float] | None) -> Ite
         yield (of_bounds.short_timing_scan())
     if len(curves) < len(pair):
         return
+    refuting = () if interval is None else refuting_delays(pair, claims_of(interval))
     delays, values, errors = common_curves(pair)
-    shares = values / [[max(curve[1].max(), 1e-300)] for curve in curves]
+    peaks = np.array([[max(curve[1].max(), 1e-300)] for curve in curves])
     outside = (delays < low) | (delays > high)
-    sensitive = (values > CLEARLY * errors) & (shares > _NOTICEABLE) & outside
+    sensitive = (values > CLEARLY * errors) & (values > _NOTICEABLE * peaks) & outside
 
     def worst(where: np.ndarray) -> str:
         # A value within its error of zero counts as that error, so the ratio is one that the data support.
-        seen = np.maximum(values, errors)[:, where]
+        seen = values[:, where]
+        np.maximum(seen, errors[:, where], out=seen)
         ratios = seen.max(axis=0) / seen.min(axis=0)
         return of_bounds.ratio_at(ratios.max(), delays[where][ratios.argmax()], str(modes.units))
 
-    beyond = np.isin(delays, () if interval is None else refuting_delays(pair, claims_of(interval)))
+    beyond = np.isin(delays, refuting)
     between = (delays >= modes.center[used].min()) & (delays <= modes.center[used].max())
     if sensitive.any():
         names = [detector.name for detector, row in zip(pair, sensitive, strict=True) if row.any()]
         # However dim, a row that refutes the interval has a ratio that the data support.
         both = (sensitive.any(axis=0) | (beyond & ~between)) & np.isfinite(values).all(axis=0)
-        yield (of_bounds.sensitive_outside(names, shares[sensitive].max(), worst(both) if both.any() else None))
+        share = (values.max(axis=1, keepdims=True, where=sensitive, initial=0) / peaks).max()
+        yield (of_bounds.sensitive_outside(names, share, worst(both) if both.any() else None))
     for where, inside in ((beyond & between, True), (beyond & ~between, False)):
         if where.any():
             yield of_bounds.ratio_beyond_interval(worst(where), inside)

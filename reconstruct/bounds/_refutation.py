@@ -10,6 +10,7 @@ import numpy as np
 
 from characterize import Modes
 from characterize.goodness import MAX_WANDER
+from characterize.model import stretches
 from detcal_findings import Finding, of_lengths
 from reconstruct.calibration import DetectorCalibration
 from reconstruct.confidence import Tail
@@ -76,7 +77,8 @@ def refuting_delays(
     if not delays.size:
         return delays
     k = max(CLEARLY, Tail(FALSE_ALARM / len(delays)).sigmas())
-    errors = np.hypot(errors, [_other_noise(detector, row) for detector, row in zip(detectors, y, strict=True)])
+    for detector, row, error in zip(detectors, y, errors, strict=True):
+        np.hypot(error, _other_noise(detector, row), out=error)
     if window is not None:
         # A shutter may close between two rows, so its ends are places too.
         inside = np.union1d(delays[(window[0] <= delays) & (delays <= window[1])], window)
@@ -85,7 +87,10 @@ def refuting_delays(
             for rows in (y, errors)
         )
         delays = inside
-    return delays[(claims @ (y + offset) < -k * np.sqrt(claims**2 @ errors**2)).any(axis=0)]
+    fails = np.zeros(len(delays), bool)
+    for at in stretches(len(delays)):
+        fails[at] = (claims @ (y[:, at] + offset) < -k * np.sqrt(claims**2 @ errors[:, at] ** 2)).any(axis=0)
+    return delays[fails]
 
 
 def _other_noise(detector: DetectorCalibration, values: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from characterize import Detector, Fits, Modes, Scan
 from characterize.goodness import FitTest, TestedRows, fit_test
-from characterize.model import passive_order
+from characterize.model import passive_order, stretches
 from reconstruct.confidence import Enclosure, Group, Observations, Premises, enclose, observations_of, pool
 from reconstruct.diagnostics import (
     Coherence,
@@ -125,9 +125,15 @@ class DetectorCalibration:
         """The timing scan's distinct delays, and the efficiency and its error at each. Read-only."""
         if (table := self.record.tables.get("timing_scan")) is None:
             return None
-        delays, group, repeats = np.unique(table["delay"], return_inverse=True, return_counts=True)
-        values, errors = self.fits.efficiencies("timing_scan")
-        curve = np.array([delays, np.bincount(group, values), np.sqrt(np.bincount(group, errors**2))])
+        delays, counts = np.unique(table["delay"]), self.fits.counts("timing_scan")
+        curve, repeats = np.zeros((3, len(delays))), np.zeros(len(delays))
+        curve[0] = delays
+        for rows in stretches(len(table)):
+            group = np.searchsorted(delays, table["delay"][rows])
+            np.add.at(curve[1], group, counts[rows].efficiency())
+            np.add.at(curve[2], group, counts[rows].errors() ** 2)
+            np.add.at(repeats, group, 1.0)
+        np.sqrt(curve[2], out=curve[2])
         curve[1:] /= repeats
         curve[1:] *= self.scale
         curve.flags.writeable = False

@@ -54,7 +54,6 @@ def _store(file: Any, calibration: Calibration) -> None:
         },
     )
     file["overlap"] = scan.modes.overlap
-    store_scan(file.create_group("scan"), scan)
     detectors = file.create_group("detectors")
     for name, detector in calibration.detectors.items():
         group, test = detector_group(detectors, name), detector.fit_test
@@ -63,6 +62,8 @@ def _store(file: Any, calibration: Calibration) -> None:
         summary = {key: getattr(test, key) for key in ("deviance", "dof", "p_value", "wander")}
         set_attributes(group, summary | {"scale": detector.scale, "converged": int(detector.converged)})
         set_attributes(group.create_group("verdicts"), {k: v.status for k, v in detector.verdicts.items()})
+    # Last, since the file is in memory, and the matrices of a long scan need the room.
+    store_scan(file.create_group("scan"), scan)
 
 
 def is_calibration(path: PathLike) -> bool:

@@ -70,7 +70,7 @@ def pool(estimate: Estimate) -> Pooled:
         delay[probes.setting[timing]] = center[probes.design[timing].indices]
     inside = _pooled(estimate.counts, estimate.fit.solution.predicted, probes.setting, _places(estimate, probes.rows))
     parts = [[fingerprints(probes.design[first]), first, delay, *inside]]
-    if train is not None and (between := np.flatnonzero(~np.isin(train.rows, probes.rows["timing_scan"]))).size:
+    if train is not None and (between := ~np.isin(train.rows, probes.rows["timing_scan"])).any():
         nodes, node = nodes_of(train.delays[between])
         counts = estimate.fits.counts("timing_scan")[train.rows[between]]
         outside = _pooled(counts, train(nodes)[node], node, _places(estimate, {"timing_scan": train.rows[between]}))
@@ -102,6 +102,11 @@ def _slope(counts: Counts, fitted: np.ndarray) -> np.ndarray:
     return counts.predict(np.clip(fitted, 0, None)).slope
 
 
+@row_by_row
+def _moved(counts: Counts, start: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return values - working_values(counts, start)[0]
+
+
 class _Means:
     """Rows averaged by ``setting``. Each click counts alike, which makes a mean as precise as its total of clicks."""
 
@@ -114,12 +119,15 @@ class _Means:
         self.expected, self.start = self.total(self.share**2 * variance), self.mean(values)[setting]
         del slope, values, variance  # A long scan's peak memory lies in the next step.
         # A second step, at the setting's own value, so that a poor fit leaves no trace in it.
+        self.by_dark = self.mean(counts.dark_slope(self.start))
         self.values, variance = working_values(counts, self.start)
-        self.value, self.by_dark = self.mean(self.values), self.mean(counts.dark_slope(self.start))
+        self.value = self.mean(self.values)
         self.variance = np.maximum(self.total(self.share**2 * variance), self.expected)
 
     def total(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self._setting, values)
+        sums = np.zeros(self._setting.max(initial=-1) + 1)
+        np.add.at(sums, self._setting, values.astype(float, copy=False))
+        return sums
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         return self.total(self.share * values)
@@ -132,9 +140,10 @@ def _pooled(counts: Counts, fitted: np.ndarray, setting: np.ndarray, places: lis
 
     step = 1e-4
     slopes = [
-        means.mean((means.values - working_values(each, means.start)[0]) / step)
+        means.mean(_moved(each, means.start, means.values)) / step if each is not counts else np.zeros(len(level))
         for each in counts.with_more_memory(step)
     ]
+    del means.values, means.start
     # Rows that follow each other may have seen the same light, so they say nothing of the wander between settings.
     visit = visits_of(setting)
     revisited = means.total(np.bincount(visit)[visit] > 1) == 0

@@ -58,7 +58,7 @@ class Estimate:
         assert self.fits.pulse_train is not None
         timing, established = self.fits.pulse_train.goodness, self.goodness.wanders
         own = timing.row_wander if exponent is None else timing.wander_allowed(exponent, established=established)
-        return np.maximum(own, self.goodness.wander)
+        return np.maximum(own, self.goodness.wander) if self.goodness.wander else own
 
     def matrix(self, parameters: np.ndarray, sign: int = -1) -> np.ndarray:
         """With NaN for the real or imaginary parts that the scan does not determine."""

@@ -14,6 +14,8 @@ from weakref import WeakValueDictionary
 import numpy as np
 from scipy import linalg, sparse
 
+from characterize.model import stretches
+
 from ._hermitian import layout
 
 # Relative to the largest, an eigenvalue of the unweighted normal matrix below this is no information.
@@ -113,14 +115,17 @@ class Normal:
         return result
 
     def leverage(self) -> np.ndarray:
-        free_design = self.tomography.free_design
-        spread = np.asarray((free_design @ self.blocks * free_design).sum(axis=1)).ravel()
-        reduced = self.tomography.core_rows - free_design @ self.coupling
-        root, step = np.ascontiguousarray(self.root), max(_CHUNK_BYTES // (8 * len(self.root)), 1)
-        for start in range(0, len(spread), step):
-            whitened = reduced[start : start + step] @ root
-            spread[start : start + step] += np.einsum("ij,ij->i", whitened, whitened)
-        return self.weights * spread
+        root, found = np.ascontiguousarray(self.root), np.empty(len(self.weights))
+        step = max(_CHUNK_BYTES // (8 * len(root)), 1)
+        for rows in stretches(len(found)):
+            free_design = self.tomography.free_design[rows]
+            spread = np.asarray((free_design @ self.blocks * free_design).sum(axis=1)).ravel()
+            reduced = self.tomography.core_rows[rows] - free_design @ self.coupling
+            for start in range(0, len(spread), step):
+                whitened = reduced[start : start + step] @ root
+                spread[start : start + step] += np.einsum("ij,ij->i", whitened, whitened)
+            found[rows] = self.weights[rows] * spread
+        return found
 
     def pair_noise(self) -> np.ndarray:
         """The noise that is private to each pair: rows var(Re), cov(Re, Im) and var(Im)."""
@@ -152,6 +157,10 @@ class MatrixSolution:
     normal: Normal
     parameters: np.ndarray
     predicted: np.ndarray
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self.normal.weights
 
     @cached_property
     def leverage(self) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from characterize import Detector, InputError, Modes
-from characterize.model import match_positions, place
+from characterize.model import match_positions, place, rows_where
 
 from ._hermitian import Layout, layout
 
@@ -43,7 +43,7 @@ def collect_probes(detector: Detector, modes: Modes) -> Probes:
     coupled, on_mode = np.zeros(shape.pairs, bool), np.zeros(len(modes), bool)
     if (table := detector.tables.get("timing_scan")) is not None and modes.center is not None:
         mode = match_positions(modes, modes.center, table["delay"])
-        rows["timing_scan"] = np.flatnonzero(mode >= 0)
+        rows["timing_scan"] = rows_where(mode >= 0)
         mode = mode[mode >= 0]
         on_mode[mode] = True
         parts.append(sparse.csr_array(sparse.eye_array(len(modes), len(modes) ** 2, format="csr")[mode]))

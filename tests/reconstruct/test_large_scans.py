@@ -5,6 +5,8 @@ from functools import cache
 import numpy as np
 import pytest
 
+import detcal
+from benchmarks import long_scans
 from characterize import DetectorModel, Modes, simulate
 from characterize.fits import curve_weights
 from characterize.fits._pulse_train import _Train
@@ -38,6 +40,30 @@ def test_a_shift_takes_away_its_worst_in_each_eigenmode(values, lowest):
     assert _most_taken(np.diag(values), W, lowest) == pytest.approx((W * worst) @ W.conj().T, abs=1e-12)
 
 
+def _stretch(monkeypatch, rows):
+    for module in ("_columns", "_counts"):
+        monkeypatch.setattr(f"characterize.model.{module}.STRETCH", rows)
+
+
+@pytest.mark.parametrize("on_modes", [False, True])
+def test_a_scan_in_stretches_gives_the_calibration_of_the_scan_at_once(monkeypatch, tmp_path, on_modes):
+    monkeypatch.setattr(long_scans, "ROWS", 400)
+    long_scans._write(path := str(tmp_path / "scan.h5"), on_modes)
+
+    def figures():
+        result = detcal.run(path, qber=0.02)
+        found = [result.key_rate, *result.bound.interval]
+        for each in result.pair:
+            tests = [[test.deviance, test.dof, test.p_value] for test in each.fit_test.tables]
+            limits = each.fits.pulse_train.goodness.row_wander_limit
+            found += [*np.ravel(tests), *each.timing_curve.ravel(), *limits, *each.response_error.real.ravel()]
+        return found
+
+    whole = figures()
+    _stretch(monkeypatch, 97)
+    assert figures() == pytest.approx(whole, rel=1e-6)
+
+
 @pytest.mark.parametrize("source", ["coherent", "single_photon", "continuous"])
 def test_rows_in_stretches_are_the_rows_at_once(monkeypatch, source):
     rng = np.random.default_rng(1)
@@ -49,7 +75,7 @@ def test_rows_in_stretches_are_the_rows_at_once(monkeypatch, source):
         return np.array([*counts.predict(level), *linear, counts.errors(), counts.deviance_residuals(level[:1])])
 
     whole = columns()
-    monkeypatch.setattr("characterize.model._counts._STRETCH", 5)
+    _stretch(monkeypatch, 5)
     assert columns() == pytest.approx(whole, rel=1e-13)
 
 

@@ -17,6 +17,7 @@ from scipy import special
 
 from characterize.checks import factor
 from characterize.fits import Measured
+from characterize.model import stretches
 from detcal.output import jsonable, measured
 from detcal.results.peaks import NOISE_LEVEL, allowance, gate_peak
 from keyrate.asymptotic import binary_entropy
@@ -132,38 +133,46 @@ def measured_gates(pair: Sequence[DetectorCalibration]) -> MeasuredGates | None:
     """None unless there are two detectors, and both have a scan of delays."""
     if len(pair) != 2 or any(each.scan.domain != "time" for each in pair):
         return None
+    peaks = [gate_peak(each) for each in pair]
     delays, values, errors = common_curves(pair)
     if not delays.size:
         return None
     unit = pair[0].modes.units or ""
     lengths = [factor(each.modes.units or "", unit, "modes") for each in pair]
-    first, second = (_gate(pair[k], lengths[k], delays, values[k]) for k in range(2))
+    first, second = (_gate(pair[k], lengths[k], delays, values[k], peaks[k]) for k in range(2))
     offset = None
     if first.center and second.center:
         error = first.center.error and second.center.error and math.hypot(first.center.error, second.center.error)
         offset = Measured(second.center.value - first.center.value, error)
 
-    wander = np.array([[each.fit_test.wander] for each in pair])
-    errors = np.hypot(errors, wander * values)
-    curves = np.array([_fitted_curve(each, delays / length) for each, length in zip(pair, lengths, strict=True)])
+    for each, row, error in zip(pair, values, errors, strict=True):
+        np.hypot(error, each.fit_test.wander * row, out=error)
+    curves = np.empty(values.shape)
+    for curve, each, length in zip(curves, pair, lengths, strict=True):
+        for at in stretches(len(delays)):
+            curve[at] = _fitted_curve(each, delays[at] / length)
     inside = _within_gates(curves, values, errors)
     delays, values, errors, curves = delays[inside], values[:, inside], errors[:, inside], curves[:, inside]
     fitted, span, shifts = False, None, tuple[TimeShift, ...]()
     if delays.size:
         fitted, span = _same_ratio(curves, values, errors), (float(delays[0]), float(delays[-1]))
-        shifts = _shifts(delays, *(_contrast(curves, 0 * errors) if fitted else _contrast(values, errors)))
+        shifts = _shifts(
+            delays, *_contrasts(curves, np.broadcast_to(0.0, errors.shape)) if fitted else _contrasts(values, errors)
+        )
     relative = pair[0].scan.scale == "relative" and not any(each.record.peak_efficiency for each in pair)
     return MeasuredGates((first, second), unit, relative, offset, span, shifts, fitted)
 
 
-def _gate(detector: DetectorCalibration, length: float, delays: np.ndarray, values: np.ndarray) -> FittedGate:
+def _gate(
+    detector: DetectorCalibration, length: float, delays: np.ndarray, values: np.ndarray, peak: Measured | None
+) -> FittedGate:
     """``length`` is the detector's unit of delay, in the pair's."""
     fit, top = detector.fits.gate, np.nanargmax(values)
     assert fit is not None
     center, width = (
         each and Measured(length * each.value, each.error and length * each.error) for each in (fit.center, fit.width)
     )
-    return FittedGate(detector.name, center, width, gate_peak(detector), (float(delays[top]), float(values[top])))
+    return FittedGate(detector.name, center, width, peak, (float(delays[top]), float(values[top])))
 
 
 def _fitted_curve(detector: DetectorCalibration, delays: np.ndarray) -> np.ndarray:
@@ -172,12 +181,15 @@ def _fitted_curve(detector: DetectorCalibration, delays: np.ndarray) -> np.ndarr
     return detector.scale * detector.fits.gate(delays)
 
 
-def _within_gates(curves: np.ndarray, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+def _within_gates(curves: np.ndarray, values: np.ndarray, errors: np.ndarray) -> slice:
     """From the first to the last delay of both scans where either gate is above half its height, by fit or by rows."""
-    shown = np.where(values > _CLEARLY * errors, values, 0)
-    heights = np.where(np.isfinite(curves), curves, shown)
-    high = (heights > heights.max(axis=1, keepdims=True) / 2).any(axis=0) & np.isfinite(values).all(axis=0)
-    return np.logical_or.accumulate(high) & np.logical_or.accumulate(high[::-1])[::-1]
+    high = np.zeros(values.shape[1], bool)
+    for curve, row, error in zip(curves, values, errors, strict=True):
+        heights = np.where(row > _CLEARLY * error, row, 0)
+        np.copyto(heights, curve, where=np.isfinite(curve))
+        high |= heights > heights.max() / 2
+    high &= np.isfinite(values).all(axis=0)
+    return slice(high.argmax(), len(high) - high[::-1].argmax()) if high.any() else slice(0)
 
 
 def _same_ratio(curves: np.ndarray, values: np.ndarray, errors: np.ndarray) -> bool:
@@ -188,12 +200,19 @@ def _same_ratio(curves: np.ndarray, values: np.ndarray, errors: np.ndarray) -> b
     return bool(special.chdtrc(len(scores), np.sum(scores**2)) > NOISE_LEVEL)
 
 
-def _contrast(values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _contrasts(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    found, sigmas = np.empty(values.shape), allowance(values.shape[1])
+    for at in stretches(values.shape[1]):
+        found[:, at] = _contrast(values[:, at], errors[:, at], sigmas)
+    return found
+
+
+def _contrast(values: np.ndarray, errors: np.ndarray, sigmas: float) -> tuple[np.ndarray, np.ndarray]:
     """The least and the most that c can be at each delay. Each efficiency moves along its share of the noise."""
     values = np.maximum(values, errors)
     # The error of η₀ - r η₁ at the measured r, split between the two.
     pulls = errors * values[::-1]
-    moves = allowance(values.shape[1]) * errors * pulls / np.maximum(np.hypot(*pulls), np.finfo(float).tiny)
+    moves = sigmas * errors * pulls / np.maximum(np.hypot(*pulls), np.finfo(float).tiny)
     low, high = np.maximum(values - moves, 0), values + moves
     return (low[0] - high[1]) / (low[0] + high[1]), (high[0] - low[1]) / (high[0] + low[1])
 

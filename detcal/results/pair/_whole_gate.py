@@ -120,7 +120,9 @@ def calibrated_gate(bound: RatioBound) -> GateStudy:
         )
     seen = (values > _CLEARLY * errors).any(axis=0) & np.isfinite(values).all(axis=0)
     premises = (*bound.assumptions, *filter(None, [certified.premise if obstacle is None else None]))
-    return GateStudy(gate, premises, np.maximum(values, 0)[:, seen], np.maximum(values, errors)[:, seen], certified)
+    efficiencies = np.maximum(values, 0, out=values)[:, seen]
+    weakest = np.maximum(values, errors, out=errors)[:, seen] if ((values < errors) & seen).any() else efficiencies
+    return GateStudy(gate, premises, efficiencies, weakest, certified)
 
 
 def exact_gate(matrices: Sequence[np.ndarray]) -> GateStudy:

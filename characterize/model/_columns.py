@@ -1,0 +1,41 @@
+"""Columns of a long table, in little memory."""
+
+from collections.abc import Iterator
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+# The intermediate arrays of this many rows stay in a processor's cache.
+STRETCH = 2**15
+
+_numbers: WeakValueDictionary[int, np.ndarray] = WeakValueDictionary()
+
+
+def stretches(length: int) -> Iterator[slice]:
+    return (slice(start, start + STRETCH) for start in range(0, length, STRETCH))
+
+
+def constant_column(value: np.ndarray | float, length: int) -> np.ndarray:
+    """A long one is a read-only view of one number."""
+    return np.broadcast_to(value, length) if length > STRETCH else np.full(length, value)
+
+
+def take_rows(column: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
+    """``column[rows]``, where a `constant_column` stays one."""
+    if column.strides == (0,) and isinstance(rows, np.ndarray) and rows.dtype != bool and len(rows):
+        return constant_column(column[0], len(rows))
+    return column[rows]
+
+
+def row_numbers(length: int) -> np.ndarray:
+    """0, 1, 2, ... Long tables of one length share them, read-only."""
+    if length <= STRETCH:
+        return np.arange(length)
+    if (numbers := _numbers.get(length)) is None:
+        numbers = _numbers[length] = np.arange(length)
+        numbers.flags.writeable = False
+    return numbers
+
+
+def rows_where(chosen: np.ndarray) -> np.ndarray:
+    return row_numbers(len(chosen)) if chosen.all() else np.flatnonzero(chosen)
