@@ -111,7 +111,7 @@ class Goodness:
             wanders, weighed = self.wanders and other.wanders, self.fits + other.fits
         return replace(self, _limit=limit, wanders=wanders, fits=weighed)
 
-    def part(self, rows: slice) -> tuple[float, float, float | None]:
+    def part(self, rows: np.ndarray | slice) -> tuple[float, float, float | None]:
         """Deviance, degrees of freedom and p-value of some of the rows."""
         counts, predicted = self.fits[0].counts[rows], self._solution.predicted[rows]
         return _test(counts, predicted, self.residuals[rows], self.freedom[rows])

@@ -111,8 +111,8 @@ class Scatter:
         """An upper limit per row: the larger of what the plain and the weighted chi-square leave open."""
         return self._spread(np.maximum(*(self._per_setting(target, MAX_WANDER, each) for each in (False, True))))
 
-    def per_row(self, target: Target, *, weighted: bool = False) -> np.ndarray:
-        return self._spread(self._per_setting(target, np.inf, weighted))
+    def per_row(self, target: Target, *, cap: float = np.inf, weighted: bool = False) -> np.ndarray:
+        return self._spread(self._per_setting(target, cap, weighted))
 
     def _per_setting(self, target: Target, cap: float, weighted: bool) -> np.ndarray:
         """Rows that repeat a setting get more, as their wander need not average out. Without repeats, one number."""

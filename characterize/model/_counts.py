@@ -12,7 +12,6 @@ from functools import wraps
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
-from scipy import special
 
 from ._columns import STRETCH, row_numbers, stretches, take_rows
 from ._scan import Detector, Table
@@ -91,7 +90,7 @@ class CountModel:
     def primary(self, rate: np.ndarray | float) -> np.ndarray:
         """A click rate without its afterpulses."""
         kept = np.multiply(rate, 1 - self.afterpulse)
-        return kept / (1 - self.afterpulse * rate) if self.gated else kept
+        return kept / (1 - self.afterpulse * rate) if self.gated and self.afterpulse else kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,13 +132,13 @@ class Counts:
         else:
             photons = np.clip(photons, -0.05, 1.05)
             missed, hit, falling = 1 - photons, photons, np.ones_like(photons)
-        quiet = (1 - model.dark) * missed
         # The correlation between successive live gates, which widens the binomial.
-        memory = model.afterpulse * quiet
-        probability = (hit + model.dark * missed) / (1 - memory)
-        slope = (1 - model.afterpulse) * (1 - model.dark) * self.light * falling / (1 - memory) ** 2
-        variance = np.maximum(self.live * probability * (1 - probability), VARIANCE_FLOOR)
-        return Prediction(self.live * probability, self.live * slope, variance * (1 + memory) / (1 - memory))
+        memory = model.afterpulse * (1 - model.dark) * missed if model.afterpulse else 0.0
+        gain = 1 / (1 - memory)
+        probability = (hit + model.dark * missed) * gain
+        clicks = self.live * probability
+        slope = (1 - model.afterpulse) * (1 - model.dark) * gain**2 * falling * self.light * self.live
+        return Prediction(clicks, slope, np.maximum(clicks * (1 - probability), VARIANCE_FLOOR) * ((1 + memory) * gain))
 
     @row_by_row
     def efficiency(self) -> np.ndarray:
@@ -192,4 +191,4 @@ def _divergence(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """n ln(n/m) - (n - m), in a form that keeps its digits when both are near 1e12."""
     excess = observed - expected
     relative = np.divide(excess, expected, out=np.zeros_like(excess), where=expected > 0)
-    return special.xlog1py(observed, np.maximum(relative, -1 + 1e-16)) - excess
+    return observed * np.log1p(np.maximum(relative, -1 + 1e-16)) - excess

@@ -73,7 +73,7 @@ def store_scan(root: Any, scan: Scan) -> None:
                 if name in ("exposure", "light") and (column == column[0]).all():
                     column = column[0]
                 whole = key in ("clicks", "gates", "first", "second") and (column == np.rint(column)).all()
-                stored[key] = column.astype(np.int64) if whole else column
+                stored.create_dataset(key, column.shape, np.int64 if whole else column.dtype)[...] = column
                 set_attributes(stored[key], {"units": {"delay": scan.modes.units, "phase": "rad"}.get(name)})
 
 

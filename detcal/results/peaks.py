@@ -1,6 +1,7 @@
 """A detector's highest efficiency, as its scan shows it."""
 
 import math
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import special
@@ -14,12 +15,21 @@ NOISE_LEVEL = 0.01
 # Of the peak. Without a dark run, a larger background could as well be efficiency.
 _MAX_BACKGROUND = 0.1
 
+# A report asks several times, and each answer takes a pass over all rows.
+_peaks: WeakKeyDictionary[DetectorCalibration, Measured | None] = WeakKeyDictionary()
+
 
 def gate_peak(detector: DetectorCalibration) -> Measured | None:
     """The height of the fitted gate, or of a row that lies clearly above it, with the light level's uncertainty.
 
     A pulse's blur can only lower the peak, so such a row shows that the shape is too low there.
     """
+    if detector not in _peaks:
+        _peaks[detector] = _gate_peak(detector)
+    return _peaks[detector]
+
+
+def _gate_peak(detector: DetectorCalibration) -> Measured | None:
     gate = detector.fits.gate
     if gate is None or gate.peak is None or abs(gate.background) >= _MAX_BACKGROUND * gate.peak.value:
         return None

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from characterize.model import spacing
+from characterize.model import spacing, stretches
 from detcal_findings import Condition, conditions, of_bounds, of_gates
 
 from ._beyond import too_sparse
@@ -35,14 +35,20 @@ def coverage_warnings(joint: Joint, interval: tuple[float, float] | None) -> Ite
     delays, values, errors = common_curves(pair)
     peaks = np.array([[max(curve[1].max(), 1e-300)] for curve in curves])
     outside = (delays < low) | (delays > high)
-    sensitive = (values > CLEARLY * errors) & (values > _NOTICEABLE * peaks) & outside
+    sensitive = (values > _NOTICEABLE * peaks) & outside
+    for at in stretches(len(delays)):
+        sensitive[:, at] &= values[:, at] > CLEARLY * errors[:, at]
 
     def worst(where: np.ndarray) -> str:
         # A value within its error of zero counts as that error, so the ratio is one that the data support.
-        seen = values[:, where]
-        np.maximum(seen, errors[:, where], out=seen)
-        ratios = seen.max(axis=0) / seen.min(axis=0)
-        return of_bounds.ratio_at(ratios.max(), delays[where][ratios.argmax()], str(modes.units))
+        found = []
+        for at in stretches(len(delays)):
+            if (own := where[at]).any():
+                seen = np.maximum(values[:, at], errors[:, at]).compress(own, axis=1)
+                ratios = seen.max(axis=0) / seen.min(axis=0)
+                found.append((ratios.max(), delays[at][own][ratios.argmax()]))
+        ratio, delay = found[int(np.argmax([ratio for ratio, _ in found]))]
+        return of_bounds.ratio_at(ratio, delay, str(modes.units))
 
     beyond = np.isin(delays, refuting)
     between = (delays >= modes.center[used].min()) & (delays <= modes.center[used].max())

@@ -11,7 +11,7 @@ from scipy import special
 from characterize import Modes
 from characterize.checks import factor
 from characterize.goodness import MAX_WANDER
-from characterize.model import TIME_BANDWIDTH, spacing
+from characterize.model import TIME_BANDWIDTH, spacing, stretches
 from reconstruct.calibration import DetectorCalibration
 from reconstruct.confidence import Tail, dark_width, pooled_rows
 
@@ -71,10 +71,13 @@ def places_of(
     if not rows.size:
         return Places(rows, rows, rows, runs, 0.0)
     counts, dark = detector.fits.counts("timing_scan"), detector.fits.dark
-    cell = np.unique(np.rint(rows / CELL), return_inverse=True)[1]
+    cell = np.rint(rows / CELL)
+    cell = np.searchsorted(np.unique(cell), cell)
     x = np.round(np.bincount(cell, rows) / np.bincount(cell), _DECIMALS)
     y, variance, click, by_dark = pooled_rows(counts, cell)
-    clicks, in_dark = (np.bincount(cell, each) for each in (counts.clicks, counts.predict(np.zeros(len(cell))).clicks))
+    clicks, in_dark = np.bincount(cell, counts.clicks), np.zeros(len(x))
+    for at in stretches(len(cell)):
+        np.add.at(in_dark, cell[at], counts[at].predict(np.zeros(len(cell[at]))).clicks)
     delta = by_dark * dark_width(detector.estimate, dark_chance, max_dark)
 
     # Without a dark run nothing was subtracted from y, so the dark counts can only have raised it.

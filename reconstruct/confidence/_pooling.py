@@ -1,6 +1,6 @@
 """One detector's rows, pooled into one efficiency per setting."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from scipy import sparse
 
 from characterize.fits import nodes_of
 from characterize.goodness import visits_of
-from characterize.model import DRIFT_KNOTS, Counts, drift_shape, row_by_row, working_values
+from characterize.model import DRIFT_KNOTS, Counts, drift_shape, row_by_row, stretches, working_values
 from reconstruct.tomography import Estimate, fingerprints
 
 # The tables with light, in the order of an estimate's rows.
@@ -103,29 +103,40 @@ def _slope(counts: Counts, fitted: np.ndarray) -> np.ndarray:
 
 
 @row_by_row
-def _moved(counts: Counts, start: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return values - working_values(counts, start)[0]
+def _moved(counts: Counts, start: np.ndarray, values: np.ndarray | float) -> np.ndarray:
+    return working_values(counts, start)[0] - values
 
 
 class _Means:
     """Rows averaged by ``setting``. Each click counts alike, which makes a mean as precise as its total of clicks."""
 
     def __init__(self, counts: Counts, fitted: np.ndarray, setting: np.ndarray) -> None:
-        self._setting = setting
-        slope = _slope(counts, fitted)
-        self.click = 1 / self.total(slope)
-        self.share = slope * self.click[setting]
-        values, variance = working_values(counts, fitted)
-        self.expected, self.start = self.total(self.share**2 * variance), self.mean(values)[setting]
-        del slope, values, variance  # A long scan's peak memory lies in the next step.
+        self._setting, self._count = setting, setting.max(initial=-1) + 1
+        self.share = _slope(counts, fitted)
+        self.click = 1 / self.total(self.share)
+        self.share *= self.click[setting]
+        first, self.expected, _ = self._step(counts, lambda rows: fitted[rows])
         # A second step, at the setting's own value, so that a poor fit leaves no trace in it.
-        self.by_dark = self.mean(counts.dark_slope(self.start))
-        self.values, variance = working_values(counts, self.start)
-        self.value = self.mean(self.values)
-        self.variance = np.maximum(self.total(self.share**2 * variance), self.expected)
+        self.value, variance, self.by_dark = self._step(counts, lambda rows: first[setting[rows]])
+        self.variance, self._first = np.maximum(variance, self.expected), first
+
+    def _step(self, counts: Counts, start: Callable[[slice], np.ndarray]) -> np.ndarray:
+        """Each setting's value, its variance and its dark slope, with the count model linearised at ``start``."""
+        sums = np.zeros((3, self._count))
+        for rows in stretches(len(counts)):
+            own, at, share = counts[rows], start(rows), self.share[rows]
+            values, variance = working_values(own, at)
+            for total, part in zip(sums, (values, share * variance, own.dark_slope(at)), strict=True):
+                np.add.at(total, self._setting[rows], share * part)
+        return sums
+
+    @property
+    def start(self) -> np.ndarray:
+        """Where each row was linearised for the ``value``."""
+        return self._first[self._setting]
 
     def total(self, values: np.ndarray) -> np.ndarray:
-        sums = np.zeros(self._setting.max(initial=-1) + 1)
+        sums = np.zeros(self._count)
         np.add.at(sums, self._setting, values.astype(float, copy=False))
         return sums
 
@@ -135,15 +146,15 @@ class _Means:
 
 def _pooled(counts: Counts, fitted: np.ndarray, setting: np.ndarray, places: list[_Place]) -> list[np.ndarray]:
     means = _Means(counts, fitted, setting)
-    level = means.mean(fitted)
-    spread = means.total((means.values - means.value[setting]) ** 2) / np.maximum(np.abs(level), means.click) ** 2
+    level, values = means.mean(fitted), _moved(counts, means.start, 0.0)
+    spread = means.total((values - means.value[setting]) ** 2) / np.maximum(np.abs(level), means.click) ** 2
 
     step = 1e-4
     slopes = [
-        means.mean(_moved(each, means.start, means.values)) / step if each is not counts else np.zeros(len(level))
+        -means.mean(_moved(each, means.start, values)) / step if each is not counts else np.zeros(len(level))
         for each in counts.with_more_memory(step)
     ]
-    del means.values, means.start
+    del values
     # Rows that follow each other may have seen the same light, so they say nothing of the wander between settings.
     visit = visits_of(setting)
     revisited = means.total(np.bincount(visit)[visit] > 1) == 0

@@ -91,7 +91,8 @@ def estimate_matrix(scan: Scan, detector: Detector) -> Estimate:
     if train is not None and modes.center is not None:
         supplied = ~probes.on_mode & train.covers(modes.center)
     model = MatrixModel.of(Tomography.of(probes.design, probes.coupled, supplied))
-    interpolated = np.flatnonzero(supplied)
+    # The design may be another detector's, which need not be kept twice.
+    probes, interpolated = replace(probes, design=model.tomography.design), np.flatnonzero(supplied)
     if train is not None and modes.center is not None and interpolated.size:
         curve = train.interpolate(modes.center[interpolated], train.goodness.row_wander)
         model = model.supplying(interpolated, curve.value, np.hypot(curve.error, curve.hidden))
