@@ -242,7 +242,8 @@ def curve_weights(
     delays, wanted = near[: len(delays)], near[len(delays) :].reshape(wanted.shape)
     train, weights = _Train(delays, width, 1.0, wanted), np.minimum(weights, _MOST_WEIGHT)
     solution = train.solve(np.zeros(len(delays)), weights)
-    pulses = np.sum([each[1] * train.pulses(at).toarray() for each, at in zip(stencil, wanted, strict=True)], axis=0)
+    first, *rest = (each[1] * train.pulses(at) for each, at in zip(stencil, wanted, strict=True))
+    pulses = sum(rest, first).toarray()
     response = linalg.cho_solve((solution.factor.T, True), pulses.T, overwrite_b=True)
     return (train.design @ response)[train.node].T * weights, train.precision * np.abs(response).sum(axis=0)
 

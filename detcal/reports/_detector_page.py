@@ -99,9 +99,11 @@ def _telling(detector: DetectorCalibration) -> list[Fringe]:
     if len(fringes) <= _FRINGES:
         return list(fringes)
     residuals = next(t.residuals for t in detector.fit_test.tables if t.table == "superposition")
-    scores = {} if test is None else dict(zip(zip(test.first, test.second, strict=True), test.scores, strict=True))
+    scores = np.zeros((len(detector.modes),) * 2)
+    if test is not None:
+        scores[test.first, test.second] = scores[test.second, test.first] = test.scores
     worst = sorted(fringes, key=lambda fringe: -np.abs(residuals[fringe.rows]).max())[:2]
-    strongest = sorted(fringes, key=lambda f: -scores.get((min(f.first, f.second), max(f.first, f.second)), 0))
+    strongest = sorted(fringes, key=lambda f: -scores[f.first, f.second])
     return [fringe for fringe in strongest if fringe not in worst][: _FRINGES - 2] + worst
 
 
