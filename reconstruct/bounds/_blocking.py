@@ -31,7 +31,7 @@ def coverage_warnings(joint: Joint, interval: tuple[float, float] | None) -> Ite
         yield (of_bounds.short_timing_scan())
     if len(curves) < len(pair):
         return
-    refuting = () if interval is None else refuting_delays(pair, claims_of(interval))
+    refuting = np.zeros(0) if interval is None else refuting_delays(pair, claims_of(interval))
     delays, values, errors = common_curves(pair)
     peaks = np.array([[max(curve[1].max(), 1e-300)] for curve in curves])
     outside = (delays < low) | (delays > high)
@@ -50,7 +50,8 @@ def coverage_warnings(joint: Joint, interval: tuple[float, float] | None) -> Ite
         ratio, delay = found[int(np.argmax([ratio for ratio, _ in found]))]
         return of_bounds.ratio_at(ratio, delay, str(modes.units))
 
-    beyond = np.isin(delays, refuting)
+    beyond = np.zeros(len(delays), bool)
+    beyond[np.searchsorted(delays, refuting)] = True
     between = (delays >= modes.center[used].min()) & (delays <= modes.center[used].max())
     if sensitive.any():
         names = [detector.name for detector, row in zip(pair, sensitive, strict=True) if row.any()]

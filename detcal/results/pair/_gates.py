@@ -196,8 +196,11 @@ def _same_ratio(curves: np.ndarray, values: np.ndarray, errors: np.ndarray) -> b
     """Whether the fitted curves have the rows' ratio, within the rows' noise. Both detectors must be seen in each."""
     if not ((curves > 0).all() and (curves > errors).all()):
         return False
-    scores = (values[0] * curves[1] - values[1] * curves[0]) / np.hypot(errors[0] * curves[1], errors[1] * curves[0])
-    return bool(special.chdtrc(len(scores), np.sum(scores**2)) > NOISE_LEVEL)
+    squares = 0.0
+    for at in stretches(values.shape[1]):
+        (c0, c1), (y0, y1), (e0, e1) = curves[:, at], values[:, at], errors[:, at]
+        squares += np.sum(((y0 * c1 - y1 * c0) / np.hypot(e0 * c1, e1 * c0)) ** 2)
+    return bool(special.chdtrc(values.shape[1], squares) > NOISE_LEVEL)
 
 
 def _contrasts(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
