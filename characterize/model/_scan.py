@@ -8,7 +8,6 @@ import numpy as np
 
 from characterize.datasheets import DetectorSheet
 
-from ._columns import constant_column
 from ._modes import Modes
 from ._tolerances import Tolerances
 
@@ -41,7 +40,7 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Counts, one row per measurement. A scalar stands for a constant column, which in a long table is read-only.
+    """Counts, one row per measurement. A scalar stands for a constant column.
 
     Attributes
     ----------
@@ -71,7 +70,7 @@ class Table:
         }
         length = next((len(column) for column in columns.values() if column.ndim), 1)
         for name, column in columns.items():
-            object.__setattr__(self, name, column if column.ndim else constant_column(column, length))
+            object.__setattr__(self, name, column if column.ndim else np.full(length, column))
 
     def __len__(self) -> int:
         return len(self.clicks)

@@ -62,7 +62,7 @@ def points(axes: Axes, x: np.ndarray, y: np.ndarray, error: np.ndarray | None = 
     dense = len(x) > _MAX_POINTS
     size = 2.2 if len(x) > 150 else 3.2
     options: dict = {"color": "black", "marker": "o", "markersize": 1.0 if dense else size}
-    options |= {"linestyle": "none", "markeredgewidth": 0, "rasterized": dense, "zorder": 3} | style
+    options |= {"linestyle": "none", "markeredgewidth": 0, "rasterized": dense, "zorder": 1 if dense else 3} | style
     if len(x) > _MAX_DRAWN:
         kept = _one_per_cell(np.asarray(x, float), axes.yaxis.get_transform().transform(y))
         x, y = x[kept], y[kept]
