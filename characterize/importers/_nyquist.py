@@ -102,7 +102,7 @@ def nyquist_grid(
     if [before, after] != wanted:
         said += (
             f" The response reaches further, but all of it would take {sum(wanted) + 1:,} modes. --mode-range chooses "
-            f"another part, of up to {MAX_DIMENSION} modes; that many take minutes."
+            f"another part, of up to {MAX_DIMENSION} modes; that many take up to a minute."
         )
     if coarse:
         said += (

@@ -15,18 +15,6 @@ def stretches(length: int) -> Iterator[slice]:
     return (slice(start, start + STRETCH) for start in range(0, length, STRETCH))
 
 
-def constant_column(value: np.ndarray | float, length: int) -> np.ndarray:
-    """A long one is a read-only view of one number."""
-    return np.broadcast_to(value, length) if length > STRETCH else np.full(length, value)
-
-
-def take_rows(column: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
-    """``column[rows]``, where a `constant_column` stays one."""
-    if column.strides == (0,) and isinstance(rows, np.ndarray) and rows.dtype != bool and len(rows):
-        return constant_column(column[0], len(rows))
-    return column[rows]
-
-
 def row_numbers(length: int) -> np.ndarray:
     """0, 1, 2, ... Long tables of one length share them, read-only."""
     if length <= STRETCH:

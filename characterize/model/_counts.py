@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from ._columns import STRETCH, row_numbers, stretches, take_rows
+from ._columns import STRETCH, row_numbers, stretches
 from ._scan import Detector, Table
 
 # Keeps a probability of exactly 0 or 1 from giving a row an infinite weight. In counts.
@@ -112,7 +112,7 @@ class Counts:
     def __getitem__(self, rows: np.ndarray | slice) -> "Counts":
         if not isinstance(rows, slice) and len(rows) == len(self) and np.array_equal(rows, row_numbers(len(self))):
             return self
-        return Counts(self.model, *(take_rows(column, rows) for column in (self.clicks, self.live, self.light)))
+        return Counts(self.model, *(column[rows] for column in (self.clicks, self.live, self.light)))
 
     def predict(self, efficiency: np.ndarray) -> Prediction:
         """The forward model. An unconstrained fit may ask for unphysical efficiencies."""
